@@ -1,0 +1,1 @@
+"""The functions of the front page. Each ties files to one job."""

@@ -1,0 +1,1 @@
+"""Conditioning the operating model: priors, likelihoods, mode, sampler, grid, diagnostics."""

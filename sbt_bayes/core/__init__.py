@@ -1,0 +1,1 @@
+"""What every layer shares: errors, settings, progress, compiled kernels and the executor."""

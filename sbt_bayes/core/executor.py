@@ -1,0 +1,133 @@
+"""One way to run independent tasks: in this process, in local workers, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import as_completed
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from threadpoolctl import threadpool_limits
+
+from sbt_bayes.core.errors import InputError
+from sbt_bayes.core.progress import progress
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_IDLE_SECONDS = 120
+
+
+class Shelf(Protocol):
+    """Where finished tasks are kept, so that a rerun continues from them."""
+
+    def get(self, key: str) -> Any | None: ...
+
+    def put(self, key: str, value: Any) -> None: ...
+
+
+@dataclass(frozen=True)
+class Executor:
+    """Runs tasks and returns their results in order.
+
+    A task carries its own seed, so its result does not depend on where it ran.
+    """
+
+    workers: int | None = None
+    scheduler: str | None = None
+    shelf: Shelf | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"--workers is {self.workers}. Give 1 or more.")
+
+    def map(
+        self, function: Callable[[Any], Any], tasks: Sequence[Any], label: str, keep: bool = True
+    ) -> list[Any]:
+        """Apply a function to every task. See :meth:`stream`."""
+        results = dict(self.stream(function, tasks, label, keep))
+        return [results[number] for number in range(len(tasks))]
+
+    def stream(
+        self, function: Callable[[Any], Any], tasks: Sequence[Any], label: str, keep: bool = True
+    ) -> Iterator[tuple[int, Any]]:
+        """Yield (number of the task, result) as tasks finish.
+
+        With a shelf and ``keep``, a result is a dict of arrays and is kept under the label and
+        its number, so a label must be used once in a run.
+        """
+        shelf = self.shelf if keep else None
+        with progress(label, len(tasks)) as tick:
+            waiting = {}
+            for number, task in enumerate(tasks):
+                kept = shelf.get(f"{label} {number}") if shelf else None
+                if kept is None:
+                    waiting[number] = task
+                else:
+                    tick()
+                    yield number, kept
+            with closing(self._run(function, waiting)) as finished:
+                for number, result in finished:
+                    if shelf:
+                        shelf.put(f"{label} {number}", result)
+                    tick()
+                    yield number, result
+
+    def local_workers(self) -> int:
+        """The number of processes that local work is spread over."""
+        from loky import cpu_count
+
+        return int(self.workers or cpu_count())
+
+    def _run(self, function: Callable[[Any], Any], tasks: dict[int, Any]) -> Any:
+        if self.scheduler and tasks:
+            return _on_cluster(function, tasks, self.scheduler)
+        if self.local_workers() > 1 and len(tasks) > 1:
+            return _in_processes(function, tasks, self.local_workers())
+        return ((number, _call(function, task)) for number, task in tasks.items())
+
+
+def _call(function: Callable[[Any], Any], task: Any) -> Any:
+    # Threaded linear algebra rounds differently with the number of cores.
+    with threadpool_limits(1):
+        return function(task)
+
+
+def _in_processes(
+    function: Callable[[Any], Any], tasks: dict[int, Any], workers: int
+) -> Iterator[tuple[int, Any]]:
+    # loky starts fresh interpreters on every system, and needs no __main__ guard in scripts.
+    from loky import get_reusable_executor
+
+    pool = get_reusable_executor(workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+    futures = {pool.submit(_call, function, task): number for number, task in tasks.items()}
+    try:
+        for future in as_completed(list(futures)):
+            yield futures.pop(future), future.result()
+            del future
+    finally:
+        if futures:
+            pool.shutdown(wait=True, kill_workers=True)
+
+
+def _on_cluster(
+    function: Callable[[Any], Any], tasks: dict[int, Any], address: str
+) -> Iterator[tuple[int, Any]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install this package again with its 'cluster' extra."
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=20, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: no scheduler answered ({error}). Check the address."
+        ) from None
+    with client:
+        # A closure keeps Dask from reading a task's tuples and dicts as parts of its graph.
+        futures = {
+            client.submit(lambda task=task: _call(function, task), pure=False): number
+            for number, task in tasks.items()
+        }
+        for future in distributed.as_completed(list(futures), loop=client.loop):
+            yield futures.pop(future), future.result()
+            future.release()

@@ -1,0 +1,1 @@
+"""Testing procedures in closed loop: tiers, statistics, tuning and the metarule."""

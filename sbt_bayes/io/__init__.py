@@ -1,0 +1,1 @@
+"""Files: tables as users save them, settings and stored results."""

@@ -1,0 +1,190 @@
+"""Result folders, written whole or not at all.
+
+Files are written to a hidden staging folder. One rename then commits them, and they are moved
+into place. If that is interrupted, the next reader or writer finishes the move.
+"""
+
+import hashlib
+import json
+import os
+import platform
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from sbt_bayes.core.errors import InputError
+
+FORMAT_VERSION = 1
+_RECORD = ".record.json"
+_COMMITTED = ".committed"
+_LIBRARIES = "sbt-bayes numpy scipy pandas xarray statsmodels numba pymc pytensor nutpie arviz"
+
+
+def file_hash(path: Path) -> str:
+    """The SHA-256 of a file."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def input_hashes(paths: Iterable[Path]) -> dict[str, str]:
+    """Hashes of input files, and of the files in input folders, by folder and file name."""
+    files = [
+        file.resolve()
+        for path in paths
+        for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+        if file.is_file() and not file.name.startswith((".", "~$"))
+    ]
+    return {f"{file.parent.name}/{file.name}": file_hash(file) for file in files}
+
+
+def versions() -> dict[str, str]:
+    """The versions of Python, this package and the libraries that its numbers rest on."""
+    found = {name: metadata.version(name) for name in _LIBRARIES.split()}
+    return {"python": platform.python_version(), **found}
+
+
+def check_writable(out: Path) -> None:
+    """Refuse an output folder that cannot be written, before any long work."""
+    existing = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"{out}: cannot be used as an output folder. Give another --out.")
+
+
+@contextmanager
+def write_result(
+    out: Path,
+    kind: str,
+    *,
+    settings: Mapping[str, Any],
+    seed: int | None = None,
+    inputs: Iterable[Path] = (),
+) -> Iterator[Path]:
+    """Yield a folder to write a result's files in. They reach ``out`` only if all are written."""
+    check_writable(out)
+    hashes = input_hashes(inputs)
+    made = not out.exists()
+    staging = None
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        _finish_commit(out)
+        staging = Path(tempfile.mkdtemp(prefix=".staging-", dir=out))
+        yield staging
+        record = {
+            "format_version": FORMAT_VERSION,
+            "kind": kind,
+            "versions": versions(),
+            "seed": seed,
+            "settings": settings,
+            "inputs": hashes,
+            "files": {name: file_hash(staging / name) for name in _files(staging)},
+        }
+        text = json.dumps(record, indent=2, ensure_ascii=False, default=str)
+        (staging / f"{kind}{_RECORD}").write_text(text, encoding="utf-8")
+        for name in _files(staging):
+            _flush(staging / name, out / name)
+        staging.rename(out / _COMMITTED)
+        _finish_commit(out)
+    except OSError as error:
+        raise InputError(
+            f"{out}: the result could not be written ({error}). Free some disk space, close any "
+            "program that has a file there open, and run again."
+        ) from None
+    finally:
+        if staging:
+            shutil.rmtree(staging, ignore_errors=True)
+        if made:
+            with suppress(OSError):
+                out.rmdir()
+
+
+def kinds_in(folder: Path) -> list[str]:
+    """The kinds of result that a folder holds."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder. Give the --out folder of an earlier command.")
+    _finish_commit(folder)
+    return sorted(path.name.removesuffix(_RECORD) for path in folder.glob(f"*{_RECORD}"))
+
+
+def open_result(folder: Path, *kinds: str) -> dict[str, Any]:
+    """Check that a folder holds a whole result of one of these kinds, and return its record."""
+    kind = next((kind for kind in kinds if kind in kinds_in(folder)), None)
+    if kind is None:
+        raise InputError(
+            f"{folder}: holds no result of '{kinds[0]}' (no {kinds[0]}{_RECORD}). "
+            f"Give the --out folder of 'sbt-bayes {kinds[0]}'."
+        )
+    path = folder / f"{kind}{_RECORD}"
+    try:
+        record: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+        check_format(path, record["format_version"])
+        files = dict(record["files"])
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError):
+        raise damaged(path, "it cannot be parsed") from None
+    for name, expected in files.items():
+        if not (folder / name).is_file():
+            raise damaged(folder / name, "it is missing")
+        if file_hash(folder / name) != expected:
+            raise damaged(folder / name, "it has changed since it was written")
+    return record
+
+
+def check_format(path: Path, version: int) -> None:
+    """Refuse a file that a later release wrote."""
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: written in a later format (version {version}); this release reads up to "
+            f"version {FORMAT_VERSION}. Upgrade sbt-bayes."
+        )
+
+
+def damaged(path: Path, why: str) -> InputError:
+    """The error for a stored file that cannot be trusted."""
+    return InputError(
+        f"{path}: the result is damaged: {why}. Restore it from a copy, or run its command again."
+    )
+
+
+def _files(folder: Path) -> list[str]:
+    found = (path for path in folder.rglob("*") if path.is_file())
+    return sorted(path.relative_to(folder).as_posix() for path in found)
+
+
+def _flush(staged: Path, target: Path) -> None:
+    with staged.open("r+b") as file:
+        os.fsync(file.fileno())
+    # Windows cannot replace a file that Excel has open. Find that out before committing.
+    if target.exists():
+        target.open("r+b").close()
+
+
+def _finish_commit(out: Path) -> None:
+    committed = out / _COMMITTED
+    if not committed.is_dir():
+        return
+    for record in committed.glob(f"*{_RECORD}"):
+        _remove_outdated(out, record)
+    for name in sorted(_files(committed), key=lambda name: name.endswith(_RECORD)):
+        (out / name).parent.mkdir(parents=True, exist_ok=True)
+        (committed / name).replace(out / name)
+    shutil.rmtree(committed)
+
+
+def _remove_outdated(out: Path, record: Path) -> None:
+    """Remove the earlier run's files that this run does not write, unless the user edited them."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        new = json.loads(record.read_text(encoding="utf-8"))["files"]
+        old = json.loads((out / record.name).read_text(encoding="utf-8"))["files"]
+        for name in old.keys() - new.keys():
+            path = (out / name).resolve()
+            if (
+                path.is_relative_to(out.resolve())
+                and path.is_file()
+                and file_hash(path) == old[name]
+            ):
+                path.unlink()

@@ -1,0 +1,1 @@
+"""The methods of FRA: recruitment curves, per recruit, MSY and forecasts."""

@@ -1,0 +1,46 @@
+"""What a job hands to the report: findings, figures and tables."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure, with the numbers behind it. ``name`` is the stem of its file."""
+
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+    numbers: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A table to show."""
+
+    name: str
+    title: str
+    caption: str
+    numbers: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Section:
+    """One result's part of the report. Findings and warnings also open the page."""
+
+    title: str
+    findings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    items: list[Chart | Listing] = field(default_factory=list)
+
+    def save_figures(self, folder: Path) -> None:
+        """Write each figure as ``figures/<name>.png``."""
+        (folder / "figures").mkdir(exist_ok=True)
+        for item in self.items:
+            if isinstance(item, Chart):
+                item.figure.savefig(folder / "figures" / f"{item.name}.png", dpi=110)
