@@ -45,4 +45,5 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Mark a small scalar function for use inside kernels. Its arithmetic keeps its order."""
-    return cast(Function, numba.njit(error_model="numpy", forceinline=True)(function))
+    compiler = numba.njit(error_model="numpy", forceinline=True, fastmath={"contract"})
+    return cast(Function, compiler(function))

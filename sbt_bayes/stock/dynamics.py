@@ -1,0 +1,144 @@
+"""The yearly step of Annex D. Conditioning, projection and simulation all call it."""
+
+import numpy as np
+
+from sbt_bayes.core.arrays import Floats, Ints
+from sbt_bayes.core.compiled import inlined, kernel
+
+EXACT_HARVEST = 0.7
+# Keeps a harvest rate finite when no fish are left.
+LEAST_BIOMASS = 1e-9
+
+
+@inlined
+def escapement(harvest: float) -> float:
+    """The share of an age that survives a season's fishing.
+
+    It is ``1 - harvest`` up to a harvest rate of 0.7. Beyond, it falls towards zero with two
+    continuous derivatives, so a catch that the stock cannot supply leaves no negative numbers.
+    """
+    beyond = (harvest - EXACT_HARVEST) / (1 - EXACT_HARVEST)
+    if beyond <= 0:
+        return 1 - harvest
+    return (1 - EXACT_HARVEST) / (1 + beyond + beyond * beyond)
+
+
+@inlined
+def escapement_slope(harvest: float) -> float:
+    """The derivative of :func:`escapement`."""
+    beyond = (harvest - EXACT_HARVEST) / (1 - EXACT_HARVEST)
+    if beyond <= 0:
+        return -1.0
+    return -(1 + 2 * beyond) / (1 + beyond + beyond * beyond) ** 2
+
+
+@inlined
+def harvest_rate(catch: float, vulnerable_biomass: float) -> float:
+    """Annex D's F: the harvest rate of an age whose selectivity is 1."""
+    return catch / max(vulnerable_biomass, LEAST_BIOMASS)
+
+
+@inlined
+def beverton_holt(spawning: float, B0: float, R0: float, steepness: float) -> float:
+    """Expected recruits, ``alpha S / (beta + S)`` in terms of B0 and steepness (Annex D)."""
+    return 4 * steepness * R0 * spawning / (B0 * (1 - steepness) + (5 * steepness - 1) * spawning)
+
+
+@inlined
+def next_deviation(previous: float, innovation: float, rho: float) -> float:
+    """Annex D's AR(1) recruitment deviation. The innovation is N(0, sigma_R^2)."""
+    return float(rho * previous + np.sqrt(1 - rho * rho) * innovation)
+
+
+@kernel
+def year_step(
+    numbers: Floats,
+    half_survival: Floats,
+    selectivity: Floats,
+    curve: Ints,
+    weight: Floats,
+    catch: Floats,
+    season: Ints,
+    present: Floats,
+    harvest: Floats,
+    rate: Floats,
+    following: Floats,
+) -> None:
+    """Carry numbers at age through two seasons of fishing and natural mortality.
+
+    Given: ``numbers[age]`` at the start of the year; ``half_survival[age] = exp(-M/2)``;
+    ``selectivity[curve[fishery], age]`` on any scale; ``weight[fishery, age]`` and
+    ``catch[fishery]`` in tonnes; ``season[fishery]``, 0 or 1.
+
+    Filled in: ``present[season, age]`` (N and N*); ``harvest[season, age]``, the sum of H that
+    the catches ask for; ``rate[fishery]`` (F); and ``following[age]``, next year's numbers
+    with no recruits yet. ``following`` may be the same array as ``numbers``.
+    """
+    ages = len(numbers)
+    for age in range(ages):
+        present[0, age] = numbers[age]
+    for half in range(2):
+        for age in range(ages):
+            harvest[half, age] = 0.0
+        for fishery in range(len(catch)):
+            if season[fishery] != half:
+                continue
+            rate[fishery] = 0.0
+            if catch[fishery] == 0:
+                continue
+            row = np.uintp(curve[fishery])
+            vulnerable = 0.0
+            for age in range(ages):
+                vulnerable += weight[fishery, age] * selectivity[row, age] * present[half, age]
+            rate[fishery] = full_rate = harvest_rate(catch[fishery], vulnerable)
+            for age in range(ages):
+                harvest[half, age] += selectivity[row, age] * full_rate
+        if half == 0:
+            for age in range(ages):
+                present[1, age] = present[0, age] * escapement(harvest[0, age]) * half_survival[age]
+    last = ages - 1
+    for age in range(last):
+        following[age + 1] = present[1, age] * escapement(harvest[1, age]) * half_survival[age]
+    following[last] += present[1, last] * escapement(harvest[1, last]) * half_survival[last]
+    following[0] = 0.0
+
+
+@kernel
+def catch_at_age(
+    selectivity: Floats,
+    curve: Ints,
+    season: Ints,
+    present: Floats,
+    harvest: Floats,
+    rate: Floats,
+    caught: Floats,
+) -> None:
+    """Fill ``caught[fishery, age]`` with the numbers taken in a step, ``s F N`` (Annex D).
+
+    Where the harvest is capped, every fishery's catch of that age is cut by the same share.
+    """
+    for fishery in range(len(rate)):
+        half = season[fishery]
+        for age in range(present.shape[1]):
+            asked = harvest[half, age]
+            supplied = (1 - escapement(asked)) / asked if asked > EXACT_HARVEST else 1.0
+            caught[fishery, age] = (
+                selectivity[curve[fishery], age] * rate[fishery] * present[half, age] * supplied
+            )
+
+
+@kernel
+def survivorship(survival: Floats) -> Floats:
+    """Equilibrium numbers at age per recruit, with a plus group, from yearly survival."""
+    numbers = np.ones(len(survival))
+    for age in range(1, len(survival)):
+        numbers[age] = numbers[age - 1] * survival[age - 1]
+    numbers[-1] /= 1 - survival[-1]
+    return numbers
+
+
+@kernel
+def unfished_numbers(B0: float, mortality: Floats, fecundity: Floats) -> Floats:
+    """Numbers at age whose spawning output is B0. The first is Annex D's R0."""
+    numbers = survivorship(np.exp(-mortality))
+    return numbers * (B0 / np.sum(numbers * fecundity))
