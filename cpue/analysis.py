@@ -1,0 +1,83 @@
+"""One pass from checked records to the surface of predicted density."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from cpue import weights
+from cpue.indices import Surface, design_for, final_index, model_terms
+from cpue.log import DataError, Log, listed
+from cpue.method import FillRule, Method
+from cpue.records import are_sets, resolution
+from cpue.selection import Selection, select
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The chosen data, their fished squares of ``degrees`` degrees, and the fitted surface."""
+
+    method: Method
+    selection: Selection
+    degrees: int
+    squares: pd.DataFrame
+    surface: Surface
+
+    @property
+    def index(self) -> pd.Series:
+        """The final index by year."""
+        return self._final(self.surface)
+
+    def under_rule(self, rule: FillRule) -> pd.Series:
+        """The final index under another rule for empty strata."""
+        own = self.surface
+        return self._final(Surface(own.design, own.fit.terms, own.strata, rule))
+
+    def under_model(self, model: str, level: str) -> pd.Series:
+        """The final index of the same years by another equation, from cells or from sets."""
+        method = self.method.model_copy(update={"model": model, "level": level})
+        data = self.selection.sets if level == "sets" else self.selection.cells
+        data = data[data["year"].isin(self.surface.years)]
+        return self._final(fit_surface(data, self.squares, self.squares, method))
+
+    def _final(self, surface: Surface) -> pd.Series:
+        return pd.Series(final_index(surface.scaled(), self.method), surface.years)
+
+
+def checked_selection(records: pd.DataFrame, method: Method, log: Log) -> Selection:
+    """The chosen data, refused if they cannot give a trend."""
+    if method.level == "sets" and not are_sets(records, method):
+        raise DataError('level = "sets" needs set-by-set records with dates. Use level = "cells".')
+    if records["year"].nunique() == 1:
+        raise DataError(f"holds only the year {records['year'].iloc[0]}. Give two years or more.")
+    selection = select(records, method, log)
+    years = set(selection.cells["year"])
+    if len(years) == 1:
+        raise DataError(
+            f"only the year {min(years)} is left after the filters. An index needs two or more: "
+            "check first_year, core_years and min_hooks."
+        )
+    if not selection.cells["sbt"].any():
+        raise DataError("no SBT are left after the filters. Check the column of SBT catch.")
+    if lost := sorted({*range(min(years), max(years)), *selection.region["year"].unique()} - years):
+        log.warnings.append(f"Years with no cell left, and so no index: {listed(lost)}.")
+    return selection
+
+
+def analyse(records: pd.DataFrame, method: Method, log: Log) -> Analysis:
+    """Choose the data, weight the strata and fit the model."""
+    selection = checked_selection(records, method, log)
+    degrees = resolution(records, method)
+    squares = weights.fished_squares(selection.region, method, degrees)
+    data = selection.sets if method.level == "sets" else selection.cells
+    surface = fit_surface(data, squares, squares, method)
+    return Analysis(method, selection, degrees, squares, surface)
+
+
+def fit_surface(
+    data: pd.DataFrame, ever_fished: pd.DataFrame, fished: pd.DataFrame, method: Method
+) -> Surface:
+    """Fit cells or sets. Constant squares come from ``ever_fished``, variable from ``fished``."""
+    strata = weights.weighted_strata(
+        data["year"], weights.constant_squares(ever_fished), weights.variable_squares(fished)
+    )
+    return Surface(design_for(data, method), model_terms(data, method), strata, method.empty_strata)

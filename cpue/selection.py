@@ -1,0 +1,127 @@
+"""The specification's choice of data: region, core vessels, filters and 5 degree cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cpue.log import DataError, Log, listed
+from cpue.method import Method
+from cpue.records import BYCATCH, label, relabelled
+
+STRATUM = ["year", "month", "area", "lat5"]
+CELL = [*STRATUM, "lon5"]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """``region`` has every vessel and source. ``sets`` and ``cells`` have passed the filters."""
+
+    region: pd.DataFrame
+    vessels: pd.DataFrame | None
+    sets: pd.DataFrame
+    cells: pd.DataFrame
+
+
+def select(records: pd.DataFrame, method: Method, log: Log) -> Selection:
+    """Apply every filter, in the order of the text."""
+    region = _region(records, method, log)
+    counted = region
+    if "source" in region:
+        counted = log.keep("RTMP sets with a logbook", region, ~superseded(region))
+    vessels = None
+    if "vessel" not in region:
+        log.skipped["core vessels"] = "the data name no vessels"
+    elif method.model == "historical":
+        log.skipped["core vessels"] = "equation 5 uses all vessels"
+    elif not method.core_vessels:
+        log.skipped["core vessels"] = "core_vessels is false"
+    else:
+        vessels = core_vessels(counted, method)
+        log.notes.append(f"Core vessels: {vessels['core'].sum():,} of {len(vessels):,}.")
+    return Selection(region, vessels, *screen(counted, vessels, method, log))
+
+
+def superseded(records: pd.DataFrame) -> pd.Series:
+    """RTMP sets from a vessel and month whose logbook has come in, which must not count twice."""
+    logged = records["source"] == "logbook"
+    keys = [name for name in ("year", "month", "vessel") if name in records]
+    months = records[keys].assign(logged=logged).groupby(keys, observed=True, dropna=False)
+    return ~logged & months["logged"].transform("max")
+
+
+def core_vessels(records: pd.DataFrame, method: Method) -> pd.DataFrame:
+    """Each vessel's years among the top by SBT catch, and whether that makes it core."""
+    # Rounding keeps a tie of fractional catches from depending on the order of the rows.
+    catch = records.groupby(["year", "vessel"], observed=True)["sbt"].sum().round(6)
+    ties = "min" if method.core_ties == "all" else "max"
+    rank = catch.groupby("year").rank(ties, ascending=False)
+    yearly = pd.DataFrame({"years": 1, "top_years": rank <= method.core_top, "sbt": catch})
+    vessels = yearly.groupby("vessel", observed=True).sum().reset_index()
+    return vessels.assign(core=vessels["top_years"] >= method.core_years)
+
+
+def screen(
+    records: pd.DataFrame, vessels: pd.DataFrame | None, method: Method, log: Log
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The sets that pass the filters, and their cells by month with enough hooks."""
+    if vessels is not None:
+        core = records["vessel"].isin(vessels["vessel"][vessels["core"]])
+        remedy = "Lower core_years, or set core_vessels = false."
+        records = log.keep("core vessels", records, core, remedy)
+    step = f"north of {method.southern_limit:g}S"
+    records = log.keep(step, records, within_latitudes(records, method), "Check southern_limit.")
+    sets = log.keep(
+        f"CPUE at most {method.max_cpue:g}",
+        records,
+        1000 * records["sbt"] <= method.max_cpue * records["hooks"],
+        "Check that hooks are counted singly, not in thousands.",
+    )
+    grouped = sets.groupby(CELL, observed=True)
+    totals = [name for name in ("hooks", "sbt", *BYCATCH) if name in sets]
+    cells = grouped[totals].sum().assign(records=grouped.size()).reset_index()
+    if method.level == "sets":
+        return sets, cells
+    enough = cells["hooks"].round(6).to_numpy() >= method.min_hooks
+    step = f"cells of at least {method.min_hooks:,g} hooks"
+    log.keep(step, sets, enough[grouped.ngroup()], "Lower min_hooks.")
+    return sets, cells[enough].reset_index(drop=True)
+
+
+def within_latitudes(records: pd.DataFrame, method: Method) -> pd.Series:
+    """Which records lie north of the southern limit."""
+    return records["latitude"] > -method.southern_limit
+
+
+def _region(records: pd.DataFrame, method: Method, log: Log) -> pd.DataFrame:
+    if method.fleet is not None:
+        records = log.keep(f"fleet {method.fleet}", records, _in_fleet(records, method.fleet))
+    elif "fleet" in records and len(fleets := records["fleet"].dropna().unique()) > 1:
+        log.warnings.append(f"The fleets {listed(sorted(fleets))} were pooled; see 'fleet'.")
+    last = method.last_year or np.inf
+    records = log.keep(
+        f"years from {method.first_year}" + (f" to {last}" if method.last_year else ""),
+        records,
+        records["year"].between(method.first_year, last),
+        "Check first_year and last_year.",
+    )
+    in_months = records["month"].isin(method.months)
+    records = log.keep("months", records, in_months, "Check the dates, and 'months'.")
+    records = log.keep(
+        "areas",
+        records,
+        records["area"].isin([label(area) for area in method.areas]),
+        "Check 'areas', and that southern latitudes are negative.",
+    )
+    merges = {label(area): label(into) for area, into in method.merge_areas.items()}
+    return records.assign(area=relabelled(records["area"], lambda area: merges.get(area, area)))
+
+
+def _in_fleet(records: pd.DataFrame, wanted: str) -> pd.Series:
+    if "fleet" not in records:
+        raise DataError(f"fleet '{wanted}' was asked for, but no column names the fleet. Add one.")
+    names = [label(name).upper() for name in wanted.split(",")]
+    known = sorted(records["fleet"].dropna().unique())
+    if unknown := [name for name in names if name not in known]:
+        raise DataError(f"no record is of fleet '{unknown[0]}'. Use one of: {listed(known)}.")
+    return records["fleet"].isin(names)
