@@ -1,0 +1,113 @@
+"""What a reader of a projection must be told, in plain words."""
+
+import math
+from collections.abc import Sequence
+from typing import get_args
+
+import xarray as xr
+
+from sbt_bayes.evaluation import tables
+from sbt_bayes.evaluation.design import Design
+from sbt_bayes.evaluation.loop import DECISION
+from sbt_bayes.evaluation.observed import gene_tag_notes
+from sbt_bayes.evaluation.scenarios import stock_under
+from sbt_bayes.evaluation.schedule import make_schedule
+from sbt_bayes.evaluation.settings import Case
+from sbt_bayes.procedures.cape_town import CapeTown, cpue_scale_warnings
+from sbt_bayes.procedures.catalogue import Procedure
+from sbt_bayes.procedures.monitoring import TABLES_OF_KIND
+from sbt_bayes.stock.fleets import FISHERIES
+
+_MOST_LISTED = 6
+
+
+def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str]:
+    """The fits' own warnings, and ways in which the experiment may not test what was meant."""
+    s, found = design.settings, []
+    last = design.first_year + s.years - 1
+    needed = {name for p in procedures for kind in p.data for name in TABLES_OF_KIND[kind]}
+    for world in dict.fromkeys(world for trial in design.trials for world in trial.worlds):
+        model, real = design.models[world.name], world.programme.real
+        own = f"Scenario '{world.name}': " if world.scenario.fit else ""
+        found += [own + warning for warning in model.warnings]
+        unfitted = sorted(x for x in needed - {"ages", *model.fitted} if len(real[x]))
+        if unfitted:
+            found.append(
+                f"{own}Procedures are given real data that the model was not fitted to "
+                f"({', '.join(unfitted)}), so the simulated data may not continue them."
+            )
+        recent = model.common.isel(draw=0, year=model.recent).sum("year")
+        lost = (recent["total_catch"] > 0) & (recent["reported_catch"] == 0)
+        if lost.any():
+            found.append(
+                f"{own}The unaccounted catch of {', '.join(lost['fishery'][lost].values)} is not "
+                "projected, as there is no reported catch to scale. Set project.shares and "
+                "project.unreported to include it."
+            )
+        if world.change_year > last:
+            found.append(f"Scenario '{world.name}' starts after {last}, so it changes nothing.")
+        for procedure in procedures:
+            if isinstance(procedure.rule, CapeTown):
+                found += cpue_scale_warnings(real["cpue"], procedure.rule.settings)
+    for procedure in procedures:
+        schedule = make_schedule(s, procedure, design.first_year, design.tac)
+        if not schedule.decisions and not procedure.closes_at_once:
+            found.append(f"No decision of '{procedure.name}' takes effect by {last}.")
+    return list(dict.fromkeys(found))
+
+
+def result_warnings(projection: xr.DataTree) -> list[str]:
+    """Catches that the stock could not supply, and events that procedures reported."""
+    chances, events = tables.probabilities(projection), tables.events(projection)
+    capped = [
+        f"'{row.procedure}' under '{row.scenario}': in {row.probability:.1%} of replicates the "
+        "stock could not supply the whole TAC in some year. They are kept, with the catch capped; "
+        "see 'shortfall'."
+        for row in chances[(chances.outcome == "catch_capped") & (chances.probability > 0)]
+        .sort_values("probability", ascending=False)
+        .itertuples()
+    ]
+    reported = [
+        f"'{row.procedure}' under '{row.scenario}': '{row.event}' in {row.occurrences:,} "
+        f"decisions, over {row.replicates:,} replicates."
+        for row in events[(events.event != DECISION) & (events.occurrences > 0)].itertuples()
+    ]
+    return _shortened(capped, "probabilities.csv") + _shortened(reported, "events.csv")
+
+
+def design_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]:
+    """The assumptions that came from the fit, and what could not be computed."""
+    s, trial = design.settings, design.trials[0]
+    world, model = trial.worlds[0], design.models[trial.worlds[0].name]
+    unreported = stock_under(world, trial.starts[0]).unreported[0]
+    split = [
+        f"{name} {share:.1%}" + ("" if math.isclose(more, 1) else f" (true catch x {more:.2f})")
+        for name, share, more in zip(FISHERIES, world.shares, unreported, strict=True)
+        if share
+    ]
+    notes = [f"The TAC starts at {design.tac:,.0f} t. Fixed shares: {', '.join(split)}."]
+    for procedure in procedures:
+        schedule = make_schedule(s, procedure, design.first_year, design.tac)
+        if years := schedule.decisions:
+            notes.append(
+                f"'{procedure.name}' first decides in {years.start}, for {years.start + schedule.lag}"
+                f", and then every {'year' if years.step == 1 else f'{years.step} years'}."
+            )
+    if s.tier >= 4 and s.replicates > model.draws:
+        notes.append(f"The fit has {model.draws:,} draws, so each starts several replicates.")
+    absent = [case for case in get_args(Case) if case not in model.cases]
+    if s.tier == 1 and absent and not s.cases:
+        notes.append(f"The fit has no tier-1 case {', '.join(absent)}.")
+    for each in design.trials:
+        if no_msy := sum(math.isnan(start.f_at_msy) for start in each.starts) * each.futures:
+            notes.append(
+                f"'{each.name}': {no_msy:,} replicates have no MSY, and are left out of the two "
+                "ratios to MSY only."
+            )
+    return notes + gene_tag_notes(model.inputs)
+
+
+def _shortened(lines: list[str], file: str) -> list[str]:
+    if len(lines) <= _MOST_LISTED:
+        return lines
+    return [*lines[:_MOST_LISTED], f"There are {len(lines) - _MOST_LISTED} more such in {file}."]

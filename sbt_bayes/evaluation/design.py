@@ -1,0 +1,138 @@
+"""Which draw and which scenario each replicate gets, in each tier of para 37."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import numpy as np
+
+from sbt_bayes.core.errors import InputError, suggestion
+from sbt_bayes.evaluation.chance import choose_draws, choose_scenarios
+from sbt_bayes.evaluation.programme import plan_programme
+from sbt_bayes.evaluation.scenarios import World, make_world
+from sbt_bayes.evaluation.settings import TRIALS, Case, ProjectSettings, Scenario
+from sbt_bayes.evaluation.starts import OperatingModel, Start, load_starts
+from sbt_bayes.procedures.catalogue import Procedure
+
+MIXTURE = "mixture"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The replicates that one row of the results sums up. The lists run over their histories."""
+
+    name: str
+    worlds: list[World]
+    draws: list[Any]
+    starts: list[Start]
+    futures: int
+
+    def __len__(self) -> int:
+        return len(self.starts) * self.futures
+
+    def replicates(self, numbers: range) -> list[tuple[int, World, Start]]:
+        """Each replicate's number, world and start."""
+        return [(k, self.worlds[k // self.futures], self.starts[k // self.futures]) for k in numbers]
+
+
+@dataclass(frozen=True)
+class Design:
+    """A whole experiment but for its procedures. ``models`` are by scenario."""
+
+    settings: ProjectSettings
+    models: Mapping[str, OperatingModel]
+    trials: list[Trial]
+    tac: float
+
+    @property
+    def first_year(self) -> int:
+        """The first projected year."""
+        return self.trials[0].worlds[0].first_year
+
+
+def chosen_scenarios(settings: ProjectSettings) -> dict[str, Scenario]:
+    """The scenarios to run, by name."""
+    known = TRIALS | settings.scenarios
+    names = settings.scenario or list(settings.scenarios) or ["base"]
+    for name in names:
+        if name not in known:
+            raise InputError(
+                f"'{name}' is not a scenario. {suggestion(name, known)} Define one of your own "
+                "under [project.scenarios.NAME]."
+            )
+    if settings.tier == 5 and len(set(names)) < 2:
+        raise InputError("Tier 5 mixes scenarios. Give two or more, or use tier 4.")
+    return {name: known[name] for name in names}
+
+
+def make_design(
+    s: ProjectSettings, models: Mapping[str, OperatingModel], procedures: Sequence[Procedure]
+) -> Design:
+    """Plan the replicates, and load their draws. ``models`` has each chosen scenario's fit."""
+    scenarios, reference = chosen_scenarios(s), next(iter(models.values()))
+    first, kinds = reference.first_year, {kind for p in procedures for kind in p.data}
+    for name, model in models.items():
+        if model.first_year != first:
+            raise InputError(
+                f"Scenario '{name}': its fit ends in {model.first_year - 1}, and another ends in "
+                f"{first - 1}. Condition them to the same --last-year."
+            )
+    programmes = {
+        model: plan_programme(model.inputs, s.sampling, first, s.years, model.ages, kinds)
+        for model in dict.fromkeys(models.values())
+    }
+    worlds = {
+        name: make_world(name, scenario, models[name], programmes[models[name]], s)
+        for name, scenario in scenarios.items()
+    }
+    histories = _histories(s, scenarios, models)
+    starts = {}
+    for model, programme in programmes.items():
+        used = {x for pairs in histories.values() for name, x in pairs if models[name] is model}
+        starts[model] = load_starts(model, sorted(used), s, programme.origin) if used else {}
+    trials = [
+        Trial(
+            name=label,
+            worlds=[worlds[name] for name, _ in pairs],
+            draws=[draw for _, draw in pairs],
+            starts=[starts[models[name]][draw] for name, draw in pairs],
+            futures=s.total_replicates // len(pairs),
+        )
+        for label, pairs in histories.items()
+    ]
+    last_catch = float(reference.common["reported_catch"][-1].sum())
+    return Design(s, models, trials, last_catch if s.tac is None else s.tac)
+
+
+def _histories(
+    s: ProjectSettings, scenarios: Mapping[str, Scenario], models: Mapping[str, OperatingModel]
+) -> dict[str, list[tuple[str, Any]]]:
+    """By trial, the scenario and the draw or case of each historical replicate."""
+    if s.tier <= 3:
+        cases = {name: _cases(s, model) for name, model in models.items()}
+        several = any(found != ["mode"] for found in cases.values())
+        return {
+            f"{name}, {case}" if several else name: [(name, case)]
+            for name in scenarios
+            for case in cases[name]
+        }
+    draws = {
+        name: choose_draws(s.seed, model.draws, s.replicates).tolist()
+        for name, model in models.items()
+    }
+    if s.tier == 4:
+        return {name: [(name, draw) for draw in draws[name]] for name in scenarios}
+    weights = [scenario.weight for scenario in scenarios.values()]
+    names = np.array(list(scenarios), object)[choose_scenarios(s.seed, weights, s.replicates)]
+    return {MIXTURE: [(name, draws[name][k]) for k, name in enumerate(names)]}
+
+
+def _cases(s: ProjectSettings, model: OperatingModel) -> list[str]:
+    if not model.cases:
+        raise InputError(
+            f"Tier {s.tier} starts from the mode, and this fit has none stored. Use tier 4, or a "
+            "fit made by 'condition'."
+        )
+    if s.cases:
+        return list(dict.fromkeys(s.cases))
+    return [case for case in get_args(Case) if case in model.cases] if s.tier == 1 else ["mode"]

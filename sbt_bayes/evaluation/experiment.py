@@ -1,0 +1,68 @@
+"""Every procedure under every trial, in chunks, through the executor."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, islice
+
+import numpy as np
+
+from sbt_bayes.core.executor import Executor
+from sbt_bayes.evaluation.design import Design, Trial
+from sbt_bayes.evaluation.loop import Chunk, run_chunk
+from sbt_bayes.evaluation.schedule import make_schedule
+from sbt_bayes.procedures.catalogue import Procedure
+from sbt_bayes.procedures.outside import OutsideProgram
+
+Arrays = dict[str, np.ndarray]
+
+_CHUNK, _PROGRAM_CHUNK = 100, 5
+# Only one wave of chunks is handed out at a time, which bounds the memory of tasks and results.
+_WAVE = 250
+# Below this many replicates of the simple rules, starting workers takes longer than the work.
+_WORTH_WORKERS = 8000
+
+
+def rehearse(design: Design, procedures: Sequence[Procedure]) -> str:
+    """Run each procedure's first replicate here, and return a hash of what happened.
+
+    A fault then shows before workers start, and they find the kernels compiled. The hash tells a
+    rerun whether a procedure still does what it did.
+    """
+    digest = hashlib.sha256()
+    for procedure in procedures:
+        digest.update(run_chunk(_chunk(design, procedure, design.trials[0], range(1)))["series"].data)
+    return digest.hexdigest()
+
+
+def run_experiment(
+    design: Design, procedures: Sequence[Procedure], executor: Executor, label: str = "Replicates"
+) -> Iterator[tuple[Procedure, Trial, Iterator[Arrays]]]:
+    """Yield each procedure and trial with its chunks' results, to be used up before the next."""
+    cells = [(p, trial, _parts(p, trial)) for p in procedures for trial in design.trials]
+    jobs = [(p, trial, numbers) for p, trial, parts in cells for numbers in parts]
+    work = sum(len(trial) for _, trial, _ in cells)
+    if all(p.quick for p in procedures) and work < _WORTH_WORKERS and not executor.workers:
+        executor = replace(executor, workers=1)
+    waves = [jobs[at : at + _WAVE] for at in range(0, len(jobs), _WAVE)]
+    results = chain.from_iterable(
+        executor.map(
+            run_chunk,
+            [_chunk(design, *job) for job in wave],
+            f"{label}, in chunks" + (f" (part {number} of {len(waves)})" if len(waves) > 1 else ""),
+        )
+        for number, wave in enumerate(waves, 1)
+    )
+    for procedure, trial, parts in cells:
+        yield procedure, trial, islice(results, len(parts))
+
+
+def _parts(procedure: Procedure, trial: Trial) -> list[range]:
+    size = _PROGRAM_CHUNK if isinstance(procedure.rule, OutsideProgram) else _CHUNK
+    return [range(at, min(at + size, len(trial))) for at in range(0, len(trial), size)]
+
+
+def _chunk(design: Design, procedure: Procedure, trial: Trial, numbers: range) -> Chunk:
+    s = design.settings
+    schedule = make_schedule(s, procedure, design.first_year, design.tac)
+    return Chunk(procedure, schedule, s.goals, s.seed, trial.replicates(numbers))

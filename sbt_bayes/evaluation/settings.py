@@ -1,0 +1,219 @@
+"""Settings of projections, tuning and the metarule."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
+
+from sbt_bayes.core.limits import MAX_REPLICATES, MAX_YEARS
+from sbt_bayes.core.settings import Settings
+from sbt_bayes.procedures.settings import Lags, ProcedureSettings
+
+Fishery = Literal["LL1", "LL2", "LL3", "LL4", "Indonesia", "Australia"]
+Case = Literal["mode", "steepness_low", "steepness_high", "B0_low", "B0_high"]
+Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+Source = Literal["model", "estimate"]
+
+# The series of one procedure under one scenario are summarised in memory, at 220 bytes each.
+MAX_REPLICATE_YEARS = 10_000_000
+# Those that are stored, over all procedures and scenarios.
+MAX_KEPT_YEARS = 5_000_000
+
+
+class Scenario(Settings):
+    """A robustness trial: how the future differs from the fit. An empty one is the base case."""
+
+    fit: str | None = None
+    """Folder of another fit to start from. It must end in the same year."""
+    weight: PositiveFloat = 1.0
+    """Relative chance of this scenario in tier 5's mixture."""
+    from_year: int | None = None
+    """First year of the changes below. Default: the first projected year."""
+    poor_recruitment_years: NonNegativeInt = 0
+    """Length of a run of poor recruitment."""
+    poor_recruitment: NonNegativeFloat = 0.5
+    """Multiplier on recruitment during that run."""
+    regime_shift: PositiveFloat = 1.0
+    """Lasting multiplier on R0 and B0 in the recruitment curve. Depletion keeps the fitted B0."""
+    depensation: float = Field(0.0, ge=0, lt=1)
+    """Depletion at which recruitment is half of the curve's. 0 is none."""
+    catchability: PositiveFloat = 1.0
+    """Lasting multiplier on the catchability of CPUE."""
+    catchability_trend: float = Field(0.0, gt=-0.5, lt=0.5)
+    """Yearly rate of change of catchability, on top of the fit's own creep."""
+    omega: PositiveFloat | None = None
+    """Power of abundance in CPUE. Below 1, CPUE hides a change in the stock."""
+    cpue_sd: NonNegativeFloat | None = None
+    """SD of the log of observed CPUE. Default: the fit's."""
+    selectivity_shift: dict[Fishery, Annotated[float, Field(ge=-5, le=5)]] = {}
+    """Years of age by which a fishery's selectivity moves; negative is younger. CPUE follows
+    LL1."""
+    growth: float = Field(1.0, ge=0.5, le=1.5)
+    """Multiplier on length at age. Weight and reproductive output follow length."""
+    unreported: dict[Fishery, PositiveFloat] = {}
+    """True catch over reported catch, for the fisheries where it differs from the projection's."""
+    implementation_bias: PositiveFloat = 1.0
+    """Mean of reported catch over quota."""
+    implementation_sd: NonNegativeFloat = 0.0
+    """SD of the log of that ratio, drawn for each fishery and year in tiers 3 to 5."""
+    lost_gene_tag_years: list[int] = []
+    """Years of release with no gene tagging."""
+
+
+TRIALS = {
+    "base": Scenario(),
+    "poor-recruitment": Scenario(poor_recruitment_years=5),
+    "regime-shift": Scenario(regime_shift=0.7),
+    "depensation": Scenario(depensation=0.1),
+    "catchability-up": Scenario(catchability=1.25),
+    "hyperstable-cpue": Scenario(omega=0.75),
+    "younger-catch": Scenario(selectivity_shift={"LL1": -1.0}),
+    "slow-growth": Scenario(growth=0.95),
+    "overcatch": Scenario(implementation_bias=1.2, implementation_sd=0.1),
+}
+
+
+class Sampling(Settings):
+    """The future monitoring programme."""
+
+    releases: PositiveInt = 5000
+    """Two-year-olds gene-tagged each year."""
+    harvest_sample: PositiveInt = 10000
+    """Fish examined for gene tags a year later."""
+    juveniles: PositiveInt = 1500
+    """Close-kin juveniles genotyped from each cohort."""
+    adults: PositiveInt = 1500
+    """Close-kin adults genotyped each year, with the Indonesian fishery's selectivity."""
+    composition_sizes: dict[Fishery, NonNegativeInt] = {}
+    """Fish aged or measured each year. Default: a fishery's mean N in the fit's last 10 years."""
+    lags: Lags = Lags()
+    """How old the newest data are at a decision."""
+
+
+class Goals(Settings):
+    """The levels of depletion that probabilities are reported for."""
+
+    target: PositiveFloat = 0.3
+    """The rebuilding target, as a share of unfished spawning output."""
+    year: int = 2035
+    """The year for reaching the target."""
+    limit: PositiveFloat = 0.2
+    """The level not to fall below."""
+
+
+class ProjectSettings(Settings):
+    """A closed-loop projection (2002 report, para 55)."""
+
+    procedure: Names = []
+    """Procedures to compare. Default: all under ``procedures``, or else ``constant``."""
+    procedures: dict[str, ProcedureSettings] = {}
+    """Procedures with settings of their own, by name."""
+    scenario: Names = []
+    """Scenarios to run. Default: all under ``scenarios``, or else ``base``."""
+    scenarios: dict[str, Scenario] = {}
+    """Scenarios of your own, by name."""
+    tier: int = Field(4, ge=1, le=5)
+    """Para 37. 1: no noise; 2: observation error; 3: process error too; 4: posterior draws too;
+    5: the scenarios mixed."""
+    cases: list[Case] | None = Field(None, min_length=1)
+    """The histories of tiers 1 to 3. Default: all five in tier 1, and the mode in the others."""
+    years: int = Field(20, ge=1, le=MAX_YEARS)
+    """Years to project."""
+    replicates: int = Field(2000, ge=1, le=MAX_REPLICATES)
+    """Historical replicates: each takes one posterior draw. Tier 1 has one."""
+    futures: int = Field(1, ge=1, le=MAX_REPLICATES)
+    """Future replicates of each historical replicate."""
+    keep: NonNegativeInt = 2000
+    """Replicates whose yearly series are stored. Every summary uses all replicates."""
+    seed: NonNegativeInt = 1
+    """Seed of the random numbers."""
+    tac: NonNegativeFloat | None = None
+    """The TAC in force at the start, in tonnes. Default: the last year's reported catch."""
+    agreed_tac: dict[int, NonNegativeFloat] = {}
+    """TACs already agreed, each from its year on, until the first decision takes effect."""
+    first_decision: int | None = None
+    """Year of the first decision. Default: the first projected year."""
+    interval: PositiveInt = 3
+    """Years between decisions."""
+    lag: NonNegativeInt = 2
+    """Years from a decision to the first year of its TAC. 2 leaves one year between them."""
+    split: Literal["procedure", "fixed"] = "procedure"
+    """Para 30. ``procedure``: one that gives quotas by fishery sets the split. ``fixed``: only
+    its total is used."""
+    shares: dict[Fishery, NonNegativeFloat] | None = None
+    """The fixed split, on any scale. Default: the reported catch of the fit's recent years."""
+    unreported: dict[Fishery, PositiveFloat] | None = None
+    """True catch over reported catch; 1 for a fishery left out. Default: as in the fit's recent
+    years."""
+    sigma_R: NonNegativeFloat | Source = "model"
+    """Future SD of log recruitment: a number, the ``model``'s own, or an ``estimate`` from each
+    draw's fitted year classes (para 13)."""
+    rho: Annotated[float, Field(gt=-1, lt=1)] | Source = "model"
+    """Future autocorrelation of recruitment, chosen in the same way."""
+    year_classes: tuple[int, int] | None = None
+    """First and last year class for an ``estimate``. Default: from the first year of catch to
+    three years before the last."""
+    sampling: Sampling = Sampling()
+    """The future monitoring programme."""
+    goals: Goals = Goals()
+    """Target and limit."""
+
+    @property
+    def total_replicates(self) -> int:
+        """Replicates of each procedure under each scenario."""
+        return 1 if self.tier == 1 else self.replicates * self.futures
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        total = self.total_replicates
+        if total > MAX_REPLICATES or total * self.years > MAX_REPLICATE_YEARS:
+            raise ValueError(
+                f"{total:,} replicates of {self.years} years is past the limit of "
+                f"{MAX_REPLICATES:,} replicates, or {MAX_REPLICATE_YEARS:,} replicates times "
+                "years. Lower replicates, futures or years."
+            )
+        if self.shares is not None and not sum(self.shares.values()) > 0:
+            raise ValueError("every one of 'shares' is zero. Give some fishery a share.")
+        if self.cases and self.tier > 3:
+            raise ValueError("'cases' belong to tiers 1 to 3. Remove them, or lower the tier.")
+        return self
+
+
+class TuneSettings(Settings):
+    """The search for one parameter's value. The projection and its goals are ``[project]``'s."""
+
+    parameter: str | None = None
+    """The parameter to solve for. Default: ``tac`` for constant, ``k`` for cpue-slope and
+    ``w1_cpue`` for cape-town."""
+    lower: float | None = None
+    """The least value to try. Those three parameters have a default."""
+    upper: float | None = None
+    """The greatest value to try. Those three parameters have a default."""
+    probability: float = Field(0.5, gt=0, lt=1)
+    """The chance wanted of being at or above the target in the target year."""
+    tolerance: float = Field(0.002, gt=0, lt=0.5)
+    """How near to that chance is near enough."""
+
+
+class MetaruleSettings(Settings):
+    """The review for exceptional circumstances (Cape Town text, section 7)."""
+
+    procedure: str | None = None
+    """The adopted procedure, if the projection holds several."""
+    scenario: str | None = None
+    """The reference scenario. Default: the only one, or else ``base``."""
+    year: int | None = None
+    """Year of the review. Default: the year after the last catch."""
+    assessment: str | None = None
+    """Folder of a new fit, whose depletion is compared with the tested range."""
+    tac: dict[int, NonNegativeFloat] = {}
+    """The TAC that was in force, by year. Default: the projection's, where all replicates agree."""
+    calibrate_cpue: bool = False
+    """Rescale the new CPUE to the mean of the projection's series over their common years."""

@@ -1,0 +1,72 @@
+"""Solve one parameter of a procedure for a chance of reaching the target.
+
+Every value faces the same replicates, so the chance is a fixed step function of the value.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq
+
+from sbt_bayes.core.executor import Executor
+from sbt_bayes.evaluation.design import Design
+from sbt_bayes.evaluation.experiment import run_experiment
+from sbt_bayes.evaluation.statistics import probability
+from sbt_bayes.procedures.catalogue import Procedure
+
+# Values tried across the range, in case the chance does not rise or fall all the way.
+_SCAN = 7
+_RESOLUTION = 1e-5
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """What one value of the parameter gave."""
+
+    value: float
+    probability: float
+    mc_error: float
+    median_depletion: float
+    median_catch: float
+
+
+def attempt(design: Design, procedure: Procedure, value: float, executor: Executor) -> Attempt:
+    """Project the design's one trial, which ends as the target year starts."""
+    label = f"Trying {value!r}"
+    _, trial, results = next(run_experiment(design, [procedure], executor, label))
+    goals, columns = design.settings.goals, []
+    for chunk in results:
+        names = chunk["statistic_names"].tolist()
+        wanted = [names.index(name) for name in (f"depletion_{goals.year}", "mean_catch")]
+        columns.append(chunk["statistics"][:, wanted])
+    values = np.concatenate(columns)
+    chance, error = probability(values[:, 0] >= goals.target, trial.futures)
+    return Attempt(value, float(chance), float(error), *map(float, np.median(values, axis=0)))
+
+
+def search(
+    run: Callable[[float], Attempt], lower: float, upper: float, wanted: float, tolerance: float
+) -> tuple[Attempt, list[Attempt]]:
+    """The attempt nearest to the wanted chance, and all attempts in the order made."""
+    tried: dict[float, Attempt] = {}
+
+    def miss(value: float) -> float:
+        if value not in tried:
+            tried[value] = run(value)
+        gap = tried[value].probability - wanted
+        return 0.0 if is_near(tried[value], wanted, tolerance) else gap
+
+    scan = np.linspace(lower, upper, _SCAN).tolist()
+    for low, high in [(lower, upper), *pairwise(scan)]:
+        if miss(low) * miss(high) <= 0:
+            brentq(miss, low, high, xtol=_RESOLUTION * (upper - lower))
+            break
+    attempts = list(tried.values())
+    return min(attempts, key=lambda each: abs(each.probability - wanted)), attempts
+
+
+def is_near(result: Attempt, wanted: float, tolerance: float) -> bool:
+    """Whether an attempt meets the goal."""
+    return abs(result.probability - wanted) <= tolerance + 1e-12

@@ -1,0 +1,256 @@
+"""The adult close-kin model's objective, its gradient and its optimiser, compiled.
+
+The parameters are log mean recruitment, then the recruitment deviations xi of the fitted years,
+then chi_init and the steps zeta. All but the first are in units of their prior SD.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.compiled import inlined, kernel
+
+GRADIENT_TOLERANCE = 1e-5
+_LONGEST_STEP = 2.0
+
+
+class Constants(NamedTuple):
+    """The model's fixed values. Arrays run over its ages."""
+
+    phi: Floats
+    ramp: Floats  # how far Z at each age lies from Z_y toward that of the plus group
+    phi_products: Floats  # [gap, age]: phi(age - gap) phi(age), below the plus group
+    sigma_r: float
+    rho: float
+    sigma_chi: float
+    z_min: float
+    z_max: float
+    z_oldest: float
+    chi_mean: float
+    chi_sd: float
+    sibling_factor: float
+
+
+class Counts(NamedTuple):
+    """The data, by fitted year."""
+
+    pop_pairs: Floats
+    pop_moments: Floats  # [cohort, j]: sum of (comparisons - pairs) (2 phi)^(j + 1)
+    hsp_pairs: Floats  # [earlier cohort, later cohort]
+    hsp_others: Floats
+
+
+@kernel
+def collapse(
+    pops: Floats, hsps: Floats, phi: Floats, first: int, years: int, min_age: int, last_capture: int
+) -> Counts:
+    """Sum the rows that the model fits. Parent-offspring rows leave four numbers per cohort."""
+    pop_pairs, moments = np.zeros(years), np.zeros((years, 3))
+    for row in range(len(pops)):
+        cohort, gap = int(pops[row, 0]) - first, int(pops[row, 1] - pops[row, 0])
+        age = min(int(pops[row, 2]) - gap - min_age, len(phi) - 1)
+        if 0 <= cohort < years and gap > 0 and age >= 0 and pops[row, 1] <= last_capture:
+            others, output = pops[row, 4] - pops[row, 3], 2 * phi[age]
+            pop_pairs[cohort] += pops[row, 3]
+            moments[cohort, 0] += others * output
+            moments[cohort, 1] += others * output**2
+            moments[cohort, 2] += others * output**3
+    hsp_pairs, hsp_others = np.zeros((years, years)), np.zeros((years, years))
+    for row in range(len(hsps)):
+        early = int(min(hsps[row, 0], hsps[row, 1])) - first
+        late = int(max(hsps[row, 0], hsps[row, 1])) - first
+        if 0 <= early < late < years:
+            hsp_pairs[early, late] += hsps[row, 2]
+            hsp_others[early, late] += hsps[row, 3] - hsps[row, 2]
+    return Counts(pop_pairs, moments, hsp_pairs, hsp_others)
+
+
+@kernel
+def adult_dynamics(x: Floats, years: int, c: Constants) -> tuple[Floats, Floats, Floats]:
+    """Numbers and survival by year and age, and Z by year. Later years get no new deviations."""
+    fitted, top = (len(x) - 1) // 2, len(c.phi) - 1
+    numbers, survival, z = np.empty((years, top + 1)), np.empty((years, top + 1)), np.empty(years)
+    epsilon, chi = c.sigma_r * x[1], c.chi_mean + c.chi_sd * x[1 + fitted]
+    for y in range(years):
+        if y > 0:
+            epsilon *= c.rho
+        if 0 < y < fitted:
+            epsilon += math.sqrt(1 - c.rho**2) * c.sigma_r * x[1 + y]
+            chi += c.sigma_chi * x[1 + fitted + y]
+        z[y] = c.z_min + (c.z_max - c.z_min) / (1 + math.exp(-chi))
+        young = math.exp(-z[y])
+        for a in range(top + 1):
+            older = c.ramp[a] > 0
+            survival[y, a] = math.exp(-z[y] - c.ramp[a] * (c.z_oldest - z[y])) if older else young
+        numbers[y, 0] = math.exp(x[0] + epsilon - c.sigma_r**2 / 2)
+        before = max(y - 1, 0)
+        for a in range(top):
+            numbers[y, a + 1] = numbers[before, a] * survival[before, a]
+        if y == 0:
+            numbers[0, top] /= 1 - survival[0, top]
+        else:
+            numbers[y, top] += numbers[before, top] * survival[before, top]
+    return numbers, survival, z
+
+
+@inlined
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def _half_sibling_terms(
+    numbers: Floats,
+    survival: Floats,
+    inverse_tro: Floats,
+    counts: Counts,
+    c: Constants,
+    d_numbers: Floats,
+    d_survival: Floats,
+    d_log_tro: Floats,
+) -> float:
+    """The half-siblings' negative log likelihood; its derivatives are added to the last three.
+
+    Below the plus group, the earlier cohort's parents that survive are just the later year's
+    numbers at age. Only those in the plus group need following.
+    """
+    years, top, products = len(inverse_tro), len(c.phi) - 1, c.phi_products
+    oldest, d_sum = np.empty(years), np.zeros(years)
+    total = 0.0
+    for early in range(years - 1):
+        oldest[early] = c.phi[top] * numbers[early, top]
+        for late in range(early + 1, years):
+            gap, before = late - early, late - 1
+            oldest[late] = oldest[before] * survival[before, top]
+            if gap <= top:
+                arriving = numbers[before, top - 1] * survival[before, top - 1]
+                oldest[late] += c.phi[top - gap] * arriving
+            pairs, others = counts.hsp_pairs[early, late], counts.hsp_others[early, late]
+            output = c.phi[top] * oldest[late]
+            if gap < top:
+                for a in range(top):
+                    output += products[gap, a] * numbers[late, a]
+            p = c.sibling_factor * output * inverse_tro[early] * inverse_tro[late]
+            total += others * p * (1 + p * (1 / 2 + p / 3))
+            if pairs > 0:
+                total -= pairs * math.log(p)
+            d_log_p = others * p * (1 + p * (1 + p)) - pairs
+            d_log_tro[early] -= d_log_p
+            d_log_tro[late] -= d_log_p
+            d_output = d_sum[late] = d_log_p / output
+            if gap < top:
+                for a in range(top):
+                    d_numbers[late, a] += d_output * products[gap, a]
+        d_oldest = 0.0
+        for late in range(years - 1, early, -1):
+            gap, before = late - early, late - 1
+            d_oldest += d_sum[late] * c.phi[top]
+            if gap <= top:
+                d_arriving = d_oldest * c.phi[top - gap]
+                d_numbers[before, top - 1] += d_arriving * survival[before, top - 1]
+                d_survival[before, top - 1] += d_arriving * numbers[before, top - 1]
+            d_survival[before, top] += d_oldest * oldest[before]
+            d_oldest *= survival[before, top]
+        d_numbers[early, top] += d_oldest * c.phi[top]
+    return total
+
+
+@kernel
+def objective(x: Floats, counts: Counts, c: Constants, gradient: Floats) -> float:
+    """The negative log posterior, up to a constant. Its gradient is written to ``gradient``.
+
+    The binomial's log(1 - p) is taken to three terms. That is exact to rounding for real kin
+    probabilities, and stays finite when a trial step takes one past 1.
+    """
+    years, top = len(counts.pop_pairs), len(c.phi) - 1
+    numbers, survival, z = adult_dynamics(x, years, c)
+    d_numbers, d_survival = np.zeros_like(numbers), np.zeros_like(numbers)
+    inverse_tro, d_log_tro = np.empty(years), np.empty(years)
+    total = (_dot(x, x) - x[0] ** 2) / 2
+    for y in range(years):
+        v = inverse_tro[y] = 1 / _dot(numbers[y], c.phi)
+        m = counts.pop_moments[y]
+        total += v * (m[0] + v * (m[1] / 2 + v * m[2] / 3)) - counts.pop_pairs[y] * math.log(v)
+        d_log_tro[y] = counts.pop_pairs[y] - v * (m[0] + v * (m[1] + v * m[2]))
+    total += _half_sibling_terms(
+        numbers, survival, inverse_tro, counts, c, d_numbers, d_survival, d_log_tro
+    )
+
+    gradient[0], d_epsilon, d_chi = 0.0, 0.0, 0.0
+    for y in range(years - 1, -1, -1):
+        for a in range(top + 1):
+            d_numbers[y, a] += d_log_tro[y] * inverse_tro[y] * c.phi[a]
+        before = max(y - 1, 0)
+        if y == 0:
+            d_numbers[0, top] /= 1 - survival[0, top]
+        else:
+            d_numbers[before, top] += d_numbers[y, top] * survival[before, top]
+        d_survival[before, top] += d_numbers[y, top] * numbers[before, top]
+        for a in range(top - 1, -1, -1):
+            d_numbers[before, a] += d_numbers[y, a + 1] * survival[before, a]
+            d_survival[before, a] += d_numbers[y, a + 1] * numbers[before, a]
+        d_z = 0.0
+        for a in range(top + 1):
+            d_z -= d_survival[y, a] * survival[y, a] * (1 - c.ramp[a])
+        d_chi += d_z * (z[y] - c.z_min) * (c.z_max - z[y]) / (c.z_max - c.z_min)
+        d_recruits = d_numbers[y, 0] * numbers[y, 0]
+        d_epsilon = d_recruits + c.rho * d_epsilon
+        gradient[0] += d_recruits
+        innovation = c.sigma_r * (math.sqrt(1 - c.rho**2) if y else 1.0)
+        gradient[1 + y] = x[1 + y] + innovation * d_epsilon
+        gradient[1 + years + y] = x[1 + years + y] + (c.sigma_chi if y else c.chi_sd) * d_chi
+    return total
+
+
+@kernel
+def _largest(values: Floats) -> float:
+    largest = 0.0
+    for value in values:
+        if not abs(value) <= largest:
+            largest = abs(value) if math.isfinite(value) else math.inf
+    return largest
+
+
+@kernel
+def minimise(x: Floats, counts: Counts, c: Constants, iterations: int) -> float:
+    """Move ``x`` to the mode by BFGS. Returns the largest component of the gradient there."""
+    size = len(x)
+    gradient, trial, trial_gradient = np.empty(size), np.empty(size), np.empty(size)
+    step, change, pushed = np.empty(size), np.empty(size), np.empty(size)
+    # The priors have unit curvature, and each pair adds one to that of log recruitment.
+    inverse = np.eye(size)
+    inverse[0, 0] = 1 / (1 + counts.pop_pairs.sum() + counts.hsp_pairs.sum())
+    value = objective(x, counts, c, gradient)
+    for _ in range(iterations):
+        if _largest(gradient) < GRADIENT_TOLERANCE:
+            break
+        for i in range(size):
+            step[i] = -_dot(inverse[i], gradient)
+        length, descent = min(1.0, _LONGEST_STEP / _largest(step)), _dot(step, gradient)
+        while True:
+            for i in range(size):
+                trial[i] = x[i] + length * step[i]
+            trial_value = objective(trial, counts, c, trial_gradient)
+            if trial_value <= value + 1e-4 * length * descent + 1e-12 * abs(value):
+                break
+            length /= 3
+            if not length > 1e-12:
+                return _largest(gradient)
+        for i in range(size):
+            step[i], change[i] = trial[i] - x[i], trial_gradient[i] - gradient[i]
+            x[i], gradient[i] = trial[i], trial_gradient[i]
+        value, curvature = trial_value, _dot(step, change)
+        if curvature > 0:
+            for i in range(size):
+                pushed[i] = _dot(inverse[i], change) / curvature
+            scale = (1 + _dot(change, pushed)) / curvature
+            for i in range(size):
+                along, across = scale * step[i] - pushed[i], step[i]
+                for j in range(size):
+                    inverse[i, j] += along * step[j] - across * pushed[j]
+    return _largest(gradient)

@@ -1,0 +1,192 @@
+"""From a procedure's settings to something that can be asked for a TAC."""
+
+import inspect
+import math
+import shutil
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.errors import InputError, suggestion
+from sbt_bayes.core.settings import merged, validate
+from sbt_bayes.procedures import simple
+from sbt_bayes.procedures.cape_town import CapeTown
+from sbt_bayes.procedures.monitoring import TABLES_OF_KIND, Advice, Monitoring, ProcedureError
+from sbt_bayes.procedures.outside import OutsideProgram
+from sbt_bayes.procedures.settings import CapeTownSettings, ProcedureSettings
+from sbt_bayes.procedures.user_code import UserFunction, describe, find_function
+
+_SIMPLE: dict[str, Callable[..., float]] = {
+    "zero": simple.zero,
+    "constant": simple.constant,
+    "cpue-slope": simple.cpue_slope,
+}
+_DATA = {
+    "zero": (),
+    "constant": (),
+    "cpue-slope": ("cpue",),
+    "cape-town": ("cpue", "gene_tags", "close_kin"),
+}
+BUILT_IN = tuple(_DATA)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A checked TAC, with each fishery's share if the procedure chose them."""
+
+    tac: float
+    shares: Floats | None
+    events: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """A named rule with its parameters, ready to run in any worker."""
+
+    name: str
+    rule: Callable[..., Any]
+    parameters: Mapping[str, Any]
+    data: tuple[str, ...]
+    interval: int | None = None
+    lag: int | None = None
+    sources: tuple[Path, ...] = ()
+
+    @property
+    def closes_at_once(self) -> bool:
+        """``zero`` is a yardstick, so it does not wait for a decision to take effect."""
+        return self.rule is _SIMPLE["zero"]
+
+    @property
+    def quick(self) -> bool:
+        """Whether it is one of the 2002 report's rules, which take almost no time."""
+        return self.rule in _SIMPLE.values()
+
+    def decide(self, data: Monitoring) -> Decision:
+        """Run the rule. Whatever goes wrong is raised as a ``ProcedureError``."""
+        try:
+            answer = self.rule(data, **self.parameters)
+        except (ProcedureError, InputError) as error:
+            raise ProcedureError(str(error)) from None
+        except (Exception, SystemExit) as error:
+            raise ProcedureError(f"it raised {describe(error)} Mend the procedure.") from error
+        advice = answer if isinstance(answer, Advice) else Advice(answer)
+        events = (advice.events,) if isinstance(advice.events, str) else tuple(advice.events)
+        if not hasattr(advice.tac, "items"):
+            return Decision(_tonnes(advice.tac, "the TAC"), None, events)
+        quotas = np.zeros(len(data.fleets))
+        for fleet, value in advice.tac.items():
+            if fleet not in data.fleets:
+                remedy = suggestion(str(fleet), data.fleets)
+                raise ProcedureError(f"it gave a quota to '{fleet}', not a fishery. {remedy}")
+            quotas[data.fleets.index(fleet)] = _tonnes(value, f"the quota of {fleet}")
+        total = float(quotas.sum())
+        return Decision(total, quotas / total if total else None, events)
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """What is needed to make procedures."""
+
+    defined: Mapping[str, ProcedureSettings]
+    functions: Mapping[str, Callable[..., Any]]
+    cape_town: CapeTownSettings
+    reproductive_output: Callable[[float], Floats]  # at age, for a given psi
+    folder: Path  # where the settings' relative paths start
+
+    def settings_of(self, name: str) -> ProcedureSettings:
+        """The settings of a procedure that is defined, built in, or named as ``module:name``."""
+        if name in self.defined:
+            return self.defined[name]
+        if name in BUILT_IN or name in self.functions or ":" in name:
+            return ProcedureSettings(rule=name)
+        raise InputError(
+            f"'{name}' is not a procedure. {suggestion(name, [*BUILT_IN, *self.defined])} "
+            "Name a Python function of your own as module:name."
+        )
+
+    def make(self, name: str, changes: Mapping[str, Any] | None = None) -> Procedure:
+        """A procedure by name, with any changes to its parameters."""
+        s = self.settings_of(name)
+        parameters = merged(s.parameters, changes or {})
+        needed = _DATA.get(s.rule or "", ())
+        data = s.data if s.data is not None else _DATA.get(s.rule or "", tuple(TABLES_OF_KIND))
+        rule: Callable[..., Any]
+        sources: tuple[Path, ...] = ()
+        if s.rule is None:
+            rule = self._program(name, s)
+            sources = (*rule.files, *(Path(word) for word in rule.command if _is_file(Path(word))))
+        elif s.rule in self.functions:
+            rule = self.functions[s.rule]
+        elif s.rule == "cape-town":
+            values = merged(self.cape_town.model_dump(), parameters)
+            chosen = validate(CapeTownSettings, values, f"Procedure '{name}'", "parameters")
+            rule = CapeTown(chosen, self.reproductive_output(chosen.adult_model.psi))
+            parameters = {}
+        elif s.rule in _SIMPLE:
+            rule = _SIMPLE[s.rule]
+        elif ":" in s.rule:
+            rule = find_function(s.rule, [self.folder, Path.cwd()])
+            sources = (rule.path,) if rule.path else ()
+        else:
+            raise InputError(
+                f"Procedure '{name}': '{s.rule}' is not a rule. {suggestion(s.rule, BUILT_IN)}"
+            )
+        _check_parameters(name, rule.load() if isinstance(rule, UserFunction) else rule, parameters)
+        kinds = tuple(dict.fromkeys((*needed, *data)))
+        return Procedure(name, rule, parameters, kinds, s.interval, s.lag, sources)
+
+    def _program(self, name: str, s: ProcedureSettings) -> OutsideProgram:
+        # The program runs elsewhere, so words that name a file are made absolute.
+        folder = self.folder.absolute()
+        program, *words = s.program or []
+        if program == "python":
+            found: str | None = sys.executable
+        else:
+            found = shutil.which(str(folder / program)) or shutil.which(program)
+        if not found:
+            raise InputError(
+                f"Procedure '{name}': the program '{program}' was not found, or cannot be run. "
+                'Give it and each argument as separate items, as in ["Rscript", "rule.R"].'
+            )
+        files = tuple(folder / file for file in s.files)
+        for path in files:
+            if not _is_file(path):
+                raise InputError(f"Procedure '{name}': there is no file {path}. Mend 'files'.")
+        words = [str(folder / word) if _is_file(folder / word) else word for word in words]
+        command = (str(Path(found).absolute()), *words)
+        return OutsideProgram(command, files, s.time_limit, tuple(s.accepted_statuses))
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # an argument may be too long to be a name
+        return False
+
+
+def _check_parameters(name: str, rule: Callable[..., Any], parameters: Mapping[str, Any]) -> None:
+    signature = inspect.signature(rule)
+    try:
+        signature.bind(None, **parameters)
+    except TypeError as error:
+        takes = ", ".join(list(signature.parameters)[1:]) or "none"
+        raise InputError(
+            f"Procedure '{name}': {error}. It must take the monitoring data first. "
+            f"Its parameters, which are set in its 'parameters' table: {takes}."
+        ) from None
+
+
+def _tonnes(value: Any, what: str) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ProcedureError(f"{what} is {value!r:.60}, not a number. Give tonnes, zero or more.")
+    if value < 0:
+        raise ProcedureError(f"{what} is negative ({float(value):g}). Give tonnes, zero or more.")
+    return float(value)

@@ -1,0 +1,24 @@
+"""The number of 2-year-olds from gene tagging (Cape Town text, sections 3 and 4)."""
+
+import numpy as np
+
+from sbt_bayes.core.arrays import Floats
+
+
+def petersen_estimate(releases: Floats, harvest_sample: Floats, matches: Floats) -> Floats:
+    """Section 4, equation 1: N = T S / R. Missing where there are no matches."""
+    return releases * harvest_sample / np.where(matches > 0, matches, np.nan)
+
+
+def petersen_cv(matches: Floats) -> Floats:
+    """Section 4, equation 2: CV = sqrt(1 / R). Missing where there are no matches."""
+    return 1 / np.sqrt(np.where(matches > 0, matches, np.nan))
+
+
+def weighted_mean_estimate(releases: Floats, harvest_sample: Floats, matches: Floats) -> float:
+    """Section 3: the mean of the estimates, weighted by their matches. NaN if there are none."""
+    found = matches > 0
+    if not found.any():
+        return float("nan")
+    estimates = petersen_estimate(releases, harvest_sample, matches)[found]
+    return float(estimates @ matches[found] / matches[found].sum())

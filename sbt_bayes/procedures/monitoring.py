@@ -1,0 +1,158 @@
+"""What a procedure is given, and what it gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.errors import InputError
+from sbt_bayes.procedures.gene_tagging import petersen_cv, petersen_estimate
+from sbt_bayes.procedures.settings import Lags
+
+# Data travel as plain arrays of rows, because a projection makes many thousands of decisions.
+COLUMNS = {
+    "tac": ("year", "tac"),
+    "catch": ("year", "catch"),
+    "cpue": ("year", "cpue"),
+    "cpue_weight": ("year", "cpue_weight"),
+    "gene_tags": ("year", "releases", "harvest_sample", "matches"),
+    "parent_offspring": ("cohort", "capture_year", "age", "pairs", "comparisons"),
+    "half_siblings": ("cohort1", "cohort2", "pairs", "comparisons"),
+    "ages": ("year", "fleet"),  # then a column for each age
+}
+TABLES_OF_KIND = {
+    "cpue": ("cpue", "cpue_weight"),
+    "gene_tags": ("gene_tags",),
+    "close_kin": ("parent_offspring", "half_siblings"),
+    "ages": ("ages",),
+}
+
+
+class ProcedureError(Exception):
+    """A procedure could not give a usable TAC. The caller adds the replicate and the year."""
+
+
+@dataclass(frozen=True)
+class Advice:
+    """A decision, with things worth counting over the replicates."""
+
+    tac: float | Mapping[str, float]
+    """Tonnes in all, or by fishery."""
+    events: tuple[str, ...] = ()
+    """Names of what happened, such as ``"fit failed"``. Each is counted in ``events.csv``."""
+
+
+@dataclass(frozen=True)
+class Monitoring:
+    """All that is known on the day of a decision: the real data, then the simulated."""
+
+    year: int
+    """The year of the decision."""
+    tac_year: int
+    """The first year of the new TAC."""
+    current_tac: float
+    """The TAC that the new one replaces, in tonnes."""
+    first_year: int
+    """The first year of the projection."""
+    last_year: int
+    """The last year of the projection."""
+    fleets: tuple[str, ...]
+    """Names of the fisheries."""
+    _tables: Mapping[str, Floats] = field(repr=False)
+    _real_rows: Mapping[str, int] = field(repr=False, default_factory=dict)
+    _lags: Lags = field(repr=False, default=Lags())
+
+    @property
+    def tac(self) -> pd.Series:
+        """TAC in tonnes by year, from the year before the projection to ``tac_year - 1``."""
+        return self._series("tac")
+
+    @property
+    def catch(self) -> pd.Series:
+        """Reported catch of all fisheries in tonnes, by year."""
+        return self._series("catch")
+
+    @property
+    def cpue(self) -> pd.Series:
+        """Longline CPUE in numbers, by year."""
+        return self._series("cpue")
+
+    @property
+    def cpue_weight(self) -> pd.Series:
+        """CPUE in numbers times the mean weight in kg of its fish, for projected years."""
+        return self._series("cpue_weight")
+
+    @property
+    def gene_tags(self) -> pd.DataFrame:
+        """By year of release: releases, harvest_sample, matches, estimate and cv.
+
+        The estimate is the number of 2-year-olds. It is missing in a year with no matches.
+        """
+        rows = rows_of(self, "gene_tags")
+        releases, sample, matches = rows[:, 1:].T
+        derived = petersen_estimate(releases, sample, matches), petersen_cv(matches)
+        return pd.DataFrame(
+            np.column_stack([rows[:, 1:], *derived]),
+            index=_years(rows),
+            columns=[*COLUMNS["gene_tags"][1:], "estimate", "cv"],
+        )
+
+    @property
+    def parent_offspring(self) -> pd.DataFrame:
+        """Rows of cohort, capture_year, age (of the adult when caught), pairs and comparisons."""
+        return self._frame("parent_offspring")
+
+    @property
+    def half_siblings(self) -> pd.DataFrame:
+        """Rows of cohort1, cohort2, pairs and comparisons."""
+        return self._frame("half_siblings")
+
+    def ages(self, fleet: str) -> pd.DataFrame:
+        """One fishery's sample by year (rows) and age (columns).
+
+        Longline samples are lengths, turned into ages by cohort slicing.
+        """
+        if fleet not in self.fleets:
+            raise InputError(f"'{fleet}' is not a fishery. Use one of: {', '.join(self.fleets)}.")
+        rows = rows_of(self, "ages")
+        rows = rows[rows[:, 1] == self.fleets.index(fleet)]
+        return pd.DataFrame(rows[:, 2:], index=_years(rows)).rename_axis(columns="age")
+
+    def _series(self, name: str) -> pd.Series:
+        rows = rows_of(self, name)
+        return pd.Series(rows[:, 1], index=_years(rows), name=name, copy=True)
+
+    def _frame(self, name: str) -> pd.DataFrame:
+        columns = zip(COLUMNS[name], rows_of(self, name).T, strict=True)
+        counts = COLUMNS[name][-2:]
+        return pd.DataFrame({key: x if key in counts else x.astype(int) for key, x in columns})
+
+
+def rows_of(data: Monitoring, name: str) -> Floats:
+    """One table as an array, with the columns of ``COLUMNS``."""
+    if name not in data._tables:
+        kind = next(kind for kind, names in TABLES_OF_KIND.items() if name in names)
+        raise InputError(f"'{name}' is not simulated. Add \"{kind}\" to the procedure's 'data'.")
+    return data._tables[name]
+
+
+def year_known(name: str, rows: Floats, lags: Lags) -> Floats:
+    """The first year in which a decision can use each row of a table."""
+    if name == "gene_tags":
+        return rows[:, 0] + lags.gene_tags
+    if name == "parent_offspring":
+        return np.maximum(rows[:, 0] + lags.cohorts, rows[:, 1] + lags.adults)
+    if name == "half_siblings":
+        return np.maximum(rows[:, 0], rows[:, 1]) + lags.cohorts
+    return rows[:, 0] + lags.cpue
+
+
+def known_in(year: int, tables: Mapping[str, Floats], lags: Lags) -> dict[str, Floats]:
+    """The rows that a decision in this year can use."""
+    return {name: rows[year_known(name, rows, lags) <= year] for name, rows in tables.items()}
+
+
+def _years(rows: Floats) -> pd.Index:
+    return pd.Index(rows[:, 0].astype(int), name="year")

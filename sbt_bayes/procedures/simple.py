@@ -1,0 +1,40 @@
+"""The three procedures of the 2002 report, paras 32 and 33."""
+
+from typing import Any
+
+import numpy as np
+
+from sbt_bayes.procedures.monitoring import Monitoring, ProcedureError, rows_of
+
+
+def log_slope(values: Any, years: Any = None) -> float:
+    """The least-squares slope of log(values) on year.
+
+    Without ``years``, ``values`` is a series indexed by year, such as ``data.cpue.tail(10)``.
+    """
+    x = np.asarray(values.index if years is None else years, dtype=float)
+    if len(x) < 2:
+        raise ProcedureError(f"a slope needs two years of data, and there are {len(x)}.")
+    x = x - x.mean()
+    return float(x @ np.log(np.asarray(values, dtype=float)) / (x @ x))
+
+
+def zero(data: Monitoring) -> float:
+    """Para 33, option 1: no catch."""
+    return 0.0
+
+
+def constant(data: Monitoring, tac: float | None = None) -> float:
+    """Para 33, option 2: keep the TAC in force, or move to ``tac`` at the first decision."""
+    return data.current_tac if tac is None else tac
+
+
+def cpue_slope(data: Monitoring, k: float = 1.0, omega: float = 0.5, years: int = 10) -> float:
+    """Para 32: C(t+1) = (1 - omega) C(t) + omega k C(t) (1 + lambda), and never below zero.
+
+    lambda is the slope of log CPUE over the last ``years`` years that are known.
+    """
+    rows = rows_of(data, "cpue")
+    recent = rows[rows[:, 0] > data.year - data._lags.cpue - years]
+    slope = log_slope(recent[:, 1], recent[:, 0])
+    return max(0.0, data.current_tac * (1 - omega + omega * k * (1 + slope)))
