@@ -40,7 +40,7 @@ def section_model(section: str) -> type[BaseModel]:
     return model
 
 
-def load_settings(config: Config, section: str, model: type[Model], **arguments: Any) -> Model:
+def load_settings(config: Config, section: str, model: type[Model], /, **arguments: Any) -> Model:
     """One table of the settings. Arguments that are not None take precedence over it."""
     source, tables = read_config(config)
     return validate(model, merged(tables.get(section, {}), arguments), source, section)
