@@ -29,7 +29,7 @@ def operating_model(problem: Problem, as_tensor: Callable[..., Any] = pt.constan
     with pm.Model(coords=problem.coords) as model:
         values = {name: as_tensor(array, name=name) for name, array in problem.arrays.items()}
         for name, prior in problem.priors.items():
-            values[name] = _parameter(name, prior, values.get(f"{name}_centre"))
+            values[name] = _parameter(name, prior, values)
         values["log_selectivity"] = _log_selectivity(problem, values)
         values["log_recruitment"] = _log_recruitment(problem, values, start["log_recruitment"])
         predicted = Predictions(values, symbolic)
@@ -45,15 +45,17 @@ def operating_model(problem: Problem, as_tensor: Callable[..., Any] = pt.constan
     return model
 
 
-def _parameter(name: str, prior: Prior, centre: Any) -> Any:
+def _parameter(name: str, prior: Prior, values: dict[str, Any]) -> Any:
+    lower, upper, mean, median, sd = (
+        values.get(f"{name}_prior_{key}") for key in ("lower", "upper", "mean", "median", "sd")
+    )
     if prior.prior == "uniform":
-        return pm.Uniform(name, prior.lower, prior.upper)
+        return pm.Uniform(name, lower, upper)
     if prior.prior == "lognormal":
-        return pm.LogNormal(name, np.log(prior["median"]), prior.sd)
-    lower, upper = (bound if np.isfinite(bound) else None for bound in prior.support(name))
+        return pm.LogNormal(name, pt.log(median), sd)
     if lower is None:
-        return pm.Normal(name, prior.mean if centre is None else centre, prior.sd)
-    return pm.TruncatedNormal(name, mu=prior.mean, sigma=prior.sd, lower=lower, upper=upper)
+        return pm.Normal(name, mean, sd)
+    return pm.TruncatedNormal(name, mu=mean, sigma=sd, lower=lower, upper=upper)
 
 
 def _log_selectivity(problem: Problem, values: dict[str, Any]) -> Any:

@@ -19,7 +19,7 @@ DEFAULT_CREEP = 0.005
 # Juveniles are sampled for close kin at this age, so a cohort is unknown until then.
 _JUVENILE_AGE = 3
 # log q is centred as if a million fish gave the index's mean.
-_LOG_Q = Prior(prior="normal", mean=0, sd=10)
+_LOG_Q_SD = 10
 _LOG_TYPICAL_ABUNDANCE = np.log(1e6)
 
 
@@ -89,14 +89,16 @@ def _add_cpue(problem: Problem, data: xr.Dataset) -> None:
         cpue_log_creep=np.log(creep),
         cpue_variance=variance,
     )
-    if parameters.log_q is None:
-        typical = parameters.omega.centre * _LOG_TYPICAL_ABUNDANCE
-        problem.add(log_q_centre=np.log(data.value.values).mean() - typical)
-    problem.add_parameter("log_q", parameters.log_q or _LOG_Q)
+    problem.add_parameter("log_q", parameters.log_q or _log_q(data, parameters.omega.centre))
     problem.add_parameter("omega", parameters.omega)
     problem.add_parameter("sigma_cpue", parameters.sigma_cpue)
     problem.coords["cpue_year"] = years
     problem.observed["cpue"] = ("cpue_year",)
+
+
+def _log_q(index: xr.Dataset, omega: float) -> Prior:
+    centre = np.log(index.value.values).mean() - omega * _LOG_TYPICAL_ABUNDANCE
+    return Prior(prior="normal", mean=centre, sd=_LOG_Q_SD)
 
 
 def _add_survey(problem: Problem, data: xr.Dataset, name: str) -> None:
@@ -124,8 +126,7 @@ def _add_survey(problem: Problem, data: xr.Dataset, name: str) -> None:
         "variance": data.sd**2,
     }
     problem.add(**{f"{kind}_{part}": values for part, values in arrays.items()})
-    problem.add(**{f"log_q_{kind}_centre": np.log(data.value.values).mean() - _LOG_TYPICAL_ABUNDANCE})
-    problem.add_parameter(f"log_q_{kind}", _LOG_Q)
+    problem.add_parameter(f"log_q_{kind}", _log_q(data, 1))
     problem.add_parameter(f"sigma_{kind}", survey.extra_sd)
     problem.coords[f"{kind}_year"] = data.year.values
     problem.observed[kind] = (f"{kind}_year",)

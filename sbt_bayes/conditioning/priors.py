@@ -65,7 +65,7 @@ class Prior(Settings):
     def _check_arguments(self) -> Self:
         if self.prior not in _ARGUMENTS:
             raise ValueError(f"'{self.prior}' is not a prior. {suggestion(self.prior, _ARGUMENTS)}")
-        if self._arguments().keys() != _ARGUMENTS[self.prior]:
+        if self.arguments.keys() != _ARGUMENTS[self.prior]:
             needed = " and ".join(sorted(_ARGUMENTS[self.prior])) or "no arguments"
             raise ValueError(f"a {self.prior} prior takes {needed}, and nothing else.")
         if self.sd is not None and self.sd <= 0:
@@ -76,13 +76,15 @@ class Prior(Settings):
 
     @model_serializer
     def _as_written(self) -> Any:
-        return self.value if self.fixed else {"prior": self.prior, **self._arguments()}
+        return self.value if self.fixed else {"prior": self.prior, **self.arguments}
 
-    def _arguments(self) -> dict[str, float]:
+    @property
+    def arguments(self) -> dict[str, float]:
+        """The numbers that were given for this prior."""
         return {name: value for name, value in self if name != "prior" and value is not None}
 
     def __getitem__(self, argument: str) -> float:
-        return self._arguments()[argument]
+        return self.arguments[argument]
 
     @property
     def fixed(self) -> bool:

@@ -16,6 +16,7 @@ from sbt_bayes.core.errors import InputError
 from sbt_bayes.stock.fleets import FISHERIES, SEASON
 from sbt_bayes.stock.growth import default_sd_length, fishery_weights, reproductive_output
 
+_ENDS = ("lower", "upper")
 _PHI_DEGREE = 12
 _LAST_CHANGE_IN_M = 25
 
@@ -51,12 +52,21 @@ class Problem:
             self.add(**{name: float(prior.centre)})
         else:
             self.priors[name] = prior
+            arguments = prior.arguments | dict(zip(_ENDS, prior.support(name), strict=True))
+            finite = {key: value for key, value in arguments.items() if np.isfinite(value)}
+            self.add(**{f"{name}_prior_{key}": float(value) for key, value in finite.items()})
+
+    @property
+    def data(self) -> dict[str, Any]:
+        """The arrays, and the length of each dimension."""
+        lengths = {name: np.array(len(labels), np.int64) for name, labels in self.coords.items()}
+        return self.arrays | lengths
 
     @property
     def structure(self) -> str:
         """Equal for problems that one compiled density serves."""
-        priors = {name: prior.model_dump() for name, prior in self.priors.items()}
-        return json.dumps([sorted(self.arrays), priors, self.observed])
+        priors = {name: prior.prior for name, prior in self.priors.items()}
+        return json.dumps([sorted(self.data), priors, self.observed])
 
     @property
     def size(self) -> int:

@@ -34,7 +34,7 @@ def starting_values(problem: Problem) -> dict[str, Any]:
             break
     for kind in problem.observed:
         name = "log_q" if kind == "cpue" else f"log_q_{kind}"
-        if f"{name}_centre" in problem.arrays:
+        if name in start and problem.priors[name].prior == "normal":
             residual = np.log(problem.arrays[f"{kind}_observed"]) - predicted.index(kind)[0]
             start[name] += residual.mean()
     return start
