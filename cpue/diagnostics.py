@@ -48,7 +48,7 @@ def step_table(surface: Surface, rule: FillRule) -> pd.DataFrame:
     terms, steps = surface.fit.terms, {}
     for count, term in enumerate(terms, 1):
         sums = Surface(surface.design, terms[:count], surface.strata, rule).sums[0]
-        steps[term] = sums / sums.mean()
+        steps[f"with_{term}"] = sums / sums.mean()
     return pd.DataFrame({"year": surface.years, **steps})
 
 

@@ -78,6 +78,7 @@ def _typed(records: pd.DataFrame) -> pd.DataFrame:
     renames: dict[str, Callable[[Any], str]] = {
         "vessel": lambda name: str(name).strip(),
         "set": label,
+        "target": label,
         "area": label,
         "fleet": lambda name: label(name).upper(),
         "source": lambda name: _SOURCES.get(label(name).lower(), label(name).lower()),

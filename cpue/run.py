@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from cpue import adjustments, diagnostics
-from cpue.analysis import Analysis, analyse
+from cpue.analysis import Analysis, analyse, checked_selection
 from cpue.glm import EQUATIONS, per_thousand_hooks
 from cpue.indices import index_table
 from cpue.influence import influence_tables
@@ -48,8 +48,8 @@ def standardise(
 
     ``records`` are sets or totals for 5 degree cells. They need ``date`` (or ``year`` and
     ``month``), ``latitude``, ``longitude``, ``hooks`` and ``sbt``, and may have ``day``,
-    ``vessel``, ``set``, ``fleet``, ``area``, ``bigeye``, ``yellowfin`` and ``source``. Messages
-    name rows by the frame's index.
+    ``vessel``, ``set``, ``fleet``, ``target``, ``area``, ``bigeye``, ``yellowfin`` and
+    ``source``. Messages name rows by the frame's index.
 
     ``historical`` (``year``, ``index`` and optionally ``cv``) is the series to calibrate to,
     ``overcatch`` (``year``, ``cpue_multiplier``, ``catch_multiplier``) is Table 2, and
@@ -76,6 +76,12 @@ def standardise(
         )
     account = {"notes": log.notes, "warnings": log.warnings, "skipped": log.skipped}
     return Standardisation(index, fit | factors | account, tables)
+
+
+def check_records(records: pd.DataFrame, method: Method | None = None) -> None:
+    """Apply the checks and filters of :func:`standardise`, and fit nothing."""
+    method, log = method or Method(), Log()
+    checked_selection(checked_records(records, method, log), method, log)
 
 
 def _describe(analysis: Analysis, index: pd.DataFrame, log: Log) -> dict[str, Any]:

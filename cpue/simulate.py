@@ -23,7 +23,7 @@ def simulate_logbooks(
     abundance: pd.Series,
     *,
     seed: int,
-    sets_per_year: int = 300,
+    sets_per_year: int = 350,
     shrinkage: float = 0.3,
     noise: float = 0.3,
     rtmp_bias: float | None = 1.1,

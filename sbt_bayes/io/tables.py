@@ -34,6 +34,10 @@ _CALENDAR_YEARS = range(1800, 2500)
 _LARGEST_INTEGER = 2**53
 
 
+class MissingColumnError(InputError):
+    """A table lacks a column, so that a reader can add its own remedy."""
+
+
 class Table:
     """The records of a file. Methods take a column's spellings, and use the first one present.
 
@@ -287,4 +291,6 @@ def _no_column(path: Path, absent: Sequence[Sequence[str]], headers: Sequence[st
     close = get_close_matches(header_key(absent[0][0]), by_key, n=1) if absent else []
     remedy = f"Rename '{by_key[close[0]]}' if it is meant." if close else "Add it to the header."
     shown = ", ".join(found[:15]) + (", ..." if len(found) > 15 else "")
-    return InputError(f"{path}: has no column {wanted} (found: {shown or 'nothing'}). {remedy}")
+    return MissingColumnError(
+        f"{path}: has no column {wanted} (found: {shown or 'nothing'}). {remedy}"
+    )

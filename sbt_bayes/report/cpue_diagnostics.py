@@ -1,0 +1,156 @@
+"""Figures of the data behind the CPUE index, and of the model's fit to them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import MaxNLocator
+
+from sbt_bayes.report.cpue_series import by_year
+from sbt_bayes.report.parts import Chart
+from sbt_bayes.report.style import BLUE, GREY, literal, panels
+
+_LABELS = {
+    "year": "Year",
+    "month": "Month",
+    "area": "Statistical area",
+    "lat5": "Latitude (northern edge, degrees)",
+    "fitted": "Fitted log(CPUE + constant)",
+    "bigeye": "Bigeye CPUE (from its mean)",
+    "yellowfin": "Yellowfin CPUE (from its mean)",
+}
+_MARKERS = "os^vD"
+# Maps are cut in the eastern Pacific, so that no fishing ground is split.
+_WESTERN_EDGE = -90
+
+
+def filter_chart(filters: pd.DataFrame) -> Chart:
+    """The data left after each filter."""
+    figure, axes = panels(3, columns=3, height=1.2 + 0.25 * len(filters))
+    places = np.arange(len(filters))
+    names = {"records": "Records", "hooks": "Hooks", "sbt": "SBT"}
+    for panel, (name, label) in zip(axes, names.items(), strict=True):
+        panel.barh(places, 100 * filters[name] / filters[name].iloc[0], color=BLUE)
+        panel.set(xlabel=f"{label} left (%)", xlim=(0, 100), yticks=[])
+        panel.invert_yaxis()
+    axes[0].set_yticks(places, [literal(step) for step in filters["step"]])
+    caption = "What is left after each filter, in the order in which they were applied."
+    return Chart("cpue_filters", "Data left after each filter", caption, figure, filters)
+
+
+def effort_chart(effort: pd.DataFrame, degrees: int) -> Chart:
+    """Maps of effort on the fished squares, in each third of the years."""
+    west = (effort["west"] - _WESTERN_EDGE) % 360 + _WESTERN_EDGE
+    east_edges = np.arange(west.min(), west.max() + 2 * degrees, degrees)
+    north_edges = np.arange(effort["north"].min() - degrees, effort["north"].max() + 1, degrees)
+    place = (effort["north"] - north_edges[1]) // degrees, (west - east_edges[0]) // degrees
+    thousands = effort["hooks"] / 1000
+    scale = LogNorm(thousands.min(), 1.001 * thousands.max())
+    figure, axes = panels(effort["period"].nunique(), height=1.8)
+    for panel, period in zip(axes, effort["period"].unique(), strict=True):
+        own = effort["period"] == period
+        grid = np.full((len(north_edges) - 1, len(east_edges) - 1), np.nan)
+        grid[place[0][own], place[1][own]] = thousands[own]
+        mesh = panel.pcolormesh(east_edges, north_edges, grid, norm=scale, cmap="viridis")
+        panel.set_title(f"{period}: {own.sum():,} squares fished", fontsize="medium")
+        panel.set_ylabel("Latitude (°N)")
+        panel.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+    axes[-1].set_xlabel("Longitude (°E)")
+    figure.colorbar(mesh, ax=axes, label="Hooks (thousands)")
+    caption = (
+        f"Effort of all vessels by {degrees} degree square. White squares were not fished in the "
+        "period. Constant squares are those fished in any period."
+    )
+    return Chart("cpue_effort", "Effort and fished squares", caption, figure, effort)
+
+
+def residual_chart(residuals: pd.DataFrame, qq: pd.DataFrame) -> Chart:
+    """Residuals by each factor and by fitted value, and their Q-Q plot."""
+    figure, axes = panels(6, columns=3, height=2.7)
+    for panel, (by, part) in zip(axes, residuals.groupby("by", sort=False), strict=False):
+        if by in ("year", "fitted"):
+            places = part["level"].astype(float).to_numpy()
+        else:
+            places = _label_levels(panel, part["level"])
+        panel.axhline(0, color=GREY, linewidth=0.8)
+        panel.vlines(places, part["p05"], part["p95"], color=BLUE, linewidth=0.6)
+        panel.vlines(places, part["p25"], part["p75"], color=BLUE, linewidth=2.2)
+        panel.plot(places, part["median"], ".", color="black", markersize=4)
+        panel.set(xlabel=_LABELS[by], ylabel="Residual (log scale)")
+    axes[0].xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    axes[-1].axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    axes[-1].plot(qq["normal"], qq["residual"], ".", markersize=3)
+    axes[-1].set(xlabel="Normal quantile", ylabel="Residual / SD")
+    caption = (
+        "Medians of the residuals, with the middle 50% (thick) and 90% (thin). In the Q-Q plot, "
+        "last, normal errors would lie on the line."
+    )
+    return Chart("cpue_residuals", "Residuals", caption, figure, residuals)
+
+
+def deviance_chart(deviance: pd.DataFrame) -> Chart:
+    """The deviance that each term explains, and the AIC after it."""
+    figure, (left, right) = panels(2, columns=2, height=1.2 + 0.25 * len(deviance))
+    places = np.arange(len(deviance))
+    left.barh(places, 100 * deviance["share"], color=BLUE)
+    left.set_yticks(places, deviance["term"])
+    left.set_xlabel("Deviance explained (%)")
+    left.invert_yaxis()
+    right.plot(deviance["aic"] - deviance["aic"].min(), places, "o-")
+    right.set(xlabel="AIC above the least", yticks=[], ylim=left.get_ylim())
+    caption = "Terms are added in the equation's order, so each share is given those above it."
+    return Chart("cpue_deviance", "Deviance by term, and AIC", caption, figure, deviance)
+
+
+def influence_chart(influence: pd.DataFrame) -> Chart:
+    """Each term's influence by year (Bentley and others, 2012)."""
+    figure, (panel,) = panels()
+    panel.axhline(1, color=GREY, linewidth=0.8)
+    for marker, (term, part) in zip(_MARKERS, influence.groupby("term", sort=False), strict=False):
+        panel.plot(part["year"], part["influence"], marker=marker, markersize=3, label=term)
+    by_year(panel, "Influence (multiplier)")
+    caption = (
+        "Above 1, the year's fishing fell where that term raises catch rates, so standardising "
+        "lowers the year. From the model's main effects alone."
+    )
+    return Chart("cpue_influence", "Influence of each term", caption, figure, influence)
+
+
+def cdi_chart(tables: Mapping[str, pd.DataFrame], term: str) -> Chart:
+    """One term's coefficient-distribution-influence plot (Bentley and others, 2012)."""
+    effects, shares, influence = (
+        tables[name][tables[name]["term"] == term]
+        for name in ("coefficients", "distribution", "influence")
+    )
+    figure, (top, main, side) = panels(3, height=1.8)
+    grid = figure.add_gridspec(2, 2, width_ratios=(3, 1), height_ratios=(1, 2.4))
+    for panel, cell in ((top, grid[0, 0]), (main, grid[1, 0]), (side, grid[1, 1])):
+        panel.set_subplotspec(cell)
+    places = _label_levels(main, effects["level"])
+    top.axhline(1, color=GREY, linewidth=0.8)
+    top.vlines(places, effects["lower"], effects["upper"], color=BLUE)
+    top.plot(places, effects["effect"], "o")
+    top.set(ylabel="Effect (multiplier)", xticks=[], xlim=main.get_xlim())
+    across = pd.Index(effects["level"]).get_indexer(shares["level"])
+    main.scatter(across, shares["year"], 150 * shares["share"], BLUE, alpha=0.5, linewidths=0)
+    main.set(xlabel=_LABELS[term], ylabel="Year")
+    main.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    side.axvline(1, color=GREY, linewidth=0.8)
+    side.plot(influence["influence"], influence["year"], ".-")
+    side.set(xlabel="Influence (multiplier)", yticks=[], ylim=main.get_ylim())
+    caption = (
+        "Above: each level's effect, with its 95% interval. Below: each year's share of the data "
+        "at each level (area of the circle), and the influence that results."
+    )
+    numbers = shares.merge(effects).merge(influence)
+    title = f"Coefficients, distribution and influence: {term}"
+    return Chart(f"cpue_cdi_{term}", title, caption, figure, numbers)
+
+
+def _label_levels(panel: Axes, levels: pd.Series) -> np.ndarray:
+    places = np.arange(len(levels))
+    panel.set_xticks(places, [literal(str(level)) for level in levels])
+    panel.set_xlim(-0.5, len(levels) - 0.5)
+    return places
