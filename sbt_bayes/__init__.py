@@ -21,6 +21,7 @@ _HOMES = {
     "tune": "api.tune",
     "metarule": "api.metarule",
     "tac": "api.tac",
+    "fixed_case": "api.fixed_case",
     "recruitment": "api.recruitment",
     "refpoints": "api.refpoints",
     "forecast": "api.forecast",

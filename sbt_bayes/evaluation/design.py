@@ -32,7 +32,9 @@ class Trial:
 
     def replicates(self, numbers: range) -> list[tuple[int, World, Start]]:
         """Each replicate's number, world and start."""
-        return [(k, self.worlds[k // self.futures], self.starts[k // self.futures]) for k in numbers]
+        return [
+            (k, self.worlds[k // self.futures], self.starts[k // self.futures]) for k in numbers
+        ]
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,11 @@ class Design:
     def first_year(self) -> int:
         """The first projected year."""
         return self.trials[0].worlds[0].first_year
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any of the fits is to simulated data."""
+        return any(model.common.attrs["simulated"] for model in self.models.values())
 
 
 def chosen_scenarios(settings: ProjectSettings) -> dict[str, Scenario]:

@@ -31,7 +31,9 @@ def rehearse(design: Design, procedures: Sequence[Procedure]) -> str:
     """
     digest = hashlib.sha256()
     for procedure in procedures:
-        digest.update(run_chunk(_chunk(design, procedure, design.trials[0], range(1)))["series"].data)
+        digest.update(
+            run_chunk(_chunk(design, procedure, design.trials[0], range(1)))["series"].data
+        )
     return digest.hexdigest()
 
 

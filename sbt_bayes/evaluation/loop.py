@@ -26,6 +26,10 @@ from sbt_bayes.stock.fleets import FISHERIES
 DECISION = "decision"  # counted with the events, as their denominator
 
 
+class FailedDecision(InputError):
+    """A procedure gave no usable TAC in some replicate, which stops the run."""
+
+
 @dataclass(frozen=True)
 class Chunk:
     """Some replicates of one procedure. Each is its number, its world and its start."""
@@ -133,7 +137,7 @@ class _Replicate:
         try:
             decision = procedure.decide(data)
         except ProcedureError as error:
-            raise InputError(
+            raise FailedDecision(
                 f"Procedure '{procedure.name}', scenario '{self.world.name}', replicate "
                 f"{self.number + 1}, decision in {year} for {data.tac_year}: {error}"
             ) from error.__cause__

@@ -1,5 +1,6 @@
 """Evidence on exceptional circumstances (Cape Town text, section 7). It decides nothing."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.errors import InputError, suggestion
+from sbt_bayes.core.limits import MAX_YEARS
+from sbt_bayes.evaluation.observed import gene_tag_notes, real_tables
+from sbt_bayes.evaluation.settings import MetaruleSettings
 from sbt_bayes.procedures.gene_tagging import petersen_estimate
+from sbt_bayes.procedures.monitoring import TABLES_OF_KIND, known_in
 from sbt_bayes.procedures.settings import Lags
 
 COLUMNS = ["check", "year", "observed", "lower", "median", "upper", "status", "risk"]
@@ -22,7 +28,85 @@ GUIDELINES = {
 _RANGE = [0.025, 0.5, 0.975]
 # Catches and TACs are reported to about this many tonnes.
 _CATCH_ROUNDING = 0.5
+# CPUE is standardised afresh each year. Past this change of level, its scale is in doubt.
+_SAME_SCALE = 0.05
+_FEWEST_REPLICATES = 200
 Row = dict[str, Any]
+
+
+def review(
+    projection: xr.DataTree, inputs: xr.DataTree, s: MetaruleSettings, depletion: Floats | None
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table of evidence and its summary. ``depletion`` is a new assessment's, by year."""
+    cell = {key: _chosen(projection, key, getattr(s, key)) for key in ("procedure", "scenario")}
+    bands, attrs = projection["trajectories"].to_dataset().sel(cell), projection.attrs
+    lags = Lags.model_validate(json.loads(attrs["settings"])["sampling"]["lags"])
+    first, real = int(bands["year"][0]), real_tables(inputs)
+    year = int(real["catch"][-1, 0]) + 1 if s.year is None else s.year
+    if not first <= year <= first + MAX_YEARS:
+        raise InputError(
+            f"The review is for {year}, and the projection starts in {first}. Give data or a "
+            "--year from the projection's time."
+        )
+    if s.year is not None:
+        real = known_in(year, real, lags)
+    warnings, notes = json.loads(attrs["warnings"]), gene_tag_notes(inputs)
+    if attrs["tier"] < 4 or attrs["replicates"] < _FEWEST_REPLICATES:
+        warnings.append(
+            f"The tested range rests on {attrs['replicates']:,} replicates of tier {attrs['tier']}"
+            f". A sound 95% range needs tier 4 or 5, and {_FEWEST_REPLICATES} or more."
+        )
+
+    ratio = cpue_ratio(real["cpue"], projection["past"]["cpue"].sel(scenario=cell["scenario"]))
+    if np.isnan(ratio) and len(real["cpue"]):
+        warnings.append("The new CPUE shares no year with the tested series. Check its scale.")
+    elif s.calibrate_cpue and len(real["cpue"]):
+        real["cpue"] = real["cpue"] * [1, ratio]
+        notes.append(f"The new CPUE was multiplied by {ratio:.3f}, to the tested series' scale.")
+    elif abs(ratio - 1) > _SAME_SCALE:
+        warnings.append(
+            f"In their common years the new CPUE is {1 / ratio:.2f} times the tested series. It "
+            "was compared as given; set metarule.calibrate_cpue = true to rescale it."
+        )
+
+    low, high = bands["tac"].sel(level=_RANGE[::2]).values
+    tac = dict(zip(bands["year"].values[low == high].tolist(), low[low == high], strict=True))
+    if assumed := [int(x) for x in real["catch"][:, 0] if x in tac and x not in s.tac]:
+        notes.append(
+            f"Catch in {', '.join(map(str, assumed))} is compared with the projection's TAC. Give "
+            "the TACs that were in force in metarule.tac."
+        )
+    kinds = json.loads(attrs["procedure_data"])[cell["procedure"]]
+    needed = {name for kind in kinds for name in TABLES_OF_KIND[kind]}
+    tags = projection["gene_tags"]["estimate"].sel(cell)
+    table = evidence(
+        against_range("cpue", real["cpue"], bands["cpue"])
+        + against_range("gene_tags", gene_tag_estimates(real["gene_tags"]), tags)
+        + ([] if depletion is None else against_range("depletion", depletion, bands["depletion"]))
+        + against_tac(real["catch"], tac | s.tac, first)
+        + missing_inputs(real, needed, first, year, lags)
+    )
+    if depletion is not None and "depletion" not in set(table.check):
+        warnings.append(f"The new assessment ends before {first}, so it was not compared.")
+    return table, {
+        **cell,
+        "year": year,
+        "outside": int(table.status.isin(["below", "above"]).sum()),
+        "missing": int((table.status == "missing").sum()),
+        "guidelines": [text for risk, text in GUIDELINES.items() if risk in set(table.risk)],
+        "simulated": bool(attrs["simulated"] or inputs.attrs.get("simulated")),
+        "warnings": warnings,
+        "notes": notes,
+    }
+
+
+def _chosen(projection: xr.DataTree, what: str, name: str | None) -> str:
+    known = [str(x) for x in projection["trajectories"][what].values]
+    if name is None and len(known) > 1 and not (what == "scenario" and "base" in known):
+        raise InputError(f"The projection has {', '.join(known)}. Choose one with --{what}.")
+    if name is not None and name not in known:
+        raise InputError(f"The projection has no {what} '{name}'. {suggestion(name, known)}")
+    return name or ("base" if "base" in known else known[0])
 
 
 def against_range(check: str, observed: Floats, bands: xr.DataArray) -> list[Row]:
@@ -31,8 +115,9 @@ def against_range(check: str, observed: Floats, bands: xr.DataArray) -> list[Row
     Years before the projection are not new. Years that it does not cover are ``untested``.
     """
     rows = []
-    for year, value in observed[observed[:, 0] >= bands["year"].values[0]]:
-        lower, median, upper = bands.reindex(year=[year]).sel(level=_RANGE).values.ravel()
+    first = min(bands.dropna("year")["year"].values, default=bands["year"].values[0])
+    for year, value in observed[observed[:, 0] >= first]:
+        lower, median, upper = bands.reindex(year=[int(year)]).sel(level=_RANGE).values.ravel()
         status, risk = "inside", ""
         if np.isnan(median):
             status = "untested"
@@ -72,8 +157,8 @@ def missing_inputs(
     expected = {
         "cpue": ("cpue", 0, lags.cpue),
         "gene_tags": ("gene_tags", 0, lags.gene_tags),
-        "parent_offspring": ("close-kin adults", 1, lags.adults),
-        "half_siblings": ("close-kin juveniles", 1, lags.cohorts),
+        "parent_offspring": ("close_kin_adults", 1, lags.adults),
+        "half_siblings": ("close_kin_juveniles", 1, lags.cohorts),
     }
     return [
         {"check": check, "year": due, "status": "missing", "risk": ""}
@@ -86,7 +171,7 @@ def missing_inputs(
 
 def cpue_ratio(new: Floats, old: xr.DataArray) -> float:
     """The old series' mean over the new one's, in their common years. NaN if there are none."""
-    before = old.reindex(year=new[:, 0]).values
+    before = old.reindex(year=new[:, 0].astype(int)).values
     common = ~np.isnan(before)
     return float(before[common].mean() / new[common, 1].mean()) if common.any() else np.nan
 

@@ -106,9 +106,7 @@ class Observer:
         luck = self._uniform(Stream.SIBLINGS, len(keys))
         order = np.argsort(keys[:, 0], kind="stable")
         older, younger = keys[order, 0] - programme.origin, keys[order, 1] - programme.origin
-        p = half_sibling_probability(
-            state.numbers, state.survival, state.phi, tro, older, younger
-        )
+        p = half_sibling_probability(state.numbers, state.survival, state.phi, tro, older, younger)
         comparisons = programme.juveniles[older] * programme.juveniles[younger]
         pairs = binomial(comparisons, self._detected * p, luck[order], self.noisy)
         return np.column_stack([keys[order], pairs, comparisons])

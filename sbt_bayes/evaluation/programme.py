@@ -98,7 +98,9 @@ def plan_programme(
         juveniles=juveniles,
         adults=adults,
         first_adult_year=first_adult_year,
-        parents=ordered("parent_offspring", np.column_stack([cohort, capture, age])[new & possible]),
+        parents=ordered(
+            "parent_offspring", np.column_stack([cohort, capture, age])[new & possible]
+        ),
         siblings=ordered("half_siblings", np.column_stack([older, younger])[older < younger]),
         composition_sizes=np.array(
             [given.get(name, np.ceil(usual.get(f, 0) - 1e-9)) for f, name in enumerate(FISHERIES)],

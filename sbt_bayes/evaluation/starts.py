@@ -33,6 +33,7 @@ class OperatingModel:
     cases: tuple[str, ...]
     fitted: tuple[str, ...]  # the tables of the inputs that were fitted
     warnings: tuple[str, ...] = ()
+    digest: str = ""  # tells this fit from any other
 
     @cached_property
     def common(self) -> xr.Dataset:
@@ -109,7 +110,8 @@ def load_starts(
         recent=model.recent,
         year_classes=_year_classes(common, settings),
         reported=common["reported_catch"].values[model.recent].sum(axis=0),
-        immature_weight=common["stock_weight"].values * model.immature(common["mean_length"].values),
+        immature_weight=common["stock_weight"].values
+        * model.immature(common["mean_length"].values),
         weight=np.ascontiguousarray(common["weight"].values[-1]),
         stock_weight=np.ascontiguousarray(common["stock_weight"].values[-1]),
     )

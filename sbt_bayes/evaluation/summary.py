@@ -41,7 +41,10 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
     events = sorted({name for cell in cells for name in cell["events"]} | {DECISION})
     for cell in cells:
         cell["counts"] = np.array([[cell[key][name] for name in events] for key in _EVENT_KEYS])
-    labels = {"procedure": [p.name for p in procedures], "scenario": [t.name for t in design.trials]}
+    labels = {
+        "procedure": [p.name for p in procedures],
+        "scenario": [t.name for t in design.trials],
+    }
 
     def group(key: str, names: Sequence[str], **coords: Any) -> xr.Dataset:
         """A variable for each row of every cell's array."""
@@ -74,7 +77,8 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
         "tier": s.tier,
         "replicates": s.total_replicates,
         "starting_tac": design.tac,
-        "simulated": max(int(m.common.attrs["simulated"]) for m in design.models.values()),
+        "simulated": int(design.simulated),
+        "procedure_data": json.dumps({p.name: p.data for p in procedures}),
         "warnings": json.dumps(design_warnings(design, procedures) + result_warnings(tree)),
         "notes": json.dumps(design_notes(design, procedures)),
     }

@@ -1,10 +1,19 @@
 """The tables of a projection, from its stored arrays."""
 
+import json
+
 import pandas as pd
 import xarray as xr
 
+from sbt_bayes.evaluation.settings import Goals
+
 _CELL = ["procedure", "scenario"]
 _LEVEL_NAMES = {0.5: "median", 0.025: "lower", 0.975: "upper", 0.1: "p10", 0.9: "p90"}
+
+
+def goals(projection: xr.DataTree) -> Goals:
+    """The target and the limit that the probabilities refer to."""
+    return Goals.model_validate(json.loads(projection.attrs["settings"])["goals"])
 
 
 def trajectories(projection: xr.DataTree) -> pd.DataFrame:

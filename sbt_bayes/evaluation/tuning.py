@@ -10,15 +10,22 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
+from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.evaluation.design import Design
 from sbt_bayes.evaluation.experiment import run_experiment
+from sbt_bayes.evaluation.settings import TuneSettings
 from sbt_bayes.evaluation.statistics import probability
 from sbt_bayes.procedures.catalogue import Procedure
 
 # Values tried across the range, in case the chance does not rise or fall all the way.
 _SCAN = 7
 _RESOLUTION = 1e-5
+_USUAL = {
+    "constant": ("tac", 0.0, 100_000.0),
+    "cpue-slope": ("k", 0.0, 3.0),
+    "cape-town": ("w1_cpue", 0.0, 5.0),
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,19 @@ class Attempt:
     mc_error: float
     median_depletion: float
     median_catch: float
+
+
+def search_range(name: str, rule: str | None, s: TuneSettings) -> tuple[str, float, float]:
+    """The parameter to solve for, with its least and greatest value."""
+    parameter, lower, upper = s.parameter, s.lower, s.upper
+    if rule in _USUAL and parameter in (None, _USUAL[rule][0]):
+        parameter, least, most = _USUAL[rule]
+        lower, upper = least if lower is None else lower, most if upper is None else upper
+    if parameter is None or lower is None or upper is None:
+        raise InputError(f"To tune '{name}', give --parameter, --lower and --upper.")
+    if lower >= upper:
+        raise InputError(f"--lower is {lower:g} and --upper is {upper:g}. Give a wider range.")
+    return parameter, lower, upper
 
 
 def attempt(design: Design, procedure: Procedure, value: float, executor: Executor) -> Attempt:
@@ -70,3 +90,18 @@ def search(
 def is_near(result: Attempt, wanted: float, tolerance: float) -> bool:
     """Whether an attempt meets the goal."""
     return abs(result.probability - wanted) <= tolerance + 1e-12
+
+
+def why_missed(parameter: str, attempts: list[Attempt], wanted: float) -> str:
+    """Why no attempt met the goal, and what to try."""
+    chances, values = [x.probability for x in attempts], [x.value for x in attempts]
+    if min(chances) < wanted < max(chances):
+        return (
+            f"The goal is out of reach: the chance jumps past {wanted:.1%} as {parameter} "
+            "changes. Raise tune.tolerance, or tune another parameter."
+        )
+    return (
+        f"The goal is out of reach: with {parameter} from {min(values):g} to {max(values):g}, the "
+        f"chance lies between {min(chances):.1%} and {max(chances):.1%}, and {wanted:.1%} is "
+        "wanted. Widen the range, tune another parameter, or change the goal."
+    )

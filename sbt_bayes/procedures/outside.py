@@ -122,7 +122,9 @@ class OutsideProgram:
             return read_tacfile(folder / "tacfile", data)
         except ProcedureError as error:
             keep = True
-            raise ProcedureError(f"{error} Its files are kept in {folder}.{_said(folder)}") from None
+            raise ProcedureError(
+                f"{error} Its files are kept in {folder}.{_said(folder)}"
+            ) from None
         finally:
             if not keep:
                 shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,163 @@
+"""What ``project`` and ``tune`` share: from fits and settings to an experiment that can run."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
+from sbt_bayes.api.fits import load_fit
+from sbt_bayes.conditioning.history import count_draws, stock_history
+from sbt_bayes.conditioning.stored import flattened, inputs_of, problem_of
+from sbt_bayes.core.errors import InputError
+from sbt_bayes.core.executor import Executor
+from sbt_bayes.core.progress import notice
+from sbt_bayes.evaluation.design import Design, chosen_scenarios
+from sbt_bayes.evaluation.experiment import rehearse
+from sbt_bayes.evaluation.loop import FailedDecision
+from sbt_bayes.evaluation.observed import assumed_output
+from sbt_bayes.evaluation.settings import ProjectSettings
+from sbt_bayes.evaluation.starts import OperatingModel
+from sbt_bayes.io.results import file_hash
+from sbt_bayes.io.shelf import FolderShelf
+from sbt_bayes.procedures.catalogue import Catalogue, Procedure
+from sbt_bayes.procedures.settings import CapeTownSettings
+
+Fit = PathLike | xr.DataTree | OperatingModel
+Rule = str | Callable[..., Any]
+Rules = Rule | Sequence[Rule] | Mapping[str, Callable[..., Any]] | None
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Checked settings, each scenario's fit, and the means to make the procedures."""
+
+    settings: ProjectSettings
+    models: dict[str, OperatingModel]
+    catalogue: Catalogue
+    folders: list[Path]
+
+    def record(self) -> dict[str, Any]:
+        """The settings, as a result's record keeps them."""
+        return {
+            "project": self.settings.model_dump(mode="json"),
+            "cape_town": self.catalogue.cape_town.model_dump(mode="json"),
+        }
+
+    def files(self, procedures: Sequence[Procedure]) -> list[Path]:
+        """The files that a result rests on."""
+        fits = [folder / "posterior.nc" for folder in self.folders]
+        return [*fits, *(path for procedure in procedures for path in procedure.sources)]
+
+
+def project_settings(
+    config: Config, procedure: Rules, **arguments: Any
+) -> tuple[ProjectSettings, dict[str, Callable[..., Any]]]:
+    """The ``[project]`` settings with their procedures named, and those given as functions."""
+    names, functions = _named(procedure)
+    s = load_settings(config, "project", ProjectSettings, procedure=names or None, **arguments)
+    chosen = s.procedure or list(s.procedures) or ["constant"]
+    if clash := sorted(functions.keys() & s.procedures.keys()):
+        raise InputError(f"'{clash[0]}' names a function and a procedure's settings. Rename one.")
+    return s.model_copy(update={"procedure": list(dict.fromkeys(chosen))}), functions
+
+
+def set_up(
+    fit: Fit, config: Config, s: ProjectSettings, functions: Mapping[str, Callable[..., Any]]
+) -> Setup:
+    """Open the fit, and any others that the chosen scenarios name."""
+    cape_town = load_settings(config, "cape_town", CapeTownSettings)
+    main = operating_model(fit)
+    folders = [] if isinstance(fit, xr.DataTree | OperatingModel) else [Path(fit)]
+    opened: dict[str | None, OperatingModel] = {None: main}
+    scenarios = chosen_scenarios(s)
+    for other in (scenario.fit for scenario in scenarios.values()):
+        if other is not None and other not in opened:
+            folders.append(config_path(config, other))
+            opened[other] = operating_model(folders[-1])
+    output = partial(assumed_output, main.inputs, main.first_year - 1)
+    catalogue = Catalogue(s.procedures, functions, cape_town, output, config_path(config, "."))
+    return Setup(s, {name: opened[x.fit] for name, x in scenarios.items()}, catalogue, folders)
+
+
+def operating_model(fit: Fit) -> OperatingModel:
+    """A fit, or its folder, as projections see it."""
+    if isinstance(fit, OperatingModel):
+        return fit
+    from sbt_bayes.conditioning.verdicts import fit_warnings
+
+    tree = fit if isinstance(fit, xr.DataTree) else load_fit(fit)
+    if not {"posterior", "inputs"} <= set(tree.children):
+        raise InputError("This is not a fit. Give what 'condition' or 'grid' returned, or wrote.")
+    warnings = list(fit_warnings(tree))
+    if "variants" in tree and any("cpue" in x.children for x in tree["variants"].children.values()):
+        warnings.append(
+            "The grid's cells were fitted to different CPUE series. Procedures are given the "
+            "first one as the past of every replicate."
+        )
+    digest = hashlib.sha256(f"{tree.attrs['data_hash']} {tree.attrs['settings']}".encode())
+    for _, values in sorted(flattened(tree["posterior"]).items()):
+        digest.update(values.tobytes())
+    return OperatingModel(
+        inputs=inputs_of(tree),
+        history=partial(stock_history, tree),
+        draws=count_draws(tree),
+        cases=tuple(map(str, tree["cases"]["case"].values)) if "cases" in tree else (),
+        fitted=tuple(problem_of(tree).observed),
+        warnings=tuple(warnings),
+        digest=digest.hexdigest(),
+    )
+
+
+@contextmanager
+def resumable(
+    executor: Executor,
+    out: PathLike | None,
+    setup: Setup,
+    design: Design,
+    procedures: Sequence[Procedure],
+    *identity: Any,
+) -> Iterator[Executor]:
+    """An executor that keeps finished chunks under ``out`` until the block has ended well.
+
+    A rerun uses them only if the fits, the settings and the procedures' files are the same.
+    Nothing is kept for a function in memory, as there is no telling whether it has changed.
+    """
+    rehearsal = rehearse(design, procedures)
+    if out is None or setup.catalogue.functions:
+        yield executor
+        return
+    sources = {path for procedure in procedures for path in procedure.sources}
+    beside = {x for path in sources if path.suffix == ".py" for x in path.parent.glob("*.py")}
+    hashes = [file_hash(path) for path in sorted(sources | beside) if path.is_file()]
+    fits = [model.digest for model in setup.models.values()]
+    shelf = FolderShelf(Path(out), [setup.record(), fits, hashes, rehearsal, *identity])
+    if shelf.folder.is_dir():
+        notice(f"Continuing the unfinished run in {out}.")
+    try:
+        yield replace(executor, shelf=shelf)
+    except FailedDecision:
+        shelf.clear()
+        raise
+    shelf.clear()
+
+
+def _named(procedure: Rules) -> tuple[list[str], dict[str, Callable[..., Any]]]:
+    if isinstance(procedure, Mapping):
+        for name, function in procedure.items():
+            if not callable(function):
+                raise InputError(f"Procedure '{name}' is not a function. Give a list of names.")
+        return list(procedure), dict(procedure)
+    given = [procedure] if isinstance(procedure, str) or callable(procedure) else procedure or []
+    names = [x if isinstance(x, str) else getattr(x, "__name__", type(x).__name__) for x in given]
+    functions = {name: x for name, x in zip(names, given, strict=True) if not isinstance(x, str)}
+    if repeated := [name for name in functions if names.count(name) > 1]:
+        raise InputError(
+            f"Two procedures are called '{repeated[0]}'. Give a dict of name and function."
+        )
+    return names, functions

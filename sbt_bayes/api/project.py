@@ -1,0 +1,82 @@
+"""Closed-loop projections of management procedures."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from sbt_bayes.api.config import Config, PathLike
+from sbt_bayes.api.experiments import Fit, Rules, project_settings, resumable, set_up
+from sbt_bayes.core.executor import Executor
+from sbt_bayes.core.progress import notice
+from sbt_bayes.evaluation import tables
+from sbt_bayes.evaluation.design import make_design
+from sbt_bayes.evaluation.summary import evaluate
+from sbt_bayes.io.formats import read_tree, write_csv, write_tree
+from sbt_bayes.io.results import check_writable, open_result, write_result
+from sbt_bayes.report.parts import Section
+from sbt_bayes.report.projection import projection_section
+
+_TABLES = ("trajectories", "statistics", "probabilities", "events", "comparison")
+
+
+def project(
+    fit: Fit,
+    *,
+    out: PathLike | None = None,
+    config: Config = None,
+    seed: int | None = None,
+    procedure: Rules = None,
+    scenario: str | Sequence[str] | None = None,
+    tier: int | None = None,
+    years: int | None = None,
+    replicates: int | None = None,
+    futures: int | None = None,
+    tac: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> xr.DataTree:
+    """Test management procedures in closed loop, all against the same random futures.
+
+    ``fit`` is what ``condition`` or ``grid`` returned, or its folder. ``procedure`` is a name, a
+    function, a list of those, or a dict of name and function. Other arguments take precedence
+    over the ``[project]`` settings. Returns the contents of ``projection.nc``.
+
+    With ``out``, a run that was stopped continues from its finished replicates.
+    """
+    executor = Executor(workers, scheduler)
+    flags = {"tier": tier, "years": years, "replicates": replicates, "futures": futures}
+    s, functions = project_settings(
+        config, procedure, scenario=scenario, seed=seed, tac=tac, **flags
+    )
+    if out is not None:
+        check_writable(Path(out))
+    setup = set_up(fit, config, s, functions)
+    procedures = [setup.catalogue.make(name) for name in s.procedure]
+    design = make_design(s, setup.models, procedures)
+    with resumable(executor, out, setup, design, procedures) as executor:
+        projection = evaluate(design, procedures, executor)
+        if out is not None:
+            inputs = setup.files(procedures)
+            with write_result(
+                Path(out), "project", settings=setup.record(), seed=s.seed, inputs=inputs
+            ) as folder:
+                write_tree(projection, folder / "projection.nc")
+                for name in _TABLES:
+                    write_csv(getattr(tables, name)(projection), folder / f"{name}.csv")
+                projection_section(projection).save_figures(folder)
+    for warning in json.loads(projection.attrs["warnings"]):
+        notice(f"Warning: {warning}")
+    return projection
+
+
+def load_projection(folder: PathLike) -> xr.DataTree:
+    """Open the projection that ``project`` wrote to a folder."""
+    open_result(Path(folder), "project")
+    return read_tree(Path(folder) / "projection.nc")
+
+
+def stored_section(folder: Path) -> Section:
+    """A stored projection's part of the report."""
+    return projection_section(load_projection(folder))

@@ -1,0 +1,82 @@
+"""The Cape Town Procedure's TAC on real data."""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from sbt_bayes.api.config import Config, PathLike, load_settings
+from sbt_bayes.core.errors import InputError
+from sbt_bayes.core.progress import notice
+from sbt_bayes.evaluation.advice import cape_town_advice
+from sbt_bayes.io.ccsbt import read_stock_data
+from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
+from sbt_bayes.io.options import ReadOptions
+from sbt_bayes.io.results import open_result, write_result
+from sbt_bayes.procedures.settings import CapeTownSettings
+from sbt_bayes.report.parts import Section
+from sbt_bayes.report.tac import tac_section
+
+_TABLES = ("cpue", "gene_tags", "adult_model")
+_UNUSED = (
+    "unaccounted",
+    "overcatch_LL1",
+    "overcatch_surface",
+    "age_compositions",
+    "length_compositions",
+    "tags",
+)
+
+
+def tac(
+    data: PathLike,
+    *,
+    year: int,
+    current_tac: float,
+    out: PathLike | None = None,
+    config: Config = None,
+    cpue: PathLike | None = None,
+    rescale_cpue: bool | None = None,
+) -> pd.Series:
+    """The TAC that the Cape Town Procedure advises in ``year``, and every term behind it.
+
+    ``data`` is a folder in CCSBT's layout. Only what was known in that year is used. ``cpue``
+    is a table to use in place of the folder's. Returns the contents of ``tac.json``.
+    """
+    if not (math.isfinite(current_tac) and current_tac > 0):
+        raise InputError(f"--current-tac is {current_tac:g}. Give the TAC in force, in tonnes.")
+    settings = load_settings(config, "cape_town", CapeTownSettings, rescale_cpue=rescale_cpue)
+    inputs, files = read_monitoring(data, cpue, config)
+    try:
+        terms, tables = cape_town_advice(inputs, year, float(current_tac), settings)
+    except InputError as error:
+        raise InputError(f"{data}: {error}") from None
+    if out is not None:
+        record = {"year": year, "current_tac": current_tac, "cape_town": settings.model_dump()}
+        with write_result(Path(out), "tac", settings=record, inputs=files) as folder:
+            write_json(terms, folder / "tac.json")
+            for name in _TABLES:
+                write_csv(tables[name], folder / f"tac_{name}.csv")
+            tac_section(terms, tables).save_figures(folder)
+    for warning in terms["warnings"]:
+        notice(f"Warning: {warning}")
+    return pd.Series(terms, name="tac")
+
+
+def read_monitoring(
+    data: PathLike, cpue: PathLike | None, config: Config
+) -> tuple[xr.DataTree, list[Path]]:
+    """A data folder's catch, growth, CPUE and genetic data, and the paths that were read."""
+    options = load_settings(config, "read", ReadOptions)
+    index = None if cpue is None else Path(cpue)
+    inputs = read_stock_data(Path(data), options, index, _UNUSED)
+    return inputs, [Path(data), *([index] if index else [])]
+
+
+def stored_section(folder: Path) -> Section:
+    """A stored TAC's part of the report."""
+    open_result(folder, "tac")
+    tables = {name: read_csv(folder / f"tac_{name}.csv") for name in _TABLES}
+    stored = read_json(folder / "tac.json")
+    return tac_section({key: math.nan if x is None else x for key, x in stored.items()}, tables)

@@ -1,0 +1,85 @@
+"""A projection's findings and tables."""
+
+import json
+
+import xarray as xr
+
+from sbt_bayes.evaluation import tables
+from sbt_bayes.report import projection_charts as charts
+from sbt_bayes.report.parts import Listing, Section
+
+_MOST_FINDINGS = 12
+
+
+def projection_findings(projection: xr.DataTree) -> list[str]:
+    """A sentence or two on each procedure under each scenario."""
+    goals = tables.goals(projection)
+    last = int(projection["trajectories"]["year"][-1])
+    spread = tables.statistics(projection).set_index(["procedure", "scenario", "statistic"])
+    chances = tables.probabilities(projection).set_index(["procedure", "scenario", "outcome"])
+    cells = list(dict.fromkeys(key[:2] for key in spread.index))
+    random, found = projection.attrs["replicates"] > 1, []
+    outcomes = {
+        "target_in_year": f"being at {goals.target:.0%} or more in {goals.year}",
+        "below_limit": f"being below {goals.limit:.0%} in any year",
+    }
+    for cell in cells[:_MOST_FINDINGS]:
+        catch, end = (spread.loc[(*cell, name)] for name in ("mean_catch", "final_depletion"))
+        text = (
+            f"'{cell[0]}' under '{cell[1]}': mean catch {catch['median']:,.0f} t, and depletion "
+            f"{end['median']:.2f} in {last}"
+        )
+        if random:
+            risks = ", and of ".join(
+                "{} is {:.1%} (Monte Carlo error {:.1%})".format(words, *chances.loc[(*cell, key)])
+                for key, words in outcomes.items()
+                if (*cell, key) in chances.index
+            )
+            text += f" (80% interval {end.p10:.2f}-{end.p90:.2f}). The chance of {risks}"
+        found.append(f"{text}.")
+    if len(cells) > _MOST_FINDINGS:
+        found.append(f"The other {len(cells) - _MOST_FINDINGS} are in comparison.csv.")
+    return found
+
+
+def projection_notes(projection: xr.DataTree) -> list[str]:
+    """What was run, and on what assumptions."""
+    attrs, years = projection.attrs, projection["trajectories"]["year"].values
+    count = f"{attrs['replicates']:,} replicate{'s' if attrs['replicates'] > 1 else ''}"
+    run = f"Tier {attrs['tier']}, {count} of {years[0]}-{years[-1]}"
+    source = ", from a fit to simulated data" if attrs["simulated"] else ""
+    return [f"{run}{source}. Figures are medians over replicates.", *json.loads(attrs["notes"])]
+
+
+def projection_section(projection: xr.DataTree) -> Section:
+    """Fans, trade-offs, Kobe, and the table of procedures by scenario."""
+    goals = tables.goals(projection)
+    comparison = Listing(
+        "comparison",
+        "Procedures by scenario",
+        "Medians of mean catch (t), AAV and depletion; then the chances of being at "
+        f"{goals.target:.0%} of unfished spawning output in {goals.year} or by then, of being "
+        f"below {goals.limit:.0%} in any year, of a TAC rise followed by a cut, and of a catch "
+        "that the stock could not supply.",
+        tables.comparison(projection),
+    )
+    statistics = Listing(
+        "statistics",
+        "Performance statistics",
+        "The statistics of the 2002 report's paras 42-51, with their 10th and 90th percentiles.",
+        tables.statistics(projection),
+    )
+    several = projection["statistics"].sizes["scenario"] > 1
+    figures = [
+        charts.fans(projection),
+        *([charts.by_scenario(projection)] if several else []),
+        charts.trade_offs(projection),
+        charts.kobe(projection),
+    ]
+    return Section(
+        "Projections" + (" (simulated data)" if projection.attrs["simulated"] else ""),
+        projection_findings(projection),
+        json.loads(projection.attrs["warnings"]),
+        projection_notes(projection),
+        [comparison, *figures, statistics],
+    )

@@ -1,0 +1,88 @@
+"""The evidence on exceptional circumstances."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
+
+from sbt_bayes.report.parts import Chart, Listing, Section
+from sbt_bayes.report.style import BLACK, BLUE, RED, panels
+
+# Each check's name in a sentence, and on an axis.
+_NAMES = {
+    "cpue": ("CPUE", "CPUE (index)"),
+    "gene_tags": ("Gene tagging", "Gene tagging (2-year-olds)"),
+    "depletion": ("The assessed depletion", "Assessed depletion"),
+    "catch": ("Reported catch", "Reported catch (t)"),
+    "close_kin_adults": ("The sample of close-kin adults", ""),
+    "close_kin_juveniles": ("The sample of close-kin juveniles", ""),
+}
+
+
+def metarule_findings(evidence: pd.DataFrame, summary: Mapping[str, Any]) -> list[str]:
+    """What lies outside the tested range, and which way the guidelines point."""
+    compared = evidence[evidence.status.isin(["inside", "below", "above"])]
+    outside = compared[compared.status != "inside"]
+    found = [
+        f"Review of '{summary['procedure']}' in {summary['year']}"
+        f"{', on simulated data' if summary['simulated'] else ''}: "
+        + (
+            f"{len(outside)} of {len(compared)} new observations are outside what was tested."
+            if len(compared)
+            else "there are no new observations to compare with the projection."
+        )
+    ]
+    for row in outside.itertuples():
+        bound = f"the tested range of {_number(row.lower)} to {_number(row.upper)}"
+        if row.check == "catch":
+            bound = f"the TAC of {_number(row.upper)} t"
+        found.append(
+            f"{_NAMES[row.check][0]} in {row.year} is {_number(row.observed)}, {row.status} {bound}."
+        )
+    for status, words in (("missing", "is missing"), ("untested", "has nothing to compare with")):
+        for check, rows in evidence[evidence.status == status].groupby("check"):
+            found.append(f"{_NAMES[check][0]} {words} for {', '.join(map(str, rows.year))}.")
+    closing = "Whether these are exceptional circumstances is for the committee to decide."
+    return [*found, *summary["guidelines"], closing]
+
+
+def metarule_section(evidence: pd.DataFrame, summary: Mapping[str, Any]) -> Section:
+    """The findings, the observations against their ranges, and the table of evidence."""
+    caption = "For catch, 'upper' is the TAC. For the others, the range is the projection's 95%."
+    table = Listing("metarule", "Evidence", caption, evidence)
+    observed = evidence[evidence.observed.notna()]
+    return Section(
+        "Metarule" + (" (simulated data)" if summary["simulated"] else ""),
+        metarule_findings(evidence, summary),
+        list(summary["warnings"]),
+        list(summary["notes"]),
+        [_ranges(observed), table] if len(observed) else [table],
+    )
+
+
+def _number(value: float) -> str:
+    if np.isinf(value):
+        return "unbounded (no matches)"
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3f}"
+
+
+def _ranges(observed: pd.DataFrame) -> Chart:
+    checks = observed.replace(np.inf, np.nan).groupby("check")
+    figure, axes = panels(len(checks), min(len(checks), 2), 2.8)
+    for panel, (check, rows) in zip(axes, checks, strict=True):
+        panel.vlines(rows.year, rows.lower, rows.upper, color=BLUE, alpha=0.3, linewidth=10)
+        marked = rows.upper if check == "catch" else rows["median"]
+        panel.plot(rows.year, marked, "_", color=BLUE, markersize=14)
+        outside = rows.status.isin(["below", "above"])
+        panel.plot(rows.year[~outside], rows.observed[~outside], "o", color=BLACK)
+        panel.plot(rows.year[outside], rows.observed[outside], "X", color=RED, markersize=9)
+        panel.set(xlabel="Year", ylabel=_NAMES[check][1], ylim=(0, panel.get_ylim()[1] * 1.05))
+        panel.set_xlim(rows.year.min() - 1, rows.year.max() + 1)
+        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    caption = (
+        "Bars are the projection's 95% range, and dashes its median, or the TAC. Observations are "
+        "points, or crosses where they lie outside."
+    )
+    return Chart("metarule_ranges", "New data against the tested range", caption, figure, observed)
