@@ -20,17 +20,17 @@ from sbt_bayes.stock.mortality import natural_mortality
 _YEARS, _AGES = np.arange(1960, 2021), np.arange(31.0)
 # B0 and steepness. The cases double as the draws.
 _CASES = {
-    "mode": (8.0e6, 0.7),
-    "steepness_low": (8.6e6, 0.6),
-    "steepness_high": (7.6e6, 0.8),
-    "B0_low": (7.7e6, 0.75),
-    "B0_high": (8.8e6, 0.62),
+    "mode": (7.3e6, 0.65),
+    "steepness_low": (7.8e6, 0.57),
+    "steepness_high": (6.88e6, 0.73),
+    "B0_low": (6.92e6, 0.71),
+    "B0_high": (7.85e6, 0.59),
 }
 _SIGMA_R, _RHO, _PSI = 0.4, 0.3, 1.75
 _SHARES = np.array([0.55, 0.08, 0.0, 0.0, 0.07, 0.3])
 _PEAK_AGES, _WIDTHS = np.array([7, 4, 9, 14, 16, 3, 7]), np.array([4, 2, 4, 4, 5, 1.2, 4])
 _SELECTIVITY = np.exp(-(((_AGES - _PEAK_AGES[:, None]) / _WIDTHS[:, None]) ** 2) / 2) * (_AGES > 1)
-_CATCH = np.interp(_YEARS, [1960, 1985, 1995, 2020], [62_000, 44_000, 14_000, 14_000])
+_CATCH = np.interp(_YEARS, [1960, 1985, 1995, 2020], [62_000, 44_000, 16_000, 18_000])
 _LENGTH = 185 * (1 - np.exp(-0.15 * (_AGES + np.array([[1.6], [2.1]]))))
 _JUVENILES, _ADULTS_PER_AGE = 1200.0, 80.0
 
