@@ -8,7 +8,7 @@ from cpue.analysis import Analysis, fit_surface
 from cpue.indices import final_index
 from cpue.log import DataError, Log, listed
 from cpue.method import Method
-from cpue.selection import screen, superseded
+from cpue.selection import screen
 
 _RTMP = "RTMP correction"
 
@@ -23,7 +23,7 @@ def rtmp_ratios(analysis: Analysis, log: Log) -> pd.DataFrame | None:
     if latest["hooks"][latest["source"] == "rtmp"].sum() <= latest["hooks"].sum() / 2:
         log.skipped[_RTMP] = f"{years[-1]} is not mainly from RTMP"
         return None
-    both = _years_with(analysis, "logbook") & _years_with(analysis, "rtmp") & set(years[:-1])
+    both = _years_with(analysis, "logbook", _years_with(analysis, "rtmp", set(years[:-1])))
     compared = sorted(both)[-method.rtmp_years :]
     if len(compared) < method.rtmp_years:
         log.warnings.append(
@@ -104,9 +104,9 @@ def adjusted(
     return table.assign(mp_index=series).reset_index(), factors
 
 
-def _years_with(analysis: Analysis, source: str) -> set[int]:
-    selection = analysis.selection
-    records = selection.region[selection.region["source"] == source]
+def _years_with(analysis: Analysis, source: str, among: set[int]) -> set[int]:
+    selection, region = analysis.selection, analysis.selection.region
+    records = region[region["year"].isin(among) & (region["source"] == source)]
     try:
         return set(screen(records, selection.vessels, analysis.method, Log())[1]["year"])
     except DataError:
@@ -115,14 +115,16 @@ def _years_with(analysis: Analysis, source: str) -> set[int]:
 
 def _index_from(analysis: Analysis, source: str, years: list[int]) -> pd.Series:
     """The index of these years when they have one source only, on the scale of the main run."""
-    method, region = analysis.method, analysis.selection.region
-    records = region[
-        np.where(region["year"].isin(years), region["source"] == source, ~superseded(region))
-    ]
-    sets, cells = screen(records, analysis.selection.vessels, method, Log())
+    method, selection, squares = analysis.method, analysis.selection, analysis.squares
+    region = selection.region
+    records = region[region["year"].isin(years) & (region["source"] == source)]
+    sets, cells = screen(records, selection.vessels, method, Log())
+    own, main = (sets, selection.sets) if method.level == "sets" else (cells, selection.cells)
     fished = weights.fished_squares(records, method, analysis.degrees)
-    surface = fit_surface(
-        sets if method.level == "sets" else cells, analysis.squares, fished, method
+    data, fished = (
+        pd.concat([rest[~rest["year"].isin(years)], part])
+        for rest, part in ((main, own), (squares, fished))
     )
+    surface = fit_surface(data, squares, fished, method)
     scaled = surface.sums / analysis.surface.sums.mean(axis=1, keepdims=True)
     return pd.Series(final_index(scaled, method), surface.years)[years]

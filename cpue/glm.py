@@ -156,8 +156,11 @@ def per_thousand_hooks(data: pd.DataFrame, species: str) -> Floats:
 
 
 def _keys(strata: pd.DataFrame, term: str) -> pd.MultiIndex:
-    factors = strata.assign(quarter=(strata["month"] + 2) // 3, area=strata["area"].astype(str))
-    return pd.MultiIndex.from_frame(factors[term.split(":")])
+    factors = [
+        (strata["month"] + 2) // 3 if name == "quarter" else strata[name]
+        for name in term.split(":")
+    ]
+    return pd.MultiIndex.from_arrays([factor.to_numpy() for factor in factors])
 
 
 def _standardised(values: Floats) -> Floats:

@@ -33,8 +33,8 @@ def simulate_logbooks(
     Vessels make trips of five sets within a 5 degree cell. Regular vessels retire and are
     replaced, and less skilled visitors stay for one year. Over the years the fleet gives up the
     poorest ``shrinkage`` of the cells, favours the richest more, and takes less bigeye. The fish
-    do not move, so nominal CPUE drifts above the truth and variable squares below it. ``noise``
-    is the SD of a trip's log catch rate.
+    do not move, so nominal CPUE drifts above the truth. Constant squares should follow it;
+    variable squares follow the fleet as well. ``noise`` is the SD of a trip's log catch rate.
 
     The last year is from RTMP, whose catch rates are ``rtmp_bias`` times the true ones, and the
     three years before it are recorded by both sources. With None, all sets are from logbooks.

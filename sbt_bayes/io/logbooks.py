@@ -1,4 +1,4 @@
-"""Longline logbooks, as single sets or as CCSBT's public totals, and the tables that adjust CPUE."""
+"""Longline logbooks, as sets or as CCSBT's public totals, and the tables that adjust CPUE."""
 
 from pathlib import Path
 from typing import Self
