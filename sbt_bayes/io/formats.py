@@ -12,6 +12,9 @@ import xarray as xr
 from sbt_bayes.io.results import FORMAT_VERSION, check_format, damaged
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+# From 3.1, pandas reads floats exactly by default, and warns of the option.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
 def csv_text(frame: pd.DataFrame) -> str:
@@ -38,7 +41,7 @@ def read_csv(path: Path) -> pd.DataFrame:
         encoding="utf-8-sig",
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
+        **_EXACT_FLOATS,
     )
     return _map_text(frame, lambda v: v.removeprefix("'") if isinstance(v, str) else v)
 
