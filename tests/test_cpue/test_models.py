@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 from statsmodels.formula.api import ols
 
-from cpue import DataError, Method, standardise
+from cpue import DataError, Method, simulate_logbooks, standardise
 from cpue.geography import statistical_area
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*rank.deficient")
@@ -14,7 +14,7 @@ MAIN = "C(year) + C(month) + C(area) + C(lat5)"
 FORMULAS = {
     "base": f"{MAIN} + bet + yft + C(month):C(area) + C(year):C(lat5) + C(year):C(area)",
     "simple": f"{MAIN} + C(month):C(area)",
-    "historical": f"{MAIN} + C(quarter) + C(quarter):C(area) + C(year):C(quarter) + C(year):C(area)",
+    "historical": f"{MAIN} + C(quarter) * C(area) + C(year):C(quarter) + C(year):C(area)",
 }
 
 
@@ -68,8 +68,9 @@ def test_set_level_series_equals_a_formula_fit(sets):
 
 
 @pytest.fixture(scope="module")
-def gap(sets):
-    """No set in area 8 in 2004."""
+def gap(abundance):
+    """Sets in every area and year, but for area 8 in 2004."""
+    sets = simulate_logbooks(abundance, seed=1, sets_per_year=700, rtmp_bias=None)
     return sets[~((sets["date"].dt.year == 2004) & sets["longitude"].between(60, 119.99))]
 
 
