@@ -90,8 +90,9 @@ def design_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]:
         schedule = make_schedule(s, procedure, design.first_year, design.tac)
         if years := schedule.decisions:
             notes.append(
-                f"'{procedure.name}' first decides in {years.start}, for {years.start + schedule.lag}"
-                f", and then every {'year' if years.step == 1 else f'{years.step} years'}."
+                f"'{procedure.name}' first decides in {years.start}, for "
+                f"{years.start + schedule.lag}, and then every "
+                f"{'year' if years.step == 1 else f'{years.step} years'}."
             )
     if s.tier >= 4 and s.replicates > model.draws:
         notes.append(f"The fit has {model.draws:,} draws, so each starts several replicates.")

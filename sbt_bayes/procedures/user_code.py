@@ -54,6 +54,8 @@ class UserFunction:
 def find_function(text: str, folders: list[Path]) -> UserFunction:
     """Look for the module in these folders, and then among the installed packages."""
     module, _, name = text.rpartition(":")
+    if not module or not name.isidentifier():
+        raise InputError(f"Procedure '{text}': write it as module:name, or as file.py:name.")
     relative = module if module.endswith(".py") else module.replace(".", "/") + ".py"
     for folder in folders:
         path = (folder / relative).resolve()

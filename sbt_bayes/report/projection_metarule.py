@@ -38,9 +38,8 @@ def metarule_findings(evidence: pd.DataFrame, summary: Mapping[str, Any]) -> lis
         bound = f"the tested range of {_number(row.lower)} to {_number(row.upper)}"
         if row.check == "catch":
             bound = f"the TAC of {_number(row.upper)} t"
-        found.append(
-            f"{_NAMES[row.check][0]} in {row.year} is {_number(row.observed)}, {row.status} {bound}."
-        )
+        name = _NAMES[row.check][0]
+        found.append(f"{name} in {row.year} is {_number(row.observed)}, {row.status} {bound}.")
     for status, words in (("missing", "is missing"), ("untested", "has nothing to compare with")):
         for check, rows in evidence[evidence.status == status].groupby("check"):
             found.append(f"{_NAMES[check][0]} {words} for {', '.join(map(str, rows.year))}.")

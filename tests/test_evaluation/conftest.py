@@ -1,0 +1,40 @@
+import pytest
+
+from sbt_bayes import project
+from sbt_bayes.evaluation.fixed_case import fixed_model
+
+
+@pytest.fixture(scope="session")
+def model():
+    """The fixed test case: a simulated stock whose past ends in 2020."""
+    return fixed_model()
+
+
+@pytest.fixture
+def run(model):
+    """Project that stock under ``[project]`` settings. Returns the replicates' series."""
+
+    def projected(procedure="constant", workers=1, **settings):
+        config = {"project": {"replicates": 4, "years": 12, **settings}}
+        tree = project(model, procedure=procedure, config=config, workers=workers)
+        return tree["replicates"].to_dataset()
+
+    return projected
+
+
+@pytest.fixture
+def seen(run):
+    """The monitoring data of every decision, under a constant TAC."""
+
+    def decisions(**settings):
+        found = []
+
+        def watch(data):
+            found.append(data)
+            return data.current_tac
+
+        series = run(watch, **settings)
+        # The first replicate is rehearsed before the run.
+        return found[len({data.year for data in found}) :], series
+
+    return decisions

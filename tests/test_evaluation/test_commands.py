@@ -1,0 +1,145 @@
+"""project and metarule from a real fit, their files, and runs that are stopped or spread out."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from pytest import approx
+
+from sbt_bayes import InputError, load_fit, project
+from sbt_bayes.api import metarule
+from sbt_bayes.api.experiments import operating_model
+from sbt_bayes.api.project import stored_section
+from sbt_bayes.conditioning.history import stock_history
+from sbt_bayes.conditioning.verdicts import fit_warnings
+from sbt_bayes.evaluation import experiment
+from sbt_bayes.evaluation.design import make_design
+from sbt_bayes.evaluation.population import advance, new_state
+from sbt_bayes.evaluation.scenarios import stock_under
+from sbt_bayes.evaluation.settings import ProjectSettings
+
+
+def test_the_first_year_continues_each_draws_last(example_fit):
+    fit = load_fit(example_fit)
+    first = project(fit, replicates=3, years=1)["replicates"].to_dataset().squeeze()
+    last = stock_history(fit, first.draw.values.tolist()).isel(year=-1)
+    alive = (last.numbers * last.survival).values
+    numbers = np.column_stack([np.zeros(3), alive[:, :-2], alive[:, -2:].sum(axis=1)])
+    depletion = (numbers * last.fecundity.values).sum(axis=1) / last.B0.values
+    assert first.year == last.year + 1
+    assert first.depletion.values == approx(depletion, rel=1e-12)
+    assert first.catch.values == approx(float(last.reported_catch.sum()))
+
+
+def test_the_projections_step_repeats_the_fits_last_year(example_fit):
+    model = operating_model(example_fit)
+    trial = make_design(ProjectSettings(years=1, replicates=1), {"base": model}, []).trials[0]
+    start, world = trial.starts[0], trial.worlds[0]
+    last = model.history(trial.draws).isel(draw=0, year=-1)
+    # The innovation that gives the fit's own last deviation, from a previous one of zero.
+    stock = stock_under(world, start)._replace(rho=0.0, unreported=np.ones((2, 6)))
+    innovations = np.array([start.last_deviation / start.sigma_R, 0])
+    state = new_state(start.past, last.numbers.values, 1)
+    state.quota[0] = last.total_catch.values
+    advance(stock, world.future, state, innovations, np.ones(1), np.ones((1, 6)), 0, 1)
+    assert state.numbers[-2] == approx(last.numbers.values, rel=1e-12)
+    assert state.numbers[-1, 1:] == approx(last.next_numbers.values[1:], rel=1e-12)
+
+
+def test_project_then_metarule(command, example_fit, example_data, tmp_path):
+    out, both = tmp_path / "試験", ("--procedure", "zero", "--procedure", "cape-town")
+    status, printed = command(
+        "project", example_fit, *both, "--replicates", 5, "--years", 6, "--workers", 1, "--out", out
+    )
+    section = stored_section(out)
+    assert status == 0 and "simulated" in printed and "simulated" in section.title
+    for warning in fit_warnings(load_fit(example_fit)):
+        assert warning in printed and warning in section.warnings
+    paths, table = (pd.read_csv(out / f"{name}.csv") for name in ("trajectories", "statistics"))
+    assert list(paths)[:5] == ["quantity", "year", "median", "lower", "upper"]
+    assert list(table)[:6] == ["procedure", "statistic", "median", "p10", "p90", "scenario"]
+    assert paths.query("quantity == 'catch' and procedure == 'zero'").upper.tolist() == [0] * 6
+
+    data, year = shutil.copytree(example_data, tmp_path / "data"), paths.year.min()
+    cpue = pd.read_csv(data / "cpue.csv")
+    pd.concat([cpue, cpue.tail(1).assign(Year=year, CPUE=99)]).to_csv(
+        data / "cpue.csv", index=False
+    )
+    review = "metarule", out, data, "--assessment", example_fit, "--out", tmp_path / "review"
+    status, printed = command(*review)
+    assert status == 2 and "--procedure" in printed
+    status, printed = command(*review, *both[2:])
+    assert status == 0 and f"CPUE in {year} is 99.000, above" in printed and "floor" in printed
+    assert metarule.stored_section(tmp_path / "review").findings[1] in printed
+
+
+def test_a_fits_warnings_and_users_names_reach_the_report(model, tmp_path):
+    doubtful = replace(model, warnings=("It has not converged.",))
+    names = {"=$a_{": lambda data: 0, "_b": lambda data: 1}
+    project(doubtful, procedure=names, tier=1, years=1, out=tmp_path, workers=1)
+    assert "It has not converged." in stored_section(tmp_path).warnings
+    assert "\n'=$a_{," in (tmp_path / "statistics.csv").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"procedure": "capetown"}, "Did you mean 'cape-town'"),
+        ({"scenario": "poor-recruit"}, "Did you mean 'poor-recruitment'"),
+        ({"replicate": 5}, "Did you mean 'replicates'"),
+        ({"replicates": 10**6}, "past the limit"),
+        ({"tier": 5}, "two or more"),
+        ({"tac": -1}, "project.tac"),
+        ({"first_decision": 2000}, "inside the fitted years"),
+        ({"agreed_tac": {2030: 1}}, "agreed_tac has 2030"),
+        ({"scenarios": {"a": {"from_year": 2000}}}, "inside the fit"),
+        ({"scenarios": {"a": {"fit": "nowhere"}}}, "no such folder"),
+    ],
+)
+def test_bad_settings_write_nothing(model, tmp_path, settings, words):
+    with pytest.raises(InputError, match=words):
+        project(model, config={"project": {"replicates": 2, **settings}}, out=tmp_path / "out")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_stopped_run_continues_and_changes_nothing(model, tmp_path, monkeypatch):
+    started, stop_at, run_chunk = [], [200], experiment.run_chunk
+
+    def watched(chunk):
+        started.append(chunk.replicates[0][0])
+        if started[-1] in stop_at:
+            raise KeyboardInterrupt
+        return run_chunk(chunk)
+
+    def run(seed, **more):
+        started.clear()
+        return project(model, procedure="cpue-slope", replicates=250, years=3, seed=seed, **more)
+
+    monkeypatch.setattr(experiment, "run_chunk", watched)
+    for seed in (1, 2):
+        with pytest.raises(KeyboardInterrupt):
+            run(seed, out=tmp_path)
+        # The first is the rehearsal. Another seed takes nothing from the stopped run.
+        assert started == [0, 0, 100, 200]
+    stop_at.clear()
+    continued = run(2, out=tmp_path)
+    assert started == [0, 200]
+    xr.testing.assert_equal(continued, run(2))
+    record = json.loads((tmp_path / "project.record.json").read_text(encoding="utf-8"))
+    assert record["seed"] == 2
+
+
+def test_a_cluster_gives_the_local_result(model):
+    distributed = pytest.importorskip("distributed")
+    settings = {"procedure": "cpue-slope", "scenario": ["base", "overcatch"], "years": 5}
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1",
+        dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    ) as cluster:  # fmt: skip
+        spread = project(model, replicates=110, scheduler=cluster.scheduler_address, **settings)
+    xr.testing.assert_identical(spread, project(model, replicates=110, workers=1, **settings))
