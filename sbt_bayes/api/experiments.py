@@ -107,7 +107,7 @@ def operating_model(fit: Fit) -> OperatingModel:
         inputs=inputs_of(tree),
         history=partial(stock_history, tree),
         draws=count_draws(tree),
-        cases=tuple(map(str, tree["cases"]["case"].values)) if "cases" in tree else (),
+        cases=tuple(map(str, tree["cases"].coords["case"].values)) if "cases" in tree else (),
         fitted=tuple(problem_of(tree).observed),
         warnings=tuple(warnings),
         digest=digest.hexdigest(),

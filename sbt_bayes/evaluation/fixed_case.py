@@ -70,7 +70,7 @@ def _history(B0: float, steepness: float) -> xr.Dataset:
     fisheries, half_survival, state = len(FISHERIES), np.exp(-mortality / 2), initial.copy()
     present, harvest = np.empty((2, len(_YEARS), 2, len(_AGES)))
     for y, tonnes in enumerate(_CATCH):
-        expected = dynamics.beverton_holt(state @ phi, B0, initial[0], steepness)
+        expected = dynamics.beverton_holt(float(state @ phi), B0, initial[0], steepness)
         state[0] = expected * np.exp(deviation[y] - _SIGMA_R**2 / 2)
         dynamics.year_step(
             state, half_survival, _SELECTIVITY, np.arange(fisheries), weight, tonnes * _SHARES,

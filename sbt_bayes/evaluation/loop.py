@@ -141,9 +141,9 @@ class _Replicate:
                 f"Procedure '{procedure.name}', scenario '{self.world.name}', replicate "
                 f"{self.number + 1}, decision in {year} for {data.tac_year}: {error}"
             ) from error.__cause__
-        own = decision.shares is not None and schedule.procedure_splits
+        own = decision.shares if schedule.procedure_splits else None
         self.tac[effect + 1 :] = decision.tac
-        self.state.quota[effect:] = decision.tac * (decision.shares if own else self.world.shares)
+        self.state.quota[effect:] = decision.tac * (self.world.shares if own is None else own)
         self.events.update({DECISION, *map(str, decision.events)})
 
     def series(self) -> Floats:

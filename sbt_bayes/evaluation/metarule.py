@@ -13,6 +13,7 @@ from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.limits import MAX_YEARS
 from sbt_bayes.evaluation.observed import gene_tag_notes, real_tables
 from sbt_bayes.evaluation.settings import MetaruleSettings
+from sbt_bayes.evaluation.tables import array
 from sbt_bayes.procedures.gene_tagging import petersen_estimate
 from sbt_bayes.procedures.monitoring import TABLES_OF_KIND, known_in
 from sbt_bayes.procedures.settings import Lags
@@ -57,7 +58,9 @@ def review(
             f". A sound 95% range needs tier 4 or 5, and {_FEWEST_REPLICATES} or more."
         )
 
-    ratio = cpue_ratio(real["cpue"], projection["past"]["cpue"].sel(scenario=cell["scenario"]))
+    ratio = cpue_ratio(
+        real["cpue"], array(projection, "past", "cpue").sel(scenario=cell["scenario"])
+    )
     if np.isnan(ratio) and len(real["cpue"]):
         warnings.append("The new CPUE shares no year with the tested series. Check its scale.")
     elif s.calibrate_cpue and len(real["cpue"]):
@@ -78,7 +81,7 @@ def review(
         )
     kinds = json.loads(attrs["procedure_data"])[cell["procedure"]]
     needed = {name for kind in kinds for name in TABLES_OF_KIND[kind]}
-    tags = projection["gene_tags"]["estimate"].sel(cell)
+    tags = array(projection, "gene_tags", "estimate").sel(cell)
     table = evidence(
         against_range("cpue", real["cpue"], bands["cpue"])
         + against_range("gene_tags", gene_tag_estimates(real["gene_tags"]), tags)
@@ -101,7 +104,7 @@ def review(
 
 
 def _chosen(projection: xr.DataTree, what: str, name: str | None) -> str:
-    known = [str(x) for x in projection["trajectories"][what].values]
+    known = [str(x) for x in array(projection, "trajectories", what).values]
     if name is None and len(known) > 1 and not (what == "scenario" and "base" in known):
         raise InputError(f"The projection has {', '.join(known)}. Choose one with --{what}.")
     if name is not None and name not in known:

@@ -67,10 +67,10 @@ def real_ages(inputs: xr.DataTree, ages: int) -> Floats:
     for group, axis in (("length_compositions", "length"), ("age_compositions", "age")):
         if group not in inputs.children:
             continue
-        data = inputs[group]
+        data = inputs[group].to_dataset()
         labels = data[axis].values
         columns = (data[name].values for name in ("year", "fleet", "size", "proportion"))
-        growth = inputs["growth"]["mean_length"]
+        growth = inputs["growth"].to_dataset()["mean_length"]
         years, means = growth["year"].values, growth.values[..., :ages]
         for year, code, size, proportion in zip(*columns, strict=True):
             if size == 0 or code > len(FISHERIES):

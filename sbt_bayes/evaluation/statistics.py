@@ -78,7 +78,8 @@ def replicate_statistics(
 
 def outcomes(series: Mapping[str, Floats], schedule: Schedule, goals: Goals) -> dict[str, Bools]:
     """What did or did not happen in each replicate."""
-    depletion, found = series["depletion"], {}
+    depletion = series["depletion"]
+    found: dict[str, Any] = {}
     ahead = goals.year - schedule.first_year
     if 0 <= ahead <= schedule.years:
         found["target_in_year"] = depletion[:, ahead] >= goals.target

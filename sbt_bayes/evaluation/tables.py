@@ -11,6 +11,11 @@ _CELL = ["procedure", "scenario"]
 _LEVEL_NAMES = {0.5: "median", 0.025: "lower", 0.975: "upper", 0.1: "p10", 0.9: "p90"}
 
 
+def array(projection: xr.DataTree, group: str, name: str) -> xr.DataArray:
+    """One variable or coordinate of a group."""
+    return projection.children[group].dataset[name]
+
+
 def goals(projection: xr.DataTree) -> Goals:
     """The target and the limit that the probabilities refer to."""
     return Goals.model_validate(json.loads(projection.attrs["settings"])["goals"])
@@ -42,8 +47,8 @@ def events(projection: xr.DataTree) -> pd.DataFrame:
 
 def comparison(projection: xr.DataTree) -> pd.DataFrame:
     """One row for each procedure and scenario: median catch, depletion and AAV, and the risks."""
-    medians = projection["statistics"]["median"].to_dataset("statistic")
-    chances = projection["probabilities"]["probability"].to_dataset("outcome")
+    medians = array(projection, "statistics", "median").to_dataset("statistic")
+    chances = array(projection, "probabilities", "probability").to_dataset("outcome")
     both = medians[["mean_catch", "aav", "final_depletion", "min_depletion"]].merge(chances)
     return both.to_dataframe(_CELL).reset_index()
 

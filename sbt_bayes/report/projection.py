@@ -14,7 +14,7 @@ _MOST_FINDINGS = 12
 def projection_findings(projection: xr.DataTree) -> list[str]:
     """A sentence or two on each procedure under each scenario."""
     goals = tables.goals(projection)
-    last = int(projection["trajectories"]["year"][-1])
+    last = int(tables.array(projection, "trajectories", "year")[-1])
     spread = tables.statistics(projection).set_index(["procedure", "scenario", "statistic"])
     chances = tables.probabilities(projection).set_index(["procedure", "scenario", "outcome"])
     cells = list(dict.fromkeys(key[:2] for key in spread.index))
@@ -44,7 +44,7 @@ def projection_findings(projection: xr.DataTree) -> list[str]:
 
 def projection_notes(projection: xr.DataTree) -> list[str]:
     """What was run, and on what assumptions."""
-    attrs, years = projection.attrs, projection["trajectories"]["year"].values
+    attrs, years = projection.attrs, tables.array(projection, "trajectories", "year").values
     count = f"{attrs['replicates']:,} replicate{'s' if attrs['replicates'] > 1 else ''}"
     run = f"Tier {attrs['tier']}, {count} of {years[0]}-{years[-1]}"
     source = ", from a fit to simulated data" if attrs["simulated"] else ""

@@ -30,13 +30,16 @@ def fans(projection: xr.DataTree) -> Chart:
     for (name, colour), pair in zip(rows.items(), axes, strict=True):
         cell = {"procedure": name, "scenario": scenario}
         for panel, quantity in zip(pair, _LABELS, strict=True):
-            bands = projection["trajectories"][quantity].sel(cell)
+            bands = tables.array(projection, "trajectories", quantity).sel(cell)
             years, (lowest, low, median, high, highest) = bands["year"].values, bands.values
             panel.fill_between(years, lowest, highest, color=colour, alpha=0.12, linewidth=0)
             band(panel, years, median, low, high, colour)
-            for run in projection["replicates"][quantity].sel(cell).values[:_SINGLE_RUNS]:
+            for run in (
+                tables.array(projection, "replicates", quantity).sel(cell).values[:_SINGLE_RUNS]
+            ):
                 panel.plot(years, run, color=BLACK, linewidth=0.5, alpha=0.6)
-        band(pair[0], past["year"], *past["depletion"].sel(level=[0.5, 0.1, 0.9]).values, GREY)
+        _, low, median, high, _ = past["depletion"].values
+        band(pair[0], past["year"], median, low, high, GREY)
         pair[1].plot(past["year"], past["catch"], color=GREY)
     _finish_rows(projection, axes)
     caption = (
@@ -51,10 +54,12 @@ def by_scenario(projection: xr.DataTree) -> Chart:
     """Each procedure's median depletion and catch under every scenario."""
     rows, axes, figure = _rows(projection)
     styles = [{"color": x, "linestyle": dash} for dash in ("-", "--", ":") for x in _LINE_COLOURS]
-    lines = dict(zip(_names(projection, "scenario"), cycle(styles)))
+    lines: dict[str, dict[str, Any]] = dict(zip(_names(projection, "scenario"), cycle(styles)))
     for name, pair in zip(rows, axes, strict=True):
         for panel, quantity in zip(pair, _LABELS, strict=True):
-            medians = projection["trajectories"][quantity].sel(procedure=name, level=0.5)
+            medians = tables.array(projection, "trajectories", quantity).sel(
+                procedure=name, level=0.5
+            )
             for median, style in zip(medians.values, lines.values(), strict=True):
                 panel.plot(medians["year"].values, median, **style)
     _finish_rows(projection, axes)
@@ -66,7 +71,7 @@ def by_scenario(projection: xr.DataTree) -> Chart:
 
 def trade_offs(projection: xr.DataTree) -> Chart:
     """Catch against the state of the stock, and against its own variation."""
-    last = int(projection["trajectories"]["year"][-1])
+    last = int(tables.array(projection, "trajectories", "year")[-1])
     against = {
         "final_depletion": f"Depletion in {last}",
         "aav": "Average annual variation of catch",
@@ -101,9 +106,12 @@ def kobe(projection: xr.DataTree) -> Chart:
     colours, corner = _colours(projection), np.array([2.0, 2.0])
     for procedure, colour in colours.items():
         cell = {"procedure": procedure, "scenario": scenario}
-        bands = np.array([projection["trajectories"][name].sel(cell).values for name in names])
+        bands = np.array(
+            [tables.array(projection, "trajectories", name).sel(cell).values for name in names]
+        )
         ends = [
-            projection["replicates"][name].sel(cell).values[:_KOBE_POINTS, -1] for name in names
+            tables.array(projection, "replicates", name).sel(cell).values[:_KOBE_POINTS, -1]
+            for name in names
         ]
         x, y = bands[:, 2]
         panel.plot(*ends, ".", color=colour, alpha=0.3, markersize=4)
@@ -127,7 +135,7 @@ def kobe(projection: xr.DataTree) -> Chart:
 
 
 def _names(projection: xr.DataTree, dimension: str) -> list[str]:
-    return [str(name) for name in projection["statistics"][dimension].values]
+    return [str(name) for name in tables.array(projection, "statistics", dimension).values]
 
 
 def _reference(projection: xr.DataTree) -> str:
