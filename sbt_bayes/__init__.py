@@ -15,6 +15,7 @@ _HOMES = {
     "condition": "api.condition",
     "build_model": "api.condition",
     "load_fit": "api.fits",
+    "simulate": "api.simulate",
     "grid": "api.grid",
     "diagnose": "api.diagnose",
     "project": "api.project",

@@ -24,7 +24,9 @@ def add_age_compositions(problem: Problem, data: xr.Dataset, inputs: xr.DataTree
     fleet, year = data.fleet.values - 1, data.year.values - problem.years[0]
     proportion = data.proportion.reindex(age=np.arange(max(data.age.max(), 4) + 1), fill_value=0.0)
     shares = proportion.values.copy()
-    moved = surface_share_moved(inputs, problem.settings, problem.years)[year] * (fleet == _AUSTRALIA)
+    moved = surface_share_moved(inputs, problem.settings, problem.years)[year] * (
+        fleet == _AUSTRALIA
+    )
     for age in (2, 3):
         shares[:, age + 1] += moved * shares[:, age]
         shares[:, age] *= 1 - moved

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from scipy.linalg import cholesky, solve_triangular
 
-from sbt_bayes.conditioning.compat import pymc as pm
 from sbt_bayes.conditioning.kernels import densities
+from sbt_bayes.conditioning.likelihoods import draw_composition
 from sbt_bayes.conditioning.ops import symbolic
 from sbt_bayes.conditioning.predictions import Predictions
 from sbt_bayes.conditioning.priors import Prior
@@ -97,7 +98,9 @@ def _log_recruitment(problem: Problem, values: dict[str, Any], start: Any) -> An
         own = problem.arrays | dict(zip(parents, given, strict=True))
         deviation = rng.normal(0, own["sigma_R"], len(problem.years))
         for year in range(1, len(deviation)):
-            deviation[year] = next_deviation(deviation[year - 1], deviation[year], float(own["rho"]))
+            deviation[year] = next_deviation(
+                deviation[year - 1], deviation[year], float(own["rho"])
+            )
         return Predictions(own).recruitment_with(deviation)
 
     return pm.CustomDist(
@@ -130,16 +133,23 @@ def _observation(kind: str, predicted: Predictions, **data: Any) -> Any:
     if kind == "tags":
         root = pt.sqrt(predicted.tag_returns() + _LEAST_RETURNS)
         return pm.Normal(kind, root, values["sigma_tags"], **data)
-    return pm.Binomial(kind, values[f"{kind}_trials"], predicted.match_probability(kind), **data)
+    return pm.CustomDist(
+        kind,
+        values[f"{kind}_trials"],
+        predicted.match_probability(kind),
+        dist=lambda trials, chance, size: pm.Binomial.dist(trials, chance, size=size),
+        logp=_binomial_logp,
+        **data,
+    )
+
+
+def _binomial_logp(matches: Any, trials: Any, chance: Any) -> Any:
+    # PyMC's own guards against chances of 0 and 1, which cannot occur here, take thirty passes.
+    ways = pt.gammaln(trials + 1) - pt.gammaln(matches + 1) - pt.gammaln(trials - matches + 1)
+    return ways + symbolic(densities.BINOMIAL, chance, matches, trials)
 
 
 def _composition_logp(observed: Any, shares: Any, size: Any) -> Any:
     counts = observed * size[:, None]
     orderings = pt.gammaln(size + 1) - pt.gammaln(counts + 1).sum(axis=-1)
     return symbolic(densities.MULTINOMIAL, shares, counts) + orderings
-
-
-def draw_composition(shares: Any, sample: Any, rng: np.random.Generator, size: Any = None) -> Any:
-    """Multinomial shares, with each sample's size rounded to a whole number of fish."""
-    fish = np.maximum(np.rint(sample), 1).astype(int)
-    return rng.multinomial(fish, shares / shares.sum(axis=-1, keepdims=True)) / fish[..., None]

@@ -73,7 +73,9 @@ def _add_cpue(problem: Problem, data: xr.Dataset) -> None:
     if settings.creep is None and "adjust" in data:
         creep = data.adjust.values
     else:
-        creep = 1 + (DEFAULT_CREEP if settings.creep is None else settings.creep) * (years - years[0])
+        creep = 1 + (DEFAULT_CREEP if settings.creep is None else settings.creep) * (
+            years - years[0]
+        )
     variance = np.zeros(len(years))
     if settings.add_cpue_cv:
         cv = data.get("cv", data.value * np.nan)
@@ -117,7 +119,9 @@ def _add_survey(problem: Problem, data: xr.Dataset, name: str) -> None:
     ages[:, list(survey.ages)] = list(survey.ages.values())
     if survey.unit == "biomass":
         # LL2 is the season-2 fishery whose weights suit young fish.
-        ages *= (stock_weight(problem) if survey.season == 1 else problem.arrays["weight"][:, 1])[year]
+        ages *= (stock_weight(problem) if survey.season == 1 else problem.arrays["weight"][:, 1])[
+            year
+        ]
     arrays = {
         "observed": data.value,
         "years": year,
@@ -138,7 +142,9 @@ def _add_tags(problem: Problem, data: xr.Dataset) -> None:
     refuse(data, data.age > oldest, "the age is above the plus group. Add it to that age's row.")
     year, age = data.year.values - problem.years[0], data.age.values
     released = np.zeros((len(problem.years), oldest + 1))
-    released[year, age] = np.maximum(data.releases - data.same_year_returns / data.reporting_rate, 0)
+    released[year, age] = np.maximum(
+        data.releases - data.same_year_returns / data.reporting_rate, 0
+    )
     at_large = np.zeros(released.shape, dtype=bool)
     for y in range(1, len(released)):
         alive = at_large[y - 1] | (released[y - 1] > 0)

@@ -13,7 +13,7 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from sbt_bayes.conditioning.compat import GRADIENT_METHOD
+from sbt_bayes.conditioning.compat import gradient_method
 from sbt_bayes.conditioning.kernels import Stage
 from sbt_bayes.conditioning.predictions import as_kernel_input
 from sbt_bayes.core.compiled import kernel_digest
@@ -57,7 +57,7 @@ def _gradient(op: KernelOp, inputs: list[Any], outputs: list[Any], gradients: li
     return [*adjoint(*inputs, *outputs, *carried, return_list=True), *others]
 
 
-setattr(KernelOp, GRADIENT_METHOD, _gradient)
+setattr(KernelOp, gradient_method(Op), _gradient)
 
 
 @cache

@@ -70,7 +70,8 @@ class Predictions:
     @cached_property
     def fecundity(self) -> Any:
         """What a fish adds to the spawning output: its mature weight, or phi."""
-        return self.values["mature_weight"] if "mature_weight" in self.values else self.phi
+        mature_weight = self.values.get("mature_weight")
+        return self.phi if mature_weight is None else mature_weight
 
     @cached_property
     def selectivity(self) -> Any:
@@ -124,10 +125,10 @@ class Predictions:
             log_q, creep, omega, sd = self.take("log_q", "cpue_log_creep", "omega", "sigma_cpue")
             log_median = log_q + creep + omega * maths.log(seen)
         else:
-            years, start, middle = self.take("years", "start", "middle", of=kind)
-            seen = self.stock.numbers[years] * start + self.stock.middle[years] * middle
+            data = self.take("years", "start", "middle", of=kind)
+            seen = self.run(samples.SURVEY, self.stock.numbers, self.stock.middle, *data)
             log_q, sd = self.take(f"log_q_{kind}", f"sigma_{kind}")
-            log_median = log_q + maths.log(seen.sum(axis=1))
+            log_median = log_q + maths.log(seen)
         return log_median, maths.sqrt(sd**2 + self.values[f"{kind}_variance"])
 
     def composition(self, kind: str) -> Any:

@@ -50,7 +50,9 @@ SELECTIVITY: dict[str, dict[str, dict[str, Any]]] = {
         "LL3": _fleet((2, 17), "flat", _LL3, **_ar1(0.5, 0.5, 0.75)),
         "LL4": _fleet((8, 21), "flat", [], **_ar1(0.7, 0.9, 0.25)),
         "Indonesia": _fleet((6, 25), "flat", _INDONESIA, **_ar1(0.6, 0.95, 0.2)),
-        "Australia": _fleet((0, 7), "zero", [1952, *range(1969, 1998, 4)], 1, **_ar1(0.5, 0.5, 1.13)),
+        "Australia": _fleet(
+            (0, 7), "zero", [1952, *range(1969, 1998, 4)], 1, **_ar1(0.5, 0.5, 1.13)
+        ),
         "CPUE": _fleet((4, 17), "flat", _CPUE, **_ar1(0.9, 0.9, 0.1)),
     },
     "curvature": {

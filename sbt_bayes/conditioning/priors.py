@@ -3,8 +3,10 @@
 import math
 from typing import Any, Self
 
+import numpy as np
 from pydantic import model_serializer, model_validator
 
+from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import suggestion
 from sbt_bayes.core.settings import Settings
 
@@ -135,3 +137,16 @@ def fixed(value: float) -> Prior:
 def uniform(lower: float, upper: float) -> Prior:
     """A uniform prior."""
     return Prior(prior="uniform", lower=lower, upper=upper)
+
+
+def draw_from_prior(name: str, prior: Prior, random: np.random.Generator, count: int) -> Floats:
+    """Independent draws of a scalar parameter."""
+    from scipy.stats import truncnorm
+
+    if prior.prior == "uniform":
+        return random.uniform(prior["lower"], prior["upper"], count)
+    if prior.prior == "lognormal":
+        return random.lognormal(np.log(prior["median"]), prior["sd"], count)
+    mean, sd = prior["mean"], prior["sd"]
+    lower, upper = ((end - mean) / sd for end in prior.support(name))
+    return np.asarray(truncnorm.rvs(lower, upper, mean, sd, count, random))

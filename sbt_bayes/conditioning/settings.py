@@ -220,9 +220,9 @@ class ConditionSettings(Settings):
     """Fixed values and priors."""
     data: Data = Data()
     """Kinds of data to fit."""
-    selectivity: dict[str, Selectivity] = {}
+    selectivity: dict[str, Selectivity] = Field({})
     """By fleet: LL1, LL2, LL3, LL4, Indonesia, Australia, CPUE."""
-    surveys: dict[str, Survey] = {}
+    surveys: dict[str, Survey] = Field({})
     """Surveys to fit, by name. None is fitted unless named here."""
     sampler: Sampler = Sampler()
     """The NUTS run."""

@@ -48,16 +48,16 @@ def bounds(problem: Problem) -> tuple[Floats, Floats]:
 
 
 def to_vector(problem: Problem, values: Mapping[str, Any]) -> Floats:
-    """Parameters as one unbounded vector, by PyMC's own log and interval transforms."""
+    """Parameters as unbounded vectors, by PyMC's own log and interval transforms."""
     scalars = []
     for name, lower, upper in zip(problem.priors, *bounds(problem), strict=True):
-        value = float(values[name])
+        value = np.asarray(values[name], dtype=float)
         if np.isfinite(upper):
             value = logit((value - lower) / (upper - lower))
         elif np.isfinite(lower):
             value = np.log(value - lower)
-        scalars.append(value)
-    return np.concatenate([scalars, values["log_recruitment"], values["log_selectivity"]])
+        scalars.append(value[..., None])
+    return np.concatenate([*scalars, values["log_recruitment"], values["log_selectivity"]], -1)
 
 
 def from_vector(problem: Problem, x: Floats) -> dict[str, Any]:
@@ -70,4 +70,7 @@ def from_vector(problem: Problem, x: Floats) -> dict[str, Any]:
         elif np.isfinite(lower):
             values[name] = lower + np.exp(x[..., i])
     recruits = slice(len(values), len(values) + len(problem.years))
-    return values | {"log_recruitment": x[..., recruits], "log_selectivity": x[..., recruits.stop :]}
+    return values | {
+        "log_recruitment": x[..., recruits],
+        "log_selectivity": x[..., recruits.stop :],
+    }

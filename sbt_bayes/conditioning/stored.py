@@ -19,7 +19,14 @@ from sbt_bayes.conditioning.predictions import Predictions
 from sbt_bayes.conditioning.problem import Problem
 from sbt_bayes.conditioning.settings import ConditionSettings
 
-CASES = ("mode", "steepness_low", "steepness_high", "B0_low", "B0_high")
+# Beside the mode, tier 1 has these cases: a parameter held at a point of its posterior.
+CASE_POINTS = {
+    "steepness_low": ("steepness", 0.05),
+    "steepness_high": ("steepness", 0.95),
+    "B0_low": ("B0", 0.05),
+    "B0_high": ("B0", 0.95),
+}
+CASES = ("mode", *CASE_POINTS)
 _VECTORS = {"log_recruitment": "year", "log_selectivity": "selectivity_cell"}
 
 
@@ -44,6 +51,35 @@ def parameter_dataset(problem: Problem, values: dict[str, Any], **coords: Any) -
     return xr.Dataset(variables, coords | {dim: problem.coords[dim] for dim in _VECTORS.values()})
 
 
+def new_fit(
+    inputs: xr.DataTree,
+    problem: Problem,
+    method: str,
+    groups: dict[str, xr.Dataset],
+    diagnostics: dict[str, Any],
+) -> xr.DataTree:
+    """Join groups of results to the data and the settings that they came from."""
+    observed = xr.Dataset(
+        {
+            kind: (dims, problem.arrays[f"{kind}_observed"])
+            for kind, dims in problem.observed.items()
+        },
+        {dim: problem.coords[dim] for dims in problem.observed.values() for dim in dims},
+    )
+    fit = xr.DataTree.from_dict(groups | {"observed_data": observed})
+    fit["inputs"] = inputs.copy()
+    fit.attrs = {
+        "method": method,
+        "settings": problem.settings.model_dump_json(),
+        "seed": problem.settings.seed,
+        "data_hash": data_hash(inputs),
+        "simulated": int(inputs.attrs["simulated"]),
+        "notices": "\n".join(problem.notices),
+        "diagnostics": json.dumps(diagnostics),
+    }
+    return fit
+
+
 def settings_of(fit: xr.DataTree) -> ConditionSettings:
     """The settings that a fit, or one of a grid's variants, was made with."""
     return ConditionSettings.model_validate(json.loads(fit.attrs["settings"]))
@@ -61,6 +97,13 @@ def problem_of(fit: xr.DataTree, variant: int = 0) -> Problem:
     """The arrays and priors of a fit."""
     holder = fit.children["variants"].children[str(variant)] if "variants" in fit else fit
     return prepare(inputs_of(fit, variant), settings_of(holder))
+
+
+def heaviest_model(fit: xr.DataTree) -> tuple[xr.DataTree, Problem]:
+    """The data and the problem of a fit, or of a grid's heaviest cell."""
+    variant = int(fit["cases/variant"].values[0]) if "variants" in fit else 0
+    inputs = inputs_of(fit, variant)
+    return inputs, prepare(inputs, settings_of(fit))
 
 
 def flattened(group: xr.DataTree | xr.DataArray) -> dict[str, Any]:

@@ -14,6 +14,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
+# A caller gets its own copy of a kernel. Otherwise it would use whichever copy the process loaded
+# first, and copies can round differently.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": _FAST_MATH, "forceinline": True}
 
 
 @cache
@@ -22,7 +25,7 @@ def kernel_digest(package: str) -> str:
 
     Numba checks only a function's own file, so a change to a callee would leave stale code.
     """
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(numba.__version__.encode() + Path(__file__).read_bytes())
     for name in sorted({"core", "stock", package}):
         for path in sorted((PACKAGE / name).rglob("*.py")):
             source = path.read_bytes()
@@ -37,8 +40,7 @@ def kernel(function: Function) -> Function:
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_path() / f"{package}-{kernel_digest(package)}")
     try:
-        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH)
-        return cast(Function, compiler(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = usual
 

@@ -98,7 +98,7 @@ def read_catch(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
 
 
 def read_overcatch(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
-    """Catch multipliers ``case0``, ``case1``... and shares moved ``P_t_20``, ``P_t_40``, by year."""
+    """Multipliers ``case0``, ``case1``... and shares moved ``P_t_20``, ``P_t_40``, by year."""
     table = read_table(path, ["Year"], options)
     columns = {f"case{number}": None for number in range(10)} | {"P_t_20": 1, "P_t_40": 1}
     values = {
@@ -142,6 +142,17 @@ def read_growth(folder: Path, options: ReadOptions | None = None) -> xr.Dataset:
         sd = table.numbers("SD", minimum=0.01)
         growth["sd_length"] = "age", sd[np.argsort(age)][: len(ages)]
     return growth
+
+
+def read_truth(folder: Path) -> xr.Dataset | None:
+    """The true ``depletion`` and ``recruitment`` by year, if the data are simulated and have it."""
+    path = find_table(folder, "truth")
+    if path is None or not (folder / "SIMULATED.txt").exists():
+        return None
+    names = ("depletion", "recruitment")
+    table = read_table(path, ["Year", *names])
+    values = {name: ("year", table.numbers(name, minimum=0)) for name in names}
+    return xr.Dataset(values, {"year": years_of(table)}, {"file": path.name})
 
 
 def _required(folder: Path, stem: str) -> Path:

@@ -44,7 +44,7 @@ def read_survey(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
 
 
 def read_age_compositions(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
-    """``fleet`` (code 1-7), ``year``, ``size``, ``min_age``, ``max_age``, ``proportion[row, age]``."""
+    """``fleet``, ``year``, ``size``, ``min_age``, ``max_age``, ``proportion[row, age]``."""
     table = read_table(path, ["Fishery", "Year", "N", "MinAge", "MaxAge"], options)
     least = table.integers("MinAge", minimum=0, maximum=MAX_AGES)
     most = table.integers("MaxAge", minimum=0, maximum=MAX_AGES)
@@ -109,8 +109,9 @@ def read_parent_offspring(path: Path, options: ReadOptions | None = None) -> xr.
         return data
     key_path = find_table(path.parent, "age_given_length")
     if key_path is None:
+        share = comparisons[by_length].sum() / comparisons.sum()
         raise InputError(
-            f"{path}: {by_length.sum():,} rows, with {comparisons[by_length].sum() / comparisons.sum():.0%} "
+            f"{path}: {by_length.sum():,} rows, with {share:.0%} "
             "of the comparisons, give the adult's length bin and not its age (CaptureSwitch 1). "
             "Fitting only the aged rows would bias abundance down. Add age_given_length.csv "
             "(Bin, then a column for each age), or use POPs_v1.csv."

@@ -24,6 +24,14 @@ def fishing_mortality(numbers: Floats, weight: Floats, harvest: Floats) -> float
 
 
 @kernel
+def yearly_fishing_mortality(numbers: Floats, weight: Floats, harvest: Floats) -> Floats:
+    """:func:`fishing_mortality` in each year, which is the first axis."""
+    return np.array(
+        [fishing_mortality(numbers[y], weight[y], harvest[y]) for y in range(len(numbers))]
+    )
+
+
+@kernel
 def _per_recruit(
     effort: float,
     rate: Floats,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sbt_bayes.conditioning.kernels import Stage
+from sbt_bayes.conditioning.kernels.vectors import exponentials
 from sbt_bayes.conditioning.priors import LARGEST_PSI
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
@@ -47,8 +48,8 @@ def interpolated_phi(psi: float, series: Floats, pattern: Ints) -> tuple[Floats,
             slope[i] += series[term, i] * slope_now
         slope_before, slope_now = slope_now, 2 * now + 2 * x * slope_now - slope_before
         before, now = now, 2 * x * now - before
+    value = exponentials(value)
     for i in range(width):
-        value[i] = np.exp(value[i])
         slope[i] *= value[i] * stretch
     phi, phi_slope = np.zeros((len(pattern), ages + 1)), np.zeros((len(pattern), ages + 1))
     for year in range(len(pattern)):
@@ -69,7 +70,7 @@ def _phi_adjoint(
 @kernel
 def selectivity_curves(log_selectivity: Floats, cell: Ints) -> Floats:
     """Selectivity by curve and age. Its scale cancels everywhere, so it is not normalised."""
-    values = np.exp(log_selectivity)
+    values = exponentials(log_selectivity)
     curves = np.zeros(cell.shape)
     for curve in range(cell.shape[0]):
         for age in range(cell.shape[1]):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sbt_bayes.conditioning.kernels import Stage
+from sbt_bayes.conditioning.kernels.vectors import logarithms
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
 
@@ -14,10 +15,11 @@ _LEAST_SHARE = 1e-200
 def multinomial(shares: Floats, counts: Floats) -> Floats:
     """Annex D's ``n sum(p log p_hat)`` for each sample. The counts ``n p`` may be fractional."""
     density = np.empty(len(shares))
+    logs = logarithms(shares.ravel() + _LEAST_SHARE).reshape(shares.shape)
     for row in range(len(shares)):
         total = 0.0
         for i in range(shares.shape[1]):
-            total += counts[row, i] * np.log(shares[row, i] + _LEAST_SHARE)
+            total += counts[row, i] * logs[row, i]
         density[row] = total
     return density
 
@@ -32,6 +34,28 @@ def _multinomial_adjoint(
         for i in range(shares.shape[1]):
             d_shares[row, i] = gradient * counts[row, i] / (shares[row, i] + _LEAST_SHARE)
     return d_shares
+
+
+@kernel
+def binomial(chance: Floats, matches: Ints, trials: Ints) -> Floats:
+    """The log probability of each count of matches, less its binomial coefficient."""
+    density = np.empty(len(chance))
+    for row in range(len(chance)):
+        density[row] = (trials[row] - matches[row]) * np.log1p(-chance[row])
+        if matches[row]:
+            density[row] += matches[row] * np.log(chance[row] + _LEAST_SHARE)
+    return density
+
+
+@kernel
+def _binomial_adjoint(
+    chance: Floats, matches: Ints, trials: Ints, density: Floats, d_density: Floats
+) -> Floats:
+    d_chance = np.empty(len(chance))
+    for row in range(len(chance)):
+        misses = (trials[row] - matches[row]) / (1 - chance[row])
+        d_chance[row] = d_density[row] * (matches[row] / (chance[row] + _LEAST_SHARE) - misses)
+    return d_chance
 
 
 @kernel
@@ -94,5 +118,6 @@ def _sparse_normal_adjoint(
 
 
 MULTINOMIAL = Stage(multinomial, _multinomial_adjoint, 1, (1,))
+BINOMIAL = Stage(binomial, _binomial_adjoint, 1, (1,))
 AR1 = Stage(stationary_ar1, _ar1_adjoint, 3, (0,))
 SPARSE_NORMAL = Stage(sparse_normal, _sparse_normal_adjoint, 1, (0, 1), saved=1)

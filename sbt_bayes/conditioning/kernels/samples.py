@@ -3,6 +3,7 @@
 import numpy as np
 
 from sbt_bayes.conditioning.kernels import Stage
+from sbt_bayes.conditioning.kernels.vectors import gather_from_bins, spread_over_bins
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
 
@@ -48,10 +49,41 @@ def _cpue_adjoint(
 
 
 @kernel
+def survey_abundance(
+    numbers: Floats, middle: Floats, years: Ints, at_start: Floats, at_middle: Floats
+) -> Floats:
+    """What a survey follows, from its weights by row and age on N and on N*."""
+    abundance = np.zeros(len(years))
+    for row, year in enumerate(years):
+        for age in range(numbers.shape[1]):
+            abundance[row] += numbers[year, age] * at_start[row, age]
+            abundance[row] += middle[year, age] * at_middle[row, age]
+    return abundance
+
+
+@kernel
+def _survey_adjoint(
+    numbers: Floats,
+    middle: Floats,
+    years: Ints,
+    at_start: Floats,
+    at_middle: Floats,
+    abundance: Floats,
+    d_abundance: Floats,
+) -> tuple[Floats, Floats]:
+    d_numbers, d_middle = np.zeros(numbers.shape), np.zeros(numbers.shape)
+    for row, year in enumerate(years):
+        for age in range(numbers.shape[1]):
+            d_numbers[year, age] += d_abundance[row] * at_start[row, age]
+            d_middle[year, age] += d_abundance[row] * at_middle[row, age]
+    return d_numbers, d_middle
+
+
+@kernel
 def selected_numbers(
     numbers: Floats, middle: Floats, selectivity: Floats, years: Ints, seasons: Ints, curves: Ints
 ) -> Floats:
-    """Each sample's share at age, ``s N / sum(s N)``: Annex D's catch at age, in which F cancels."""
+    """Shares at age, ``s N / sum(s N)``: Annex D's catch at age, in which F cancels."""
     shares = np.empty((len(years), numbers.shape[1]))
     for row in range(len(years)):
         year, curve = np.uintp(years[row]), np.uintp(curves[row])
@@ -125,13 +157,9 @@ def _pooled_adjoint(
 @kernel
 def catch_at_length(shares: Floats, keys: Floats, key: Ints) -> Floats:
     """Annex D's L: shares at age, spread over length bins by each row's ``keys[age, bin]``."""
-    lengths = np.zeros((len(shares), keys.shape[2]))
+    lengths = np.empty((len(shares), keys.shape[2]))
     for row in range(len(shares)):
-        own = np.uintp(key[row])
-        for age in range(shares.shape[1]):
-            share = shares[row, age]
-            for i in range(keys.shape[2]):
-                lengths[row, i] += share * keys[own, age, i]
+        spread_over_bins(shares[row], keys[key[row]], lengths[row])
     return lengths
 
 
@@ -141,16 +169,12 @@ def _length_adjoint(
 ) -> Floats:
     d_shares = np.empty(shares.shape)
     for row in range(len(shares)):
-        own = np.uintp(key[row])
-        for age in range(shares.shape[1]):
-            total = 0.0
-            for i in range(keys.shape[2]):
-                total += d_lengths[row, i] * keys[own, age, i]
-            d_shares[row, age] = total
+        gather_from_bins(d_shares[row], keys[key[row]], d_lengths[row])
     return d_shares
 
 
 CPUE = Stage(cpue_abundance, _cpue_adjoint, 2, (1, 1), saved=1)
+SURVEY = Stage(survey_abundance, _survey_adjoint, 2, (1,))
 SELECTED = Stage(selected_numbers, _selected_adjoint, 3, (2,))
 POOLED = Stage(pooled_bins, _pooled_adjoint, 1, (2,))
 LENGTHS = Stage(catch_at_length, _length_adjoint, 1, (2,))

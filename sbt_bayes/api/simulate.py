@@ -1,0 +1,51 @@
+"""Simulated inputs from a known truth."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from sbt_bayes.api.config import Config, PathLike, load_settings
+from sbt_bayes.conditioning.settings import ConditionSettings
+from sbt_bayes.conditioning.simulate import simulate_tables
+from sbt_bayes.core.errors import InputError
+from sbt_bayes.io.formats import write_csv
+from sbt_bayes.io.results import write_result
+
+_LABEL = "These data are simulated. They say nothing about the real stock.\n"
+
+
+def simulate(
+    *,
+    out: PathLike | None = None,
+    config: Config = None,
+    seed: int | None = None,
+    model: str | None = None,
+    from_priors: bool = False,
+) -> dict[str, pd.DataFrame]:
+    """Simulate a stock like SBT from 1960 to 2025, and every kind of data on it.
+
+    Args:
+        out: A new data folder to write, with ``truth.csv`` and ``SIMULATED.txt``.
+        config: A settings file or mapping. Its ``[condition]`` table gives the true model.
+        seed: Seed of the random numbers.
+        model: ``"current"`` (the default) or ``"2002"``.
+        from_priors: Draw the true parameters from the priors, and not as typical of SBT.
+
+    Returns:
+        The tables, by the stems of their files.
+    """
+    settings = load_settings(config, "condition", ConditionSettings, seed=seed, model=model)
+    for name in ("first_year", "last_year"):
+        if getattr(settings, name) is not None:
+            raise InputError(f"condition.{name}: a simulation runs from 1960 to 2025. Remove it.")
+    tables = simulate_tables(settings, from_priors)
+    if out is not None:
+        out = Path(out)
+        if out.is_dir() and any(out.iterdir()) and not (out / "SIMULATED.txt").exists():
+            raise InputError(f"{out}: holds other files, which could be lost. Give a new --out.")
+        record = {**settings.model_dump(), "from_priors": from_priors}
+        with write_result(out, "simulate", settings=record, seed=settings.seed) as folder:
+            (folder / "SIMULATED.txt").write_text(_LABEL, encoding="ascii")
+            for stem, table in tables.items():
+                write_csv(table, folder / f"{stem}.csv")
+    return tables

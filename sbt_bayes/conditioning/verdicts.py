@@ -1,0 +1,147 @@
+"""What a fit can be trusted for, in plain words, each fault with its remedy."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sbt_bayes.conditioning.mode import LARGEST_GRADIENT
+from sbt_bayes.conditioning.stored import settings_of
+from sbt_bayes.stock.dynamics import EXACT_HARVEST
+
+LARGEST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
+_MORE_DRAWS = "Raise draws and pilot under [condition.sampler], and run again."
+_FIX_SOME = "Check the data and the priors, or fix a parameter that the data cannot settle."
+# A parameter is against a bound when half of its draws are this near, as a share of its range.
+_NEAR_BOUND = 0.02
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One check. ``remedy`` is what to do if it has not passed."""
+
+    check: str
+    passed: bool
+    finding: str
+    remedy: str
+
+    def __str__(self) -> str:
+        return self.finding if self.passed else f"{self.finding} {self.remedy}"
+
+
+def diagnostics_of(fit: xr.DataTree) -> dict[str, Any]:
+    """The contents of ``diagnostics.json``."""
+    diagnostics = dict.fromkeys(("max_rhat", "min_ess_bulk", "divergences"))
+    diagnostics |= json.loads(fit.attrs["diagnostics"])
+    verdicts = convergence_verdicts(fit)
+    return diagnostics | {
+        "method": fit.attrs["method"],
+        "converged": all(verdict.passed for verdict in verdicts),
+        "simulated": bool(fit.attrs["simulated"]),
+        "warnings": fit_warnings(fit),
+        "notices": fit.attrs["notices"].splitlines(),
+    }
+
+
+def fit_warnings(fit: xr.DataTree) -> list[str]:
+    """What must be said wherever this fit, or anything made from it, is shown."""
+    warnings = [
+        f"The fit has not converged. {v}" for v in convergence_verdicts(fit) if not v.passed
+    ]
+    if fit.attrs["method"] == "normal":
+        warnings.append(
+            "The fit is the normal approximation at the mode, which can lie well away from the "
+            "posterior. For advice, run condition without --mode-only."
+        )
+    return warnings + [str(verdict) for verdict in model_verdicts(fit) if not verdict.passed]
+
+
+def convergence_verdicts(fit: xr.DataTree) -> list[Verdict]:
+    """Whether the method reached its answer."""
+    found = json.loads(fit.attrs["diagnostics"])
+    if fit.attrs["method"] == "nuts":
+        return _nuts_verdicts(found)
+    if fit.attrs["method"] == "grid":
+        finding = (
+            f"{found['cells'] - found['failed_cells']} of {found['cells']} cells reached a mode."
+        )
+        if found["failed_cells"]:
+            finding += (
+                f" The others, with {found['lost_weight']:.1%} of the prior weight, are left out."
+            )
+        remedy = "See cells.csv, and change the values of the axes at which they fail."
+        return [Verdict("Grid cells", not found["failed_cells"], finding, remedy)]
+    gradient, peak = found["largest_gradient"], found["hessian_positive_definite"]
+    return [
+        Verdict(
+            "Gradient",
+            gradient < LARGEST_GRADIENT,
+            f"The largest gradient at the mode is {gradient:.1e} (limit {LARGEST_GRADIENT}).",
+            _FIX_SOME,
+        ),
+        Verdict(
+            "Hessian", peak, f"The Hessian is {'' if peak else 'not '}positive definite.", _FIX_SOME
+        ),
+    ]
+
+
+def _nuts_verdicts(found: dict[str, Any]) -> list[Verdict]:
+    rhat, bulk, tail = (found[name] for name in ("max_rhat", "min_ess_bulk", "min_ess_tail"))
+    agree, enough = rhat <= LARGEST_RHAT, bulk >= LEAST_ESS and tail >= LEAST_ESS
+    return [
+        Verdict(
+            "R-hat",
+            agree,
+            f"The chains {'agree' if agree else 'disagree'}: the largest R-hat is {rhat:.3f}, for "
+            f"{found['worst_rhat']} (limit {LARGEST_RHAT}).",
+            _MORE_DRAWS,
+        ),
+        Verdict(
+            "Effective draws",
+            enough,
+            f"There are {'enough' if enough else 'too few'} effective draws: at least {bulk:,.0f} "
+            f"for medians and {tail:,.0f} for intervals ({LEAST_ESS} are needed).",
+            _MORE_DRAWS,
+        ),
+        Verdict(
+            "Divergences",
+            found["divergences"] < MOST_DIVERGENT * found["draws"],
+            f"{found['divergences']} of {found['draws']:,} draws diverged "
+            f"(limit {MOST_DIVERGENT:.1%}).",
+            "Part of the posterior may be missed. Raise target_accept under [condition.sampler] "
+            "to 0.95, and look for a parameter that the data cannot settle.",
+        ),
+    ]
+
+
+def model_verdicts(fit: xr.DataTree) -> list[Verdict]:
+    """Whether the stock supplies the catch, has an MSY, and is free of its priors' bounds."""
+    status = fit["status"]
+    capped = float((status["largest_harvest"] > 1).mean())
+    missing, draws = int(status["MSY"].isnull().sum()), status["MSY"].size
+    verdicts = [
+        Verdict(
+            "Catch supplied",
+            capped < 0.05,
+            f"In {capped:.1%} of draws, some catch asks for more fish of an age than there are.",
+            f"Harvest rates above {EXACT_HARVEST} are softened, so that catch is not all taken. "
+            "Check the catches and the selectivity ages.",
+        ),
+        Verdict(
+            "MSY",
+            missing < 0.025 * draws,
+            f"{missing:,} of {draws:,} draws have no MSY, and are left out of its summaries.",
+            "Their yield has no peak, or no catch is sustainable. Check the prior of steepness.",
+        ),
+    ]
+    for name, prior in settings_of(fit).parameters:
+        if name in fit["posterior"] and prior and prior.prior == "uniform":
+            place = (np.median(fit["posterior"][name]) - prior.lower) / (prior.upper - prior.lower)
+            if not _NEAR_BOUND < place < 1 - _NEAR_BOUND:
+                bound = prior.lower if place < 0.5 else prior.upper
+                finding = f"{name} lies against its prior's bound of {bound:g}, which decides it."
+                remedy = "Widen the prior under [condition.parameters], unless that is intended."
+                verdicts.append(Verdict(f"Bound of {name}", False, finding, remedy))
+    return verdicts
