@@ -26,6 +26,8 @@ def checked_records(records: pd.DataFrame, method: Method, log: Log) -> pd.DataF
     data = log.exclude("a blank position", data, data["latitude"].isna() | data["longitude"].isna())
     data = data.assign(longitude=geography.signed_longitude(data["longitude"]))
     data = _without_repeats(_without_blank_catch(data, method, log), method, log)
+    if "vessel" in data:
+        _check_vessel_names(data["vessel"], log)
     return data.astype({"year": np.int64, "month": np.int64}).assign(
         area=_areas(data, method, log),
         lat5=geography.north_edge(data["latitude"], geography.CELL_DEGREES),
@@ -155,6 +157,21 @@ def _without_repeats(data: pd.DataFrame, method: Method, log: Log) -> pd.DataFra
                 f"(row {listed(rows)})."
             )
     return data
+
+
+def _check_vessel_names(vessels: pd.Series, log: Log) -> None:
+    """A vessel whose catch is split between two spellings can lose its place in the core."""
+    names = vessels.cat.categories
+    bare = names.str.casefold().str.replace(r"[\W_]|(?<!\d)0+(?=\d)", "", regex=True)
+    if len(alike := names[bare.duplicated(keep=False)]):
+        log.warnings.append(
+            "Vessel names that differ only in case, spacing, marks or leading zeros were kept "
+            f"apart: {listed([repr(name) for name in alike])}. If they are one vessel, correct them."
+        )
+    if len(rows := vessels.index[vessels.isna()]):
+        log.warnings.append(
+            f"Records with no vessel, which cannot be core: {len(rows):,} (row {listed(rows)})."
+        )
 
 
 def _areas(data: pd.DataFrame, method: Method, log: Log) -> pd.Categorical:

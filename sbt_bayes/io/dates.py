@@ -36,7 +36,9 @@ def parse_dates(values: pa.Array, stated: str | None) -> NDArray[np.datetime64]:
     for number, text in enumerate(days.dictionary.to_pylist()):
         readings.append(_readings(text))
         if not readings[-1]:
-            raise fault(number, "is not a possible date. Write it as year-month-day: 2024-06-30.")
+            serial = re.fullmatch(r"\D?\d{5}([.,]\d+)?", text)
+            problem = "is a spreadsheet's day number" if serial else "is not a possible date"
+            raise fault(number, f"{problem}. Write it as year-month-day: 2024-06-30.")
     orders = [stated] if stated else ["dmy", "mdy", "ymd"]
     suited = {order: [order in reading for reading in readings] for order in orders}
     fitting = [order for order in orders if all(suited[order])]

@@ -71,23 +71,44 @@ def read_delimited(
 def _as_utf8(path: Path, raw: bytes, stated: str | None) -> list[bytes]:
     """The file in UTF-8: once, or twice if its code page is in doubt."""
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if marked is None and b"\0" in raw[:200]:
-        marked = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    if marked is None and (start := raw[:2000]).count(0) > len(start) / 10:
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     if marked is None and raw.isascii():
         readings = [raw]
     else:
-        legacy = [stated] if stated else ["cp1252", "cp932"]
-        texts = _decoded(raw, [marked or "utf-8"]) or ([] if marked else _decoded(raw, legacy))
+        texts = _decoded(raw, [marked or "utf-8"])
+        if not texts and not marked:
+            if not stated:
+                _refuse_mixed_encodings(path, raw)
+            texts = _decoded(raw, [stated] if stated else ["cp1252", "cp932"])
         if len(texts) > 1 and _JAPANESE.search(texts[1]):
             texts = texts[1:]
         readings = [text.encode() for text in texts]
-    if not readings or b"\0" in readings[0]:
+    if readings and (place := readings[0].find(b"\0")) >= 0:
+        line = readings[0].count(b"\n", 0, place) + 1
+        raise InputError(
+            f"{path}, line {line}: holds a NUL character, so it is not plain text. Remove it, or "
+            "save the table as CSV UTF-8."
+        )
+    if not readings:
         raise InputError(
             f"{path}: not text in {marked or stated or 'UTF-8, UTF-16, Shift-JIS or Windows-1252'}"
             ". Save it as CSV UTF-8, or set 'encoding' under [read]."
         )
     # Old DOS programs end a file with Ctrl-Z.
     return [reading.removesuffix(b"\x1a") for reading in readings]
+
+
+def _refuse_mixed_encodings(path: Path, raw: bytes) -> None:
+    """A code page would garble every name in UTF-8 text that has a few bytes from elsewhere."""
+    text = raw.decode(errors="replace")
+    stray = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) > 4 * stray:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{path}, line {line}: is not in UTF-8, as most of the file is. Retype that line and "
+            "save as CSV UTF-8, or set 'encoding' under [read]."
+        )
 
 
 def _decoded(raw: bytes, encodings: Sequence[str]) -> list[str]:

@@ -109,8 +109,10 @@ def read_logbooks(
     columns = columns or LogbookColumns()
     spellings = columns.spellings()
     wanted = [name for name, header in columns if header or name in _NEEDED]
+    # A refusal names the first spelling, so the plain name leads.
+    expect = [sorted(spellings[name], key=name.__ne__) or name for name in wanted]
     try:
-        table = read_table(path, [spellings[name] or name for name in wanted], options)
+        table = read_table(path, expect, options)
     except MissingColumnError as error:
         raise InputError(f"{error} {_REMEDY}") from None
     headers = {

@@ -18,6 +18,7 @@ from sbt_bayes.io.cells import (
     Column,
     Sheet,
     check_limit,
+    count_numbers,
     header_key,
     header_number,
     is_missing,
@@ -185,6 +186,8 @@ class Table:
         if others:
             listed = ", ".join(str(row) for row in self.rows[others])
             message += f" Likewise in row {listed} ({faulty.sum():,} rows in all)."
+        if first == 0 and not count_numbers([column.cell(0) for column in self._cells]):
+            message += " If the row holds units or a second header, remove it."
         return self.error(int(first), message)
 
     def _repeated(self, first: str, second: str) -> InputError:
@@ -280,7 +283,10 @@ def _read(
     scores = [score(row) for row in head]
     if max(scores, default=0) < enough:
         likeliest = max(head, key=lambda row: (score(row), sum(map(bool, row))), default=[])
-        raise refusal(likeliest)
+        error = refusal(likeliest)
+        if len(sheet) > len(head) and not any(scores):
+            raise type(error)(f"{error} The header must be in the first {len(head)} rows.")
+        raise error
     return Table(path, sheet, scores.index(max(scores)), options)
 
 

@@ -112,3 +112,11 @@ def test_ties_for_the_last_place(ties, core):
 def test_data_that_cannot_give_an_index(sets, change, message):
     with pytest.raises(DataError, match=message):
         standardise(change(sets))
+
+
+def test_doubtful_vessel_names_are_reported(sets):
+    names, log = sets["vessel"].astype(object), Log()
+    names[:3] = ["Maru 05", "MARU5", None]
+    checked_records(sets.assign(vessel=names), Method(), log)
+    assert "kept apart: 'MARU5', 'Maru 05'." in log.warnings[0]
+    assert "no vessel, which cannot be core: 1 (row 2)" in log.warnings[1]
