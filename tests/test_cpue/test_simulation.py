@@ -22,6 +22,7 @@ def log_error(series):
 def test_the_index_follows_the_truth_better_than_nominal_cpue(seed):
     sets = simulate_logbooks(TRUTH, seed=seed, rtmp_bias=None)
     index = standardise(sets, Method(monitoring=False)).index
+    print("Errors:", {name: log_error(index[name]) for name in ("nominal", "index", "cs")})
     assert log_error(index["index"]) < 0.7 * log_error(index["nominal"])
     assert log_error(index["cs"]) < 0.08
 
