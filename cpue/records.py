@@ -166,7 +166,7 @@ def _check_vessel_names(vessels: pd.Series, log: Log) -> None:
     if len(alike := names[bare.duplicated(keep=False)]):
         log.warnings.append(
             "Vessel names that differ only in case, spacing, marks or leading zeros were kept "
-            f"apart: {listed([repr(name) for name in alike])}. If they are one vessel, correct them."
+            f"apart: {listed([repr(name) for name in alike])}. Correct any misspelling."
         )
     if len(rows := vessels.index[vessels.isna()]):
         log.warnings.append(

@@ -20,7 +20,8 @@ from sbt_bayes.io.tables import read_age_by_year, read_table
 
 if sys.platform == "linux":
     import resource
-    cap = int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize() + 600_000_000
+    pages = int(Path("/proc/self/statm").read_text().split()[5])
+    cap = pages * resource.getpagesize() + 600_000_000
     resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
 answers = {}
 for path in Path(sys.argv[1]).iterdir():
