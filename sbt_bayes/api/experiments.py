@@ -13,7 +13,8 @@ import xarray as xr
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.api.fits import load_fit
 from sbt_bayes.conditioning.history import count_draws, stock_history
-from sbt_bayes.conditioning.stored import flattened, inputs_of, problem_of
+from sbt_bayes.conditioning.stored import flattened, inputs_of
+from sbt_bayes.conditioning.verdicts import fit_warnings
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
@@ -89,10 +90,8 @@ def operating_model(fit: Fit) -> OperatingModel:
     """A fit, or its folder, as projections see it."""
     if isinstance(fit, OperatingModel):
         return fit
-    from sbt_bayes.conditioning.verdicts import fit_warnings
-
     tree = fit if isinstance(fit, xr.DataTree) else load_fit(fit)
-    if not {"posterior", "inputs"} <= set(tree.children):
+    if not {"posterior", "inputs", "observed_data"} <= set(tree.children):
         raise InputError("This is not a fit. Give what 'condition' or 'grid' returned, or wrote.")
     warnings = list(fit_warnings(tree))
     if "variants" in tree and any("cpue" in x.children for x in tree["variants"].children.values()):
@@ -108,7 +107,7 @@ def operating_model(fit: Fit) -> OperatingModel:
         history=partial(stock_history, tree),
         draws=count_draws(tree),
         cases=tuple(map(str, tree["cases"].coords["case"].values)) if "cases" in tree else (),
-        fitted=tuple(problem_of(tree).observed),
+        fitted=tuple(map(str, tree.children["observed_data"].data_vars)),
         warnings=tuple(warnings),
         digest=digest.hexdigest(),
     )

@@ -9,6 +9,7 @@ from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.api.fits import load_fit
 from sbt_bayes.api.project import load_projection
 from sbt_bayes.api.tac import read_monitoring
+from sbt_bayes.conditioning.verdicts import fit_warnings
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.progress import notice
 from sbt_bayes.evaluation.metarule import review
@@ -69,8 +70,6 @@ def stored_section(folder: Path) -> Section:
 
 def _assessed(folder: Path) -> tuple[Floats, list[str]]:
     """Rows of year and median depletion, and the fit's warnings."""
-    from sbt_bayes.conditioning.verdicts import fit_warnings
-
     warnings = [f"The new assessment: {text}" for text in fit_warnings(load_fit(folder))]
     status = read_csv(folder / "status.csv")
     return status.loc[status.quantity == "depletion", ["year", "median"]].to_numpy(float), warnings

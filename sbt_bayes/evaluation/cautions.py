@@ -83,7 +83,7 @@ def design_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]:
     split = [
         f"{name} {share:.1%}" + ("" if math.isclose(more, 1) else f" (true catch x {more:.2f})")
         for name, share, more in zip(FISHERIES, world.shares, unreported, strict=True)
-        if share
+        if share >= 0.0005
     ]
     notes = [f"The TAC starts at {design.tac:,.0f} t. Fixed shares: {', '.join(split)}."]
     for procedure in procedures:

@@ -17,7 +17,7 @@ from sbt_bayes.stock.equilibrium import maximum_sustainable_yield
 from sbt_bayes.stock.fleets import FISHERIES, SEASON
 from sbt_bayes.stock.growth import maturity_at_length
 
-_DRAWS_AT_ONCE = 500
+_DRAWS_AT_ONCE = 1000
 # The last year classes have hardly been seen, so their deviations are mostly the prior's.
 _UNSEEN_YEAR_CLASSES = 3
 _FEWEST_YEAR_CLASSES = 5
