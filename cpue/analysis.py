@@ -60,7 +60,22 @@ def checked_selection(records: pd.DataFrame, method: Method, log: Log) -> Select
         raise DataError("no SBT are left after the filters. Check the column of SBT catch.")
     if lost := sorted({*range(min(years), max(years)), *selection.region["year"].unique()} - years):
         log.warnings.append(f"Years with no cell left, and so no index: {listed(lost)}.")
+    _warn_of_unfinished_years(selection, log)
     return selection
+
+
+def _warn_of_unfinished_years(selection: Selection, log: Log) -> None:
+    """Records or catches that have not come in look like a fall in abundance."""
+    catch = selection.cells.groupby("year")["sbt"].sum()
+    if barren := list(catch.index[catch == 0]):
+        log.warnings.append(f"No SBT at all in {listed(barren)}. Check for blank catches.")
+    region, (before, last) = selection.region, catch.index[-2:]
+    earlier, latest = (region["month"][region["year"] == year].max() for year in (before, last))
+    if latest < earlier:
+        log.warnings.append(
+            f"The records of {last} end in month {latest}, and those of {before} in month "
+            f"{earlier}. If {last} is incomplete, its variable squares and index are too low."
+        )
 
 
 def analyse(records: pd.DataFrame, method: Method, log: Log) -> Analysis:

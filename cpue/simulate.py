@@ -82,7 +82,7 @@ def _crews(random: np.random.Generator, years: int, berths: int) -> Ints:
     """The vessel in each year and berth. Visitors, in the first berths, change every year."""
     replaced = random.random((berths, years)) < 0.07
     replaced[: round(_VISITOR_SHARE * berths)] = replaced[:, 0] = True
-    return np.cumsum(replaced).reshape(berths, years).T
+    return np.cumsum(replaced.astype(np.int64)).reshape(berths, years).T
 
 
 def _sets(

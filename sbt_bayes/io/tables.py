@@ -283,10 +283,10 @@ def _read(
     scores = [score(row) for row in head]
     if max(scores, default=0) < enough:
         likeliest = max(head, key=lambda row: (score(row), sum(map(bool, row))), default=[])
-        error = refusal(likeliest)
+        fault = refusal(likeliest)
         if len(sheet) > len(head) and not any(scores):
-            raise type(error)(f"{error} The header must be in the first {len(head)} rows.")
-        raise error
+            raise type(fault)(f"{fault} The header must be in the first {len(head)} rows.")
+        raise fault
     return Table(path, sheet, scores.index(max(scores)), options)
 
 

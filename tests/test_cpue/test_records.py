@@ -120,3 +120,12 @@ def test_doubtful_vessel_names_are_reported(sets):
     checked_records(sets.assign(vessel=names), Method(), log)
     assert "kept apart: 'MARU5', 'Maru 05'." in log.warnings[0]
     assert "no vessel, which cannot be core: 1 (row 2)" in log.warnings[1]
+
+
+def test_an_unfinished_last_year_is_reported(sets, result):
+    early = sets[sets["date"] < "2008-07-01"]
+    early = early.assign(sbt=early["sbt"].mask(early["date"] > "2008"))
+    warnings = " ".join(standardise(early).fit["warnings"])
+    assert "No SBT at all in 2008" in warnings
+    assert "records of 2008 end in month 6" in warnings
+    assert not any("2008 end" in text or "No SBT" in text for text in result.fit["warnings"])
