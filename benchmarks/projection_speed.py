@@ -54,7 +54,7 @@ def measure(*arguments: object) -> tuple[float, float]:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(each.memory_info().rss for each in family))
-            time.sleep(0.1)
+            time.sleep(0.2)
         if process.returncode:
             log.seek(0)
             sys.exit(log.read().decode(errors="replace"))

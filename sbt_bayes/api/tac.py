@@ -44,6 +44,8 @@ def tac(
     ``data`` is a folder in CCSBT's layout. Only what was known in that year is used. ``cpue``
     is a table to use in place of the folder's. Returns the contents of ``tac.json``.
     """
+    if not 1000 <= year <= 9999:
+        raise InputError(f"--year is {year}. Give the year of the decision, in four digits.")
     if not (math.isfinite(current_tac) and current_tac > 0):
         raise InputError(f"--current-tac is {current_tac:g}. Give the TAC in force, in tonnes.")
     settings = load_settings(config, "cape_town", CapeTownSettings, rescale_cpue=rescale_cpue)

@@ -105,7 +105,7 @@ def tune(
             "scenario": design.trials[0].name,
             "replicates": s.total_replicates,
             "simulated": design.simulated,
-            "warnings": missed + design_warnings(design, ends[:1]),
+            "warnings": missed + tuning.attempt_warnings(best) + design_warnings(design, ends[:1]),
         }
         if out is not None:
             record = setup.record() | {"tune": wanted.model_dump()}

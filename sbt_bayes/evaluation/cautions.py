@@ -36,6 +36,12 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
                 f"{own}Procedures are given real data that the model was not fitted to "
                 f"({', '.join(unfitted)}), so the simulated data may not continue them."
             )
+        newest = real["cpue"][:, 0].max(initial=0)
+        if "cpue" in needed and 0 < newest < design.first_year - 1:
+            found.append(
+                f"{own}The real CPUE ends in {newest:.0f} and the simulated starts in "
+                f"{design.first_year}, so the first decisions have a gap in their data."
+            )
         recent = model.common.isel(draw=0, year=model.recent).sum("year")
         lost = (recent["total_catch"] > 0) & (recent["reported_catch"] == 0)
         if lost.any():
@@ -50,6 +56,11 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
             if isinstance(procedure.rule, CapeTown):
                 found += cpue_scale_warnings(real["cpue"], procedure.rule.settings)
     for procedure in procedures:
+        if isinstance(procedure.rule, CapeTown) and procedure.rule.settings.lags != s.sampling.lags:
+            found.append(
+                f"The windows of '{procedure.name}' do not end where the data do, as "
+                "cape_town.lags and project.sampling.lags differ."
+            )
         schedule = make_schedule(s, procedure, design.first_year, design.tac)
         if not schedule.decisions and not procedure.closes_at_once:
             found.append(f"No decision of '{procedure.name}' takes effect by {last}.")

@@ -20,6 +20,7 @@ Fishery = Literal["LL1", "LL2", "LL3", "LL4", "Indonesia", "Australia"]
 Case = Literal["mode", "steepness_low", "steepness_high", "B0_low", "B0_high"]
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 Source = Literal["model", "estimate"]
+SampleSize = Annotated[int, Field(ge=1, le=1_000_000)]
 
 # The series of one procedure under one scenario are summarised in memory, at 220 bytes each.
 MAX_REPLICATE_YEARS = 10_000_000
@@ -34,7 +35,7 @@ class Scenario(Settings):
     """Folder of another fit to start from. It must end in the same year."""
     weight: PositiveFloat = 1.0
     """Relative chance of this scenario in tier 5's mixture."""
-    from_year: int | None = None
+    from_year: int | None = Field(None, le=9999)
     """First year of the changes below. Default: the first projected year."""
     poor_recruitment_years: NonNegativeInt = 0
     """Length of a run of poor recruitment."""
@@ -48,9 +49,9 @@ class Scenario(Settings):
     """Lasting multiplier on the catchability of CPUE."""
     catchability_trend: float = Field(0.0, gt=-0.5, lt=0.5)
     """Yearly rate of change of catchability, on top of the fit's own creep."""
-    omega: PositiveFloat | None = None
+    omega: float | None = Field(None, gt=0, le=5)
     """Power of abundance in CPUE. Below 1, CPUE hides a change in the stock."""
-    cpue_sd: NonNegativeFloat | None = None
+    cpue_sd: float | None = Field(None, ge=0, le=5)
     """SD of the log of observed CPUE. Default: the fit's."""
     selectivity_shift: dict[Fishery, Annotated[float, Field(ge=-5, le=5)]] = {}
     """Years of age by which a fishery's selectivity moves; negative is younger. CPUE follows
@@ -83,15 +84,15 @@ TRIALS = {
 class Sampling(Settings):
     """The future monitoring programme."""
 
-    releases: PositiveInt = 5000
+    releases: SampleSize = 5000
     """Two-year-olds gene-tagged each year."""
-    harvest_sample: PositiveInt = 10000
+    harvest_sample: SampleSize = 10000
     """Fish examined for gene tags a year later."""
-    juveniles: PositiveInt = 1500
+    juveniles: SampleSize = 1500
     """Close-kin juveniles genotyped from each cohort."""
-    adults: PositiveInt = 1500
+    adults: SampleSize = 1500
     """Close-kin adults genotyped each year, with the Indonesian fishery's selectivity."""
-    composition_sizes: dict[Fishery, NonNegativeInt] = {}
+    composition_sizes: dict[Fishery, Annotated[int, Field(ge=0, le=1_000_000)]] = {}
     """Fish aged or measured each year. Default: a fishery's mean N in the fit's last 10 years."""
     lags: Lags = Lags()
     """How old the newest data are at a decision."""
@@ -132,13 +133,13 @@ class ProjectSettings(Settings):
     """Future replicates of each historical replicate."""
     keep: NonNegativeInt = 2000
     """Replicates whose yearly series are stored. Every summary uses all replicates."""
-    seed: NonNegativeInt = 1
+    seed: int = Field(1, ge=0, lt=2**63)
     """Seed of the random numbers."""
     tac: NonNegativeFloat | None = None
     """The TAC in force at the start, in tonnes. Default: the last year's reported catch."""
     agreed_tac: dict[int, NonNegativeFloat] = {}
     """TACs already agreed, each from its year on, until the first decision takes effect."""
-    first_decision: int | None = None
+    first_decision: int | None = Field(None, ge=1000, le=9999)
     """Year of the first decision. Default: the first projected year."""
     interval: PositiveInt = 3
     """Years between decisions."""
@@ -152,7 +153,7 @@ class ProjectSettings(Settings):
     unreported: dict[Fishery, PositiveFloat] | None = None
     """True catch over reported catch; 1 for a fishery left out. Default: as in the fit's recent
     years."""
-    sigma_R: NonNegativeFloat | Source = "model"
+    sigma_R: Annotated[float, Field(ge=0, le=5)] | Source = "model"
     """Future SD of log recruitment: a number, the ``model``'s own, or an ``estimate`` from each
     draw's fitted year classes (para 13)."""
     rho: Annotated[float, Field(gt=-1, lt=1)] | Source = "model"

@@ -14,6 +14,7 @@ from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.evaluation.design import Design
 from sbt_bayes.evaluation.experiment import run_experiment
+from sbt_bayes.evaluation.loop import DECISION
 from sbt_bayes.evaluation.settings import TuneSettings
 from sbt_bayes.evaluation.statistics import probability
 from sbt_bayes.procedures.catalogue import Procedure
@@ -37,6 +38,8 @@ class Attempt:
     mc_error: float
     median_depletion: float
     median_catch: float
+    replicates_capped: int = 0
+    replicates_with_events: int = 0
 
 
 def search_range(name: str, rule: str | None, s: TuneSettings) -> tuple[str, float, float]:
@@ -57,13 +60,30 @@ def attempt(design: Design, procedure: Procedure, value: float, executor: Execut
     label = f"Trying {value!r}"
     _, trial, results = next(run_experiment(design, [procedure], executor, label))
     goals, columns = design.settings.goals, []
+    capped = eventful = 0
     for chunk in results:
+        capped += int(chunk["outcomes"][:, chunk["outcome_names"] == "catch_capped"].sum())
+        eventful += int(chunk["events"][:, chunk["event_names"] != DECISION].any(axis=1).sum())
         names = chunk["statistic_names"].tolist()
         wanted = [names.index(name) for name in (f"depletion_{goals.year}", "mean_catch")]
         columns.append(chunk["statistics"][:, wanted])
     values = np.concatenate(columns)
     chance, error = probability(values[:, 0] >= goals.target, trial.futures)
-    return Attempt(value, float(chance), float(error), *map(float, np.median(values, axis=0)))
+    depletion, catch = np.median(values, axis=0).tolist()
+    return Attempt(value, float(chance), float(error), depletion, catch, capped, eventful)
+
+
+def attempt_warnings(result: Attempt) -> list[str]:
+    """What went wrong in some replicates. They still count toward the chance."""
+    counts = {
+        "the stock could not supply the whole TAC": result.replicates_capped,
+        "the procedure reported an event, such as a failed refit": result.replicates_with_events,
+    }
+    return [
+        f"At {result.value:.6g}, {what} in {count:,} of the replicates. 'project' gives details."
+        for what, count in counts.items()
+        if count
+    ]
 
 
 def search(

@@ -148,7 +148,7 @@ class CapeTown:
     def decide(self, data: Monitoring) -> tuple[Terms, Signals, AdultFit]:
         """The TAC and all that lies behind it."""
         s = self.settings
-        fit = self._refit(data)
+        cpue_mean, fit = self._cpue_mean(data), self._refit(data)
         recent = reference = slope = math.nan
         if fit.converged:
             first, last = (year - s.adult_model.first_year for year in s.reference_years)
@@ -157,7 +157,7 @@ class CapeTown:
             slope = log_slope(fit.tro[-s.tau_ck :], fit.years[-s.tau_ck :])
         tags = in_window(rows_of(data, "gene_tags"), data.year - s.lags.gene_tags, s.tau_gt)
         tag_mean = weighted_mean_estimate(*tags[:, 1:].T)
-        signals = Signals(self._cpue_mean(data), tag_mean, recent, reference, slope)
+        signals = Signals(cpue_mean, tag_mean, recent, reference, slope)
         return harvest_control_rule(signals, data.current_tac, s), signals, fit
 
     def _cpue_mean(self, data: Monitoring) -> float:

@@ -12,13 +12,13 @@ DataKind = Literal["cpue", "gene_tags", "close_kin", "ages"]
 class Lags(Settings):
     """How many years old the newest data are when a decision is made."""
 
-    cpue: PositiveInt = 1
+    cpue: int = Field(1, ge=1, le=20)
     """A decision in year y sees CPUE, catch and age compositions up to y minus this."""
-    gene_tags: int = Field(2, ge=2)
+    gene_tags: int = Field(2, ge=2, le=20)
     """The same for the year of release of gene tags."""
-    cohorts: int = Field(5, ge=3)
+    cohorts: int = Field(5, ge=3, le=20)
     """The same for the birth year of close-kin juveniles."""
-    adults: PositiveInt = 2
+    adults: int = Field(2, ge=1, le=20)
     """The same for the year of capture of close-kin adults."""
 
 
@@ -68,7 +68,7 @@ class AdultModelSettings(Settings):
 class CapeTownSettings(Settings):
     """The Cape Town Procedure (its Table 2), for both ``tac`` and ``project``."""
 
-    tau_cpue: PositiveInt = 4
+    tau_cpue: int = Field(4, ge=1, le=100)
     """Years in the mean of CPUE."""
     w1_cpue: NonNegativeFloat = 0.9
     """Gain on CPUE before the stock has rebuilt."""
@@ -82,7 +82,7 @@ class CapeTownSettings(Settings):
     """Power on CPUE below ``i_low``."""
     beta_cpue: NonNegativeFloat = 1.0
     """Power on CPUE above ``i_high``."""
-    tau_gt: PositiveInt = 5
+    tau_gt: int = Field(5, ge=1, le=100)
     """Years in the weighted mean of the gene-tagging estimates."""
     n_low: PositiveFloat = 1e6
     """Mean number of 2-year-olds below which the TAC falls."""

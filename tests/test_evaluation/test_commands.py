@@ -77,6 +77,14 @@ def test_project_then_metarule(command, example_fit, example_data, tmp_path):
     assert metarule.stored_section(tmp_path / "review").findings[1] in printed
 
 
+def test_a_scenario_can_start_from_another_fit(model, example_fit):
+    config = {"project": {"scenarios": {"other": {"fit": str(example_fit)}}, "keep": 0}}
+    other, own = (project(x, replicates=2, config=config) for x in (model, example_fit))
+    xr.testing.assert_equal(other["trajectories"], own["trajectories"])
+    with pytest.raises(InputError, match="same --last-year"):
+        project(model, config=config, scenario=["base", "other"], replicates=2)
+
+
 def test_a_fits_warnings_and_users_names_reach_the_report(model, tmp_path):
     doubtful = replace(model, warnings=("It has not converged.",))
     names = {"=$a_{": lambda data: 0, "_b": lambda data: 1}

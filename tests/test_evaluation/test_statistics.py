@@ -75,6 +75,13 @@ def test_a_tuned_value_meets_its_goal_in_a_projection(model, tmp_path):
     assert "is tuned with tac" in stored_section(tmp_path).findings[0]
 
 
+def test_tuning_counts_failed_refits_and_capped_catches(model):
+    config = {"cape_town": {"adult_model": {"max_iterations": 1}}}
+    result = tune(model, procedure="cape-town", config=config, tac=2e5, replicates=3)
+    assert (result.replicates_with_events, result.replicates_capped) == (3, 3)
+    assert any("failed refit in 3" in text for text in result.warnings)
+
+
 def test_a_goal_out_of_reach_gives_no_value(model):
     result = tune(model, procedure="constant", target=0.95, replicates=5)
     assert not result.reached and np.isnan(result["value"]) and "out of reach" in result.warnings[0]

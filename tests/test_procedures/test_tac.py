@@ -38,7 +38,7 @@ def test_later_data_change_nothing(example_data, year, tmp_path):
         ("HSPs", "cohort2", year - 5, "nK"),
         ("POPs_v1", "CaptureYear", year - 2, "NPOPs"),
     ]:
-        table = pd.read_csv(data / f"{name}.csv", float_precision="round_trip")
+        table = pd.read_csv(data / f"{name}.csv")
         assert (table[column] > last).any()
         table.loc[table[column] > last, value] *= 3
         table.to_csv(data / f"{name}.csv", index=False)
@@ -48,7 +48,12 @@ def test_later_data_change_nothing(example_data, year, tmp_path):
 
 @pytest.mark.parametrize(
     ("ahead", "current", "words"),
-    [(30, 15000, "no CPUE for"), (-40, 15000, "too early"), (0, "nan", "--current-tac")],
+    [
+        (30, 15000, "no CPUE for"),
+        (-40, 15000, "too early"),
+        (0, "nan", "--current-tac"),
+        (10**20, 1, "--year"),
+    ],
 )
 def test_bad_input_writes_nothing(command, example_data, year, tmp_path, ahead, current, words):
     out = tmp_path / "out"
