@@ -9,11 +9,11 @@ from collections.abc import Callable
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from sbt_bayes.conditioning.problem import Problem
+from sbt_bayes.conditioning.runtime import Program
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.compiled import kernel_digest
 from sbt_bayes.core.progress import notice
@@ -21,27 +21,31 @@ from sbt_bayes.core.resources import cache_path
 
 Density = Callable[[Floats], tuple[float, Floats]]
 
-_GRAPH_SOURCES = ("model.py", "predictions.py", "ops.py", "graph.py", "linker.py")
+_GRAPH_SOURCES = ("model.py", "predictions.py", "ops.py", "graph.py", "linker.py", "runtime.py")
+_WRITTEN = 1_600_000_000
+_program = cache(Program)
 
 
-def log_density(problem: Problem) -> Density:
-    """A function from the unbounded vector to the log posterior and its gradient."""
+def log_density(problem: Problem, compiled: bool = True) -> Density:
+    """A function from the unbounded vector to the log posterior and its gradient.
+
+    Without ``compiled``, the steps between the kernels run as Python, at half the speed.
+    """
     digest = hashlib.sha256(f"{problem.structure}{_code_digest()}".encode()).hexdigest()
-    path = cache_path() / f"density-{digest[:16]}.py"
+    path = cache_path() / f"sbt_density_{digest[:16]}.py"
     if not path.exists():
         notice("Compiling this model. That takes up to two minutes, the first time only.")
         from sbt_bayes.conditioning.graph import density_source
 
         partial = path.with_suffix(f".{os.urandom(4).hex()}.part")
         partial.write_text(density_source(problem), encoding="ascii")
+        # Numba keys its cache on this time, so two runs at once must write the same one.
+        os.utime(partial, (_WRITTEN, _WRITTEN))
         partial.replace(path)
-    with np.errstate(all="ignore"):
-        function = _loaded(path)(problem.data)
+    function = _program(path, compiled).bound(problem.data)
 
     def density(x: Floats) -> tuple[float, Floats]:
-        # A poor trial point may overflow. Its density is then not finite, and callers reject it.
-        with np.errstate(all="ignore"):
-            value, gradient = function(np.array(x, dtype=float))
+        value, gradient = function(np.ascontiguousarray(x, dtype=float))
         return float(value), gradient
 
     return density
@@ -54,10 +58,3 @@ def _code_digest() -> str:
     return (
         f"{hashlib.sha256(b''.join(sources)).hexdigest()}{libraries}{kernel_digest('conditioning')}"
     )
-
-
-@cache
-def _loaded(path: Path) -> Any:
-    names: dict[str, Any] = {}
-    exec(compile(path.read_bytes(), path, "exec"), names)
-    return names["bind"]

@@ -13,7 +13,7 @@ from pytensor.graph import FunctionGraph, clone_replace
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.graph.rewriting.utils import rewrite_graph
 
-from sbt_bayes.conditioning.linker import python_source
+from sbt_bayes.conditioning.linker import flat_source
 from sbt_bayes.conditioning.model import operating_model
 from sbt_bayes.conditioning.problem import Problem
 
@@ -29,7 +29,7 @@ def density_source(problem: Problem) -> str:
         x = pt.dvector("x")
         graph = FunctionGraph(outputs=_density_and_gradient(problem, x), clone=False)
         optdb.query(_REWRITES).rewrite(graph)
-        return python_source(x, graph.outputs)
+        return flat_source(x, graph.outputs)
 
 
 def _density_and_gradient(problem: Problem, x: Any) -> list[Any]:

@@ -136,12 +136,14 @@ def model_verdicts(fit: xr.DataTree) -> list[Verdict]:
             "Their yield has no peak, or no catch is sustainable. Check the prior of steepness.",
         ),
     ]
-    for name, prior in settings_of(fit).parameters:
+    # Only these two set a scale, which the bound of a prior should never do.
+    for name in ("B0", "log_q"):
+        prior = getattr(settings_of(fit).parameters, name)
         if name in fit["posterior"] and prior and prior.prior == "uniform":
             place = (np.median(fit["posterior"][name]) - prior.lower) / (prior.upper - prior.lower)
             if not _NEAR_BOUND < place < 1 - _NEAR_BOUND:
                 bound = prior.lower if place < 0.5 else prior.upper
                 finding = f"{name} lies against its prior's bound of {bound:g}, which decides it."
-                remedy = "Widen the prior under [condition.parameters], unless that is intended."
+                remedy = "Widen the prior under [condition.parameters]."
                 verdicts.append(Verdict(f"Bound of {name}", False, finding, remedy))
     return verdicts

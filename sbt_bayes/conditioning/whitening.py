@@ -58,8 +58,6 @@ class Whitening:
     """The map from standard normal z to the parameter vector."""
 
     leading: Leading
-    middle: Ints
-    """The places of the second group."""
     centre: Floats
     natural_centre: Floats
     leading_root: Floats
@@ -146,7 +144,6 @@ def _whitening(problem: Problem, draws: Floats, covariance: Floats, curvature: F
     band, directions, stretch = _banded(problem, root[:cells, :cells])
     return Whitening(
         leading,
-        middle,
         draws.mean(axis=0),
         leading.natural(draws[:, leading.places])[0].mean(axis=0),
         np.linalg.cholesky(covariance),
@@ -168,5 +165,4 @@ def _banded(problem: Problem, root: Floats) -> tuple[Floats, Floats, Floats]:
     precision, directions = linalg.eigh(left @ left.T, driver="evd")
     missed = np.abs(np.log(precision))
     worst = np.argsort(-missed)[: min(np.sum(missed > np.log(_MISSED)), _MOST_CORRECTED)]
-    print("eig", precision[:30].round(2), precision[-30:].round(2), len(worst))
     return band, np.ascontiguousarray(directions[:, worst].T), precision[worst] ** -0.5 - 1
