@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from statsmodels.formula.api import ols
+from test_cpue.formulas import formula_fit
 
 from cpue import DataError, Method, simulate_logbooks, standardise
 from cpue.geography import statistical_area
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*rank.deficient")
 MAIN = "C(year) + C(month) + C(area) + C(lat5)"
 FORMULAS = {
     "base": f"{MAIN} + bet + yft + C(month):C(area) + C(year):C(lat5) + C(year):C(area)",
@@ -29,7 +28,7 @@ def plain(data, formula, constant=0.2):
         bet=data["bigeye"] / thousands,
         yft=data["yellowfin"] / thousands,
     )
-    return ols(f"y ~ {formula}", data).fit()
+    return formula_fit(f"y ~ {formula}", data)
 
 
 def density(fit, strata, constant=0.2):

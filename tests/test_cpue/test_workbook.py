@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from statsmodels.formula.api import ols
+from test_cpue.formulas import formula_fit
 
 from cpue import Method, standardise
 from sbt_bayes.io.logbooks import read_logbooks
@@ -49,7 +49,6 @@ def test_shuffled_rows_and_relabelled_areas_change_nothing(records, base):
     assert gap < 1e-9
 
 
-@pytest.mark.filterwarnings("ignore:.*rank.deficient")
 @pytest.mark.parametrize("levels", [(1969, 4, "4", -45), (2017, 9, "8", -30)])
 def test_any_reference_levels_give_the_same_index(base, levels):
     year, month, area, lat = (
@@ -60,7 +59,7 @@ def test_any_reference_levels_give_the_same_index(base, levels):
     cells["y"], density = np.log(cells["cpue"] + 0.2), []
     simple = f"y ~ {year} + {lat} + {month} * {area}"
     for formula in (f"{simple} + {year}:{lat} + {year}:{area}", simple):
-        fit = ols(formula, cells).fit()
+        fit = formula_fit(formula, cells)
         density.append(np.exp(fit.predict(strata) + fit.mse_resid / 2) - 0.2)
     weighted = strata[["cs_area", "vs_area"]].mul(
         np.where(strata["source"] == "model", *density), axis=0
