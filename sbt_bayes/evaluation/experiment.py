@@ -43,8 +43,8 @@ def run_experiment(
     """Yield each procedure and trial with its chunks' results, to be used up before the next."""
     cells = [(p, trial, _parts(p, trial)) for p in procedures for trial in design.trials]
     jobs = [(p, trial, numbers) for p, trial, parts in cells for numbers in parts]
-    work = sum(len(trial) for _, trial, _ in cells)
-    if all(p.quick for p in procedures) and work < _WORTH_WORKERS and not executor.workers:
+    work = sum(len(trial) * _cost(p) for p, trial, _ in cells)
+    if work < _WORTH_WORKERS and not executor.workers:
         executor = replace(executor, workers=1)
     waves = [jobs[at : at + _WAVE] for at in range(0, len(jobs), _WAVE)]
     results = chain.from_iterable(
@@ -57,6 +57,13 @@ def run_experiment(
     )
     for procedure, trial, parts in cells:
         yield procedure, trial, islice(results, len(parts))
+
+
+def _cost(procedure: Procedure) -> int:
+    """A rough time for one replicate, in replicates of the simple rules."""
+    if isinstance(procedure.rule, OutsideProgram):
+        return 500
+    return 1 if procedure.quick else 50
 
 
 def _parts(procedure: Procedure, trial: Trial) -> list[range]:

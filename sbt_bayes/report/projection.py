@@ -11,6 +11,13 @@ from sbt_bayes.report.parts import Listing, Section
 _MOST_FINDINGS = 12
 
 
+def chance_text(chance: float, error: float, replicates: int) -> str:
+    """A probability with its error. At 0 or 1 the estimated error is nil, and would mislead."""
+    if chance in (0, 1):
+        return f"{chance:.0%} ({'all' if chance else 'none of'} {replicates:,} replicates)"
+    return f"{chance:.1%} (Monte Carlo error {error:.1%})"
+
+
 def projection_findings(projection: xr.DataTree) -> list[str]:
     """A sentence or two on each procedure under each scenario."""
     goals = tables.goals(projection)
@@ -18,7 +25,7 @@ def projection_findings(projection: xr.DataTree) -> list[str]:
     spread = tables.statistics(projection).set_index(["procedure", "scenario", "statistic"])
     chances = tables.probabilities(projection).set_index(["procedure", "scenario", "outcome"])
     cells = list(dict.fromkeys(key[:2] for key in spread.index))
-    random, found = projection.attrs["replicates"] > 1, []
+    replicates, found = projection.attrs["replicates"], []
     outcomes = {
         "target_in_year": f"being at {goals.target:.0%} or more in {goals.year}",
         "below_limit": f"being below {goals.limit:.0%} in any year",
@@ -29,9 +36,9 @@ def projection_findings(projection: xr.DataTree) -> list[str]:
             f"'{cell[0]}' under '{cell[1]}': mean catch {catch['median']:,.0f} t, and depletion "
             f"{end['median']:.2f} in {last}"
         )
-        if random:
+        if replicates > 1:
             risks = ", and of ".join(
-                "{} is {:.1%} (Monte Carlo error {:.1%})".format(words, *chances.loc[(*cell, key)])
+                f"{words} is {chance_text(*chances.loc[(*cell, key)], replicates)}"
                 for key, words in outcomes.items()
                 if (*cell, key) in chances.index
             )

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sbt_bayes.report.parts import Chart, Section
+from sbt_bayes.report.projection import chance_text
 from sbt_bayes.report.style import BLUE, ORANGE, RED, literal, panels
 
 
@@ -18,10 +19,10 @@ def tuning_findings(result: Mapping[str, Any]) -> list[str]:
         if r["reached"]
         else f"The goal is out of reach for '{r['procedure']}'. The nearest, {setting}, gives"
     )
+    chance = chance_text(r["probability"], r["mc_error"], r["replicates"])
     return [
-        f"{opening} a {r['probability']:.1%} chance (Monte Carlo error {r['mc_error']:.1%}) of "
-        f"{r['target']:.0%} of unfished spawning output in {r['year']}, against "
-        f"{r['wanted_probability']:.1%} wanted.",
+        f"{opening} a chance of {chance} of being at {r['target']:.0%} of unfished spawning output "
+        f"or more in {r['year']}, against {r['wanted_probability']:.1%} wanted.",
         f"Over {r['replicates']:,} replicates of '{r['scenario']}'"
         f"{' on simulated data' if r['simulated'] else ''}, median depletion is then "
         f"{r['median_depletion']:.3f}, and mean catch until then {r['median_catch']:,.0f} t.",
