@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
-from sbt_bayes.report.cpue_series import by_year
+from sbt_bayes.report.cpue_series import by_year, fix_margins
 from sbt_bayes.report.parts import Chart
 from sbt_bayes.report.style import BLUE, GREY, literal, panels
 
@@ -80,6 +80,7 @@ def residual_chart(residuals: pd.DataFrame, qq: pd.DataFrame) -> Chart:
         panel.plot(places, part["median"], ".", color="black", markersize=4)
         panel.set(xlabel=_LABELS[by], ylabel="Residual (log scale)")
     axes[0].xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    fix_margins(figure, 0.4, 0.3)
     axes[-1].axline((0, 0), slope=1, color=GREY, linewidth=0.8)
     axes[-1].plot(qq["normal"], qq["residual"], ".", markersize=3)
     axes[-1].set(xlabel="Normal quantile", ylabel="Residual / SD")
@@ -125,6 +126,7 @@ def cdi_chart(tables: Mapping[str, pd.DataFrame], term: str) -> Chart:
         for name in ("coefficients", "distribution", "influence")
     )
     figure, (top, main, side) = panels(3, height=1.8)
+    fix_margins(figure, 0.05, 0.05)
     grid = figure.add_gridspec(2, 2, width_ratios=(3, 1), height_ratios=(1, 2.4))
     for panel, cell in ((top, grid[0, 0]), (main, grid[1, 0]), (side, grid[1, 1])):
         panel.set_subplotspec(cell)
@@ -139,6 +141,8 @@ def cdi_chart(tables: Mapping[str, pd.DataFrame], term: str) -> Chart:
     main.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     side.axvline(1, color=GREY, linewidth=0.8)
     side.plot(influence["influence"], influence["year"], ".-")
+    # A term with no influence must not be magnified until it seems to have some.
+    side.set_xlim(min(side.get_xlim()[0], 0.94), max(side.get_xlim()[1], 1.06))
     side.set(xlabel="Influence (multiplier)", yticks=[], ylim=main.get_ylim())
     caption = (
         "Above: each level's effect, with its 95% interval. Below: each year's share of the data "

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sbt_bayes.report.parts import Chart
@@ -102,6 +103,7 @@ def step_chart(steps: pd.DataFrame) -> Chart:
         panel.set_title(term.replace("with_", "+ " if number else ""), fontsize="medium")
         panel.set_ylim(0, 1.05 * steps[terms].max().max())
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    fix_margins(figure, 0.2, 0.5)
     figure.supxlabel("Year", fontsize="medium")
     figure.supylabel("Constant squares index (mean 1)", fontsize="medium")
     caption = "The index as each term is added (solid), beside the step before (dashed)."
@@ -114,6 +116,13 @@ def by_year(panel: Axes, label: str) -> Axes:
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     panel.legend(frameon=False, ncols=5, loc="lower left", bbox_to_anchor=(0, 1), borderpad=0)
     return panel
+
+
+def fix_margins(figure: Figure, across: float, down: float) -> None:
+    """Set the margins, and the gaps as shares of a panel. Fitting many panels is slow."""
+    figure.set_layout_engine(None)
+    inch = 1 / figure.get_figheight()
+    figure.subplots_adjust(0.09, 0.6 * inch, 0.98, 1 - 0.45 * inch, across, down)
 
 
 def _lines_chart(
