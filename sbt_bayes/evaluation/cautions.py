@@ -19,6 +19,7 @@ from sbt_bayes.procedures.monitoring import TABLES_OF_KIND
 from sbt_bayes.stock.fleets import FISHERIES
 
 _MOST_LISTED = 6
+_GENETIC = ("gene_tags", "parent_offspring", "half_siblings")
 
 
 def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str]:
@@ -55,6 +56,11 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
         for procedure in procedures:
             if isinstance(procedure.rule, CapeTown):
                 found += cpue_scale_warnings(real["cpue"], procedure.rule.settings)
+                if absent := [name for name in _GENETIC if not len(real[name])]:
+                    found.append(
+                        f"{own}The fit holds no real {' or '.join(absent)}, so '{procedure.name}' "
+                        "sees only simulated ones, and may decide otherwise than 'tac' would."
+                    )
     for procedure in procedures:
         if isinstance(procedure.rule, CapeTown) and procedure.rule.settings.lags != s.sampling.lags:
             found.append(

@@ -75,9 +75,9 @@ def review(
     low, high = bands["tac"].sel(level=_RANGE[::2]).values
     tac = dict(zip(bands["year"].values[low == high].tolist(), low[low == high], strict=True))
     if assumed := [int(x) for x in real["catch"][:, 0] if x in tac and x not in s.tac]:
-        notes.append(
-            f"Catch in {', '.join(map(str, assumed))} is compared with the projection's TAC. Give "
-            "the TACs that were in force in metarule.tac."
+        warnings.append(
+            f"Catch in {', '.join(map(str, assumed))} is compared with the projection's TAC, which "
+            "may not be the one that was in force. Give those in metarule.tac."
         )
     kinds = json.loads(attrs["procedure_data"])[cell["procedure"]]
     needed = {name for kind in kinds for name in TABLES_OF_KIND[kind]}

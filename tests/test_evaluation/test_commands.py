@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from pytest import approx
 
-from sbt_bayes import InputError, load_fit, project
+from sbt_bayes import InputError, load_fit, project, tac
 from sbt_bayes.api import metarule
 from sbt_bayes.api.experiments import operating_model
 from sbt_bayes.api.project import stored_section
@@ -83,6 +83,31 @@ def test_a_scenario_can_start_from_another_fit(model, example_fit):
     xr.testing.assert_equal(other["trajectories"], own["trajectories"])
     with pytest.raises(InputError, match="same --last-year"):
         project(model, config=config, scenario=["base", "other"], replicates=2)
+
+
+def test_gaps_between_real_and_simulated_data_are_warned_of(model):
+    inputs = model.inputs.drop_nodes("parent_offspring")
+    inputs["cpue"] = inputs["cpue"].to_dataset().isel(row=slice(-2))
+    gappy = replace(model, inputs=inputs, fitted=("cpue", "half_siblings"))
+    config = {"cape_town": {"lags": {"cpue": 2}}}
+    tree = project(gappy, procedure="cape-town", replicates=1, years=3, config=config)
+    for words in (
+        "no real parent_offspring",
+        "ends in 2018",
+        "fitted to (gene_tags)",
+        "lags differ",
+    ):
+        assert words in tree.attrs["warnings"]
+
+
+def test_the_first_decision_of_a_projection_is_that_of_the_tac_command(example_fit, example_data):
+    config = {"project": {"first_decision": 2025, "lag": 1}, "cape_town": {"min_change": 0}}
+    tree = project(
+        example_fit, procedure="cape-town", tac=2e4, replicates=1, years=1, config=config
+    )
+    advice = tac(example_data, year=2025, current_tac=2e4, config=config)
+    assert 0 < abs(advice.change) < 3000
+    assert tree["replicates"]["tac"].item() == approx(advice.tac, rel=1e-9)
 
 
 def test_a_fits_warnings_and_users_names_reach_the_report(model, tmp_path):

@@ -157,7 +157,8 @@ def test_the_metarule_gives_evidence_and_direction(model, tested):
     assert table.loc[3, ["lower", "upper"]].tolist() == approx(
         np.percentile(simulated, [2.5, 97.5])
     )
-    assert (summary["outside"], len(summary["guidelines"]), summary["warnings"]) == (5, 2, [])
+    assert (summary["outside"], len(summary["guidelines"])) == (5, 2)
+    assert ["metarule.tac" in text for text in summary["warnings"]] == [True]
 
 
 def test_the_metarule_notices_a_new_scale_of_cpue(model, tested):
