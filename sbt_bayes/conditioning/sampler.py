@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from sbt_bayes.conditioning.density import log_density
+from sbt_bayes.conditioning.mode import hessian
 from sbt_bayes.conditioning.problem import Problem
-from sbt_bayes.conditioning.whitening import Whitening, at_mode, from_pilot, natural_hessian
+from sbt_bayes.conditioning.whitening import Whitening, at_mode, from_pilot, to_natural
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
@@ -62,7 +63,7 @@ def run_pilot(chain: Chain) -> dict[str, Any]:
     """Draws, and the Hessian averaged over some: the mode lies well away from the bulk."""
     x, density = run_chain(chain)["x"], log_density(chain.problem)
     spaced = x[np.linspace(0, len(x) - 1, _HESSIANS_A_PILOT).astype(int)]
-    total = sum(natural_hessian(chain.problem, density, draw) for draw in spaced)
+    total = sum(to_natural(chain.problem, hessian(density, draw), draw) for draw in spaced)
     return {"x": x, "hessian": total / len(spaced)}
 
 
@@ -75,14 +76,9 @@ def run_chain(chain: Chain) -> dict[str, Any]:
 
     size, whitened = chain.problem.size, chain.whitening.whitened(log_density(chain.problem))
 
-    def log_p(z: Floats) -> tuple[float, Floats]:
-        # nutpie counts a point with no finite density as a divergence.
-        with np.errstate(all="ignore"):
-            return whitened(z)
-
     model = from_pyfunc(
         size,
-        lambda: log_p,
+        lambda: whitened,
         lambda *_: lambda z: {"x": chain.whitening.place(z)[0]},
         [np.dtype(float)],
         [(size,)],

@@ -2,14 +2,14 @@
 
 The parameters fall in three groups, each placed given those before it.
 
-1. *Leading* scalars, such as steepness and M, on their log or logit scale.
-2. B0, catchabilities and recruitments. Their mean follows the leading scalars on their *natural*
+1. The leading scalars, such as steepness and M.
+2. B0, catchabilities and recruitments. Their mean follows the leading scalars on their natural
    scale, as the stock does. A mean that followed the logit would run on where the parameter has
    all but stopped at its bound, and that bend in the ridge is where trajectories diverge.
 3. Selectivity. Given the rest, its Hessian is nearly a band, so a banded factor serves, with a
    correction of low rank.
 
-The map is triangular with a constant Jacobian, so the posterior itself is unchanged.
+The map is triangular and its Jacobian is counted, so the posterior itself is unchanged.
 """
 
 from dataclasses import dataclass
@@ -18,39 +18,15 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg.blas import dtbsv
 from scipy.linalg.lapack import dtbtrs
-from scipy.special import expit
 
 from sbt_bayes.conditioning.density import Density
-from sbt_bayes.conditioning.mode import damped_root, hessian
+from sbt_bayes.conditioning.leading import Leading, Scales
+from sbt_bayes.conditioning.mode import damped_root
 from sbt_bayes.conditioning.problem import Problem
-from sbt_bayes.conditioning.start import bounds
-from sbt_bayes.core.arrays import Bools, Floats, Ints
+from sbt_bayes.core.arrays import Floats
 
 # Directions whose variance the band misses by more than this factor are corrected, up to a limit.
 _MISSED, _MOST_CORRECTED = 1.4, 24
-
-
-@dataclass(frozen=True)
-class Leading:
-    """The leading scalars: their places in the vector, and which have a log or a logit scale."""
-
-    places: Ints
-    log: Bools
-    logit: Bools
-
-    @classmethod
-    def of(cls, problem: Problem) -> "Leading":
-        """All scalars but those that set the scale of the stock or of an index."""
-        lead = np.array([n != "B0" and not n.startswith("log_q") for n in problem.priors], bool)
-        lower, upper = (np.isfinite(end[lead]) for end in bounds(problem))
-        return cls(np.flatnonzero(lead), lower & ~upper, upper)
-
-    def natural(self, u: Floats) -> tuple[Floats, Floats]:
-        """Values on the natural scale, up to a shift and a factor, and their slopes."""
-        value = np.where(self.logit, expit(u), np.exp(np.minimum(u, 50)))
-        slope = np.where(self.logit, value * (1 - value), value)
-        bent = self.log | self.logit
-        return np.where(bent, value, u), np.where(bent, slope, 1.0)
 
 
 @dataclass(frozen=True)
@@ -59,6 +35,7 @@ class Whitening:
 
     leading: Leading
     centre: Floats
+    free_centre: Floats
     natural_centre: Floats
     leading_root: Floats
     columns: Floats
@@ -67,32 +44,32 @@ class Whitening:
     directions: Floats
     stretch: Floats
 
-    def place(self, z: Floats) -> tuple[Floats, Floats]:
-        """The parameters at z, and the slopes of the natural leading scalars there."""
+    def place(self, z: Floats) -> tuple[Floats, Scales]:
+        """The parameters at z, and the leading scalars there."""
         lead, dense = len(self.leading_root), len(self.columns)
-        u = self.centre[self.leading.places] + self.leading_root @ z[:lead]
-        natural, slope = self.leading.natural(u)
-        given = np.concatenate([natural - self.natural_centre, z[lead:dense]], dtype=np.float32)
+        scales = self.leading.scales(self.free_centre + self.leading_root @ z[:lead])
+        given = z[:dense].astype(np.float32)
+        given[:lead] = scales.natural - self.natural_centre
         x = self.centre + given @ self.columns
-        x[self.leading.places] = u
+        x[self.leading.places] = scales.model
         x[dense:] += dtbsv(len(self.band) - 1, self.band, self._corrected(z[dense:]))
-        return x, slope
+        return x, scales
 
     def whitened(self, density: Density) -> Density:
         """The log density and its gradient, as functions of z."""
         lead, dense = len(self.leading_root), len(self.columns)
 
+        @np.errstate(all="ignore")
         def of_z(z: Floats) -> tuple[float, Floats]:
-            x, slope = self.place(z)
+            x, scales = self.place(z)
             value, gradient = density(x)
             result = np.empty(len(z))
             result[:dense] = self.columns @ gradient.astype(np.float32)
-            result[:lead] = (
-                result[:lead] * slope + gradient[self.leading.places]
-            ) @ self.leading_root
+            own = gradient[self.leading.places] * scales.model_slope + scales.log_jacobian_slope
+            result[:lead] = (own + result[:lead] @ scales.natural_slope) @ self.leading_root
             solved = dtbsv(len(self.band) - 1, self.band, gradient[dense:], trans=1)
             result[dense:] = self._corrected(solved)
-            return value, result
+            return value + scales.log_jacobian, result
 
         return of_z
 
@@ -100,30 +77,28 @@ class Whitening:
         return z + (self.stretch * (self.directions @ z.astype(np.float32))) @ self.directions
 
 
-def natural_hessian(problem: Problem, density: Density, x: Floats) -> Floats:
-    """The Hessian at x, with the leading scalars' rows and columns put on their natural scale."""
-    return to_natural(Leading.of(problem), hessian(density, x), x)
-
-
-def to_natural(leading: Leading, curvature: Floats, x: Floats) -> Floats:
-    """Rescale a Hessian at x, as :func:`natural_hessian` does."""
-    slope = np.ones(len(x))
-    slope[leading.places] = leading.natural(x[leading.places])[1]
-    return curvature / slope / slope[:, None]
+def to_natural(problem: Problem, curvature: Floats, x: Floats) -> Floats:
+    """A Hessian at x, with the leading scalars' columns put on their natural scale."""
+    leading = Leading.of(problem)
+    scales = leading.scales(leading.free(x))
+    columns = curvature[:, leading.places] * scales.model_slope
+    natural = curvature.copy()
+    natural[:, leading.places] = np.linalg.solve(scales.natural_slope.T, columns.T).T
+    return natural
 
 
 def at_mode(problem: Problem, mode: Floats, curvature: Floats) -> Whitening:
     """The first whitening, from the Hessian at the mode."""
     leading = Leading.of(problem)
-    chosen = np.eye(len(mode))[:, leading.places]
-    covariance = linalg.cho_solve((damped_root(curvature)[0], False), chosen)[leading.places]
-    return _whitening(problem, mode[None], covariance, to_natural(leading, curvature, mode))
+    chosen = np.eye(len(mode))[:, leading.places] / leading.scales(leading.free(mode)).model_slope
+    covariance = chosen.T @ linalg.cho_solve((damped_root(curvature)[0], False), chosen)
+    return _whitening(problem, mode[None], covariance, to_natural(problem, curvature, mode))
 
 
 def from_pilot(problem: Problem, draws: Floats, curvature: Floats) -> Whitening:
-    """The second whitening, from pilot draws and the mean of :func:`natural_hessian` over some."""
-    spread = draws[:, Leading.of(problem).places]
-    spread = spread - spread.mean(axis=0)
+    """The second whitening, from pilot draws and the mean of :func:`to_natural` over some."""
+    spread = Leading.of(problem).free(draws)
+    spread -= spread.mean(axis=0)
     covariance = spread.T @ spread / len(draws)
     covariance += np.diag(np.diag(covariance) * 5 / len(draws) + 1e-12)
     return _whitening(problem, draws, covariance, curvature)
@@ -138,14 +113,16 @@ def _whitening(problem: Problem, draws: Floats, covariance: Floats, curvature: F
     rest = np.concatenate([np.arange(dense, problem.size), middle])
     root = damped_root(curvature[np.ix_(rest, rest)])[0]
     columns = np.zeros((dense, problem.size), np.float32)
-    pull = linalg.cho_solve((root, False), -curvature[np.ix_(rest, leading.places)])
+    pull = linalg.cho_solve((root, False), -curvature[rest][:, leading.places])
     own = linalg.solve_triangular(root, np.eye(len(rest), len(middle), -cells))
     columns[:, rest] = np.hstack([pull, own]).T
     band, directions, stretch = _banded(problem, root[:cells, :cells])
+    free = leading.free(draws)
     return Whitening(
         leading,
         draws.mean(axis=0),
-        leading.natural(draws[:, leading.places])[0].mean(axis=0),
+        free.mean(axis=0),
+        np.mean([leading.scales(point).natural for point in free], axis=0),
         np.linalg.cholesky(covariance),
         columns,
         band,
