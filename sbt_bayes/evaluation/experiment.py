@@ -4,12 +4,16 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sbt_bayes.core.executor import Executor
+from sbt_bayes.core.progress import notice
 from sbt_bayes.evaluation.design import Design, Trial
 from sbt_bayes.evaluation.loop import Chunk, run_chunk
+from sbt_bayes.evaluation.population import advance
 from sbt_bayes.evaluation.schedule import make_schedule
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.procedures.outside import OutsideProgram
@@ -29,6 +33,9 @@ def rehearse(design: Design, procedures: Sequence[Procedure]) -> str:
     A fault then shows before workers start, and they find the kernels compiled. The hash tells a
     rerun whether a procedure still does what it did.
     """
+    compiled: Any = advance
+    if not compiled.signatures and not any(Path(compiled.stats.cache_path).glob("*.advance-*")):
+        notice("Compiling the projection. That takes about half a minute, the first time only.")
     digest = hashlib.sha256()
     for procedure in procedures:
         digest.update(

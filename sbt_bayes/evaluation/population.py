@@ -136,7 +136,7 @@ def advance(
     wanted, removals = np.empty(fisheries), np.empty(fisheries)
     present, harvest = np.empty((2, ages)), np.empty((2, ages))
     if start == 0:
-        _recruit(stock, future, state, 0, innovations[0])
+        _recruit(stock, future, state, start, innovations[start])
     for t in range(start, stop):
         epoch = future.epoch[t]
         numbers, following = state.numbers[past + t], state.numbers[past + t + 1]

@@ -85,7 +85,7 @@ def plan_programme(
         known = year_known(name, keys.astype(float), lags).astype(int)
         order = np.argsort(known, kind="stable")
         order = order[known[order] <= last]
-        return Comparisons(keys[order].astype(np.int32), known[order].astype(np.int32))
+        return Comparisons(keys[order], known[order])
 
     recent = real["ages"][real["ages"][:, 0] >= first - _SAMPLE_SIZE_YEARS]
     usual = pd.Series(recent[:, 2:].sum(axis=1)).groupby(recent[:, 1].astype(int)).mean()

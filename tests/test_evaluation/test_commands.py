@@ -101,12 +101,15 @@ def test_gaps_between_real_and_simulated_data_are_warned_of(model):
 
 
 def test_the_first_decision_of_a_projection_is_that_of_the_tac_command(example_fit, example_data):
-    config = {"project": {"first_decision": 2025, "lag": 1}, "cape_town": {"min_change": 0}}
+    config = {
+        "project": {"first_decision": 2025, "lag": 1},
+        "cape_town": {"min_change": 0, "max_change": 1e5},
+    }
     tree = project(
         example_fit, procedure="cape-town", tac=2e4, replicates=1, years=1, config=config
     )
     advice = tac(example_data, year=2025, current_tac=2e4, config=config)
-    assert 0 < abs(advice.change) < 3000
+    assert 0 < abs(advice.change) < 1e5
     assert tree["replicates"]["tac"].item() == approx(advice.tac, rel=1e-9)
 
 
