@@ -98,7 +98,11 @@ def compare(data: Path, folder: Path, gradient_only: bool) -> None:
             ("Mode (s)", mode_seconds, found["mode_seconds"]),
             ("Hessian (s)", hessian_seconds, found["hessian_seconds"]),
             ("Mode and Hessian (s)", mode_seconds + hessian_seconds, both),
-            ("Least ESS per second (TMB: a bound, not a run)", least / seconds, least / their_seconds),
+            (
+                "Least ESS per second (TMB: a bound, not a run)",
+                least / seconds,
+                least / their_seconds,
+            ),
             ("Compiling (s)", cold - warm, json.loads((folder / "compiled.json").read_bytes())),
             ("Peak memory for mode and Hessian (GB)", memory, found["memory"]),
         ]

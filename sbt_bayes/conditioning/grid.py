@@ -14,10 +14,16 @@ from threadpoolctl import threadpool_limits
 
 from sbt_bayes.conditioning.density import log_density
 from sbt_bayes.conditioning.fit import with_m4
-from sbt_bayes.conditioning.mode import LARGEST_GRADIENT, find_mode, hessian
+from sbt_bayes.conditioning.mode import find_mode, hessian
 from sbt_bayes.conditioning.observations import prepare
 from sbt_bayes.conditioning.problem import Problem
-from sbt_bayes.conditioning.settings import Axis, ConditionSettings, GridSettings, overlaid
+from sbt_bayes.conditioning.settings import (
+    LARGEST_GRADIENT,
+    Axis,
+    ConditionSettings,
+    GridSettings,
+    overlaid,
+)
 from sbt_bayes.conditioning.start import from_vector, starting_values, to_vector
 from sbt_bayes.conditioning.status import status_dataset, status_of_draws
 from sbt_bayes.conditioning.stored import CASE_POINTS, new_fit, parameter_dataset

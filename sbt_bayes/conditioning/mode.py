@@ -7,10 +7,9 @@ from scipy import linalg, optimize
 from scipy.linalg.blas import dtrsv
 
 from sbt_bayes.conditioning.density import Density
+from sbt_bayes.conditioning.settings import LARGEST_GRADIENT
 from sbt_bayes.core.arrays import Floats
 
-LARGEST_GRADIENT = 1e-3
-"""A mode has been found when no component of the gradient is larger than this."""
 _AIM = 1e-4
 _STEP = 1e-7
 _FIRST_STEPS, _ROUNDS, _STEPS_A_ROUND = 600, 12, 150

@@ -45,7 +45,7 @@ class Program:
             result = kernel.overloads[arguments]
             name = result.fndesc.llvm_func_name
             self.addresses[number] = result.library.get_pointer_to_function(name)
-            call = _by_address(result.signature) if self.compiled else _directly(kernel)
+            call = _by_address(result.signature) if self.compiled else _directly(result)
             setattr(module, f"k{number}", call)
         self.evaluate = module.evaluate
         if self.compiled:
@@ -63,8 +63,8 @@ class Program:
         return lambda x: evaluate(x, *arguments)
 
 
-def _directly(kernel: Any) -> Any:
-    return lambda _, given: kernel(*(v if np.ndim(v) else float(v) for v in given))
+def _directly(result: Any) -> Any:
+    return lambda _, given: result.entry_point(*given)
 
 
 def _by_address(signature: Any) -> Any:

@@ -21,6 +21,8 @@ from sbt_bayes.stock.fleets import FLEETS
 from sbt_bayes.stock.kin import FALSE_NEGATIVE_FACTOR
 
 Correlation = Annotated[float, Field(gt=-1, lt=1)]
+LARGEST_GRADIENT = 1e-3
+"""A mode has been found when no component of the gradient is larger than this."""
 _MOST_CELLS = 5000
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sbt_bayes.conditioning.mode import LARGEST_GRADIENT
+from sbt_bayes.conditioning.settings import LARGEST_GRADIENT
 from sbt_bayes.conditioning.stored import settings_of
 from sbt_bayes.stock.dynamics import EXACT_HARVEST
 

@@ -9,10 +9,10 @@ The parameters fall in three groups, each placed given those before it.
 3. Selectivity. Given the rest, its Hessian is nearly a band, so a banded factor serves, with a
    correction of low rank.
 
-The map is triangular and its Jacobian is counted, so the posterior itself is unchanged.
+Then :mod:`shear` straightens one more ridge. The map's Jacobian is counted, so the posterior itself is unchanged.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -23,6 +23,7 @@ from sbt_bayes.conditioning.density import Density
 from sbt_bayes.conditioning.leading import Leading, Scales
 from sbt_bayes.conditioning.mode import damped_root
 from sbt_bayes.conditioning.problem import Problem
+from sbt_bayes.conditioning.shear import Shear, fit_shear
 from sbt_bayes.core.arrays import Floats
 
 # Directions whose variance the band misses by more than this factor are corrected, up to a limit.
@@ -43,9 +44,10 @@ class Whitening:
     band: Floats
     directions: Floats
     stretch: Floats
+    shear: Shear | None = None
 
-    def place(self, z: Floats) -> tuple[Floats, Scales]:
-        """The parameters at z, and the leading scalars there."""
+    def place(self, z: Floats) -> tuple[Floats, Scales, Floats]:
+        """The parameters at z, the leading scalars there, and the gradient of the shear's bends."""
         lead, dense = len(self.leading_root), len(self.columns)
         scales = self.leading.scales(self.free_centre + self.leading_root @ z[:lead])
         given = z[:dense].astype(np.float32)
@@ -53,7 +55,10 @@ class Whitening:
         x = self.centre + given @ self.columns
         x[self.leading.places] = scales.model
         x[dense:] += dtbsv(len(self.band) - 1, self.band, self._corrected(z[dense:]))
-        return x, scales
+        if not self.shear:
+            return x, scales, np.empty(0)
+        bend, slope = self.shear.bend(x)
+        return x + bend.astype(np.float32) @ self.shear.response, scales, slope
 
     def whitened(self, density: Density) -> Density:
         """The log density and its gradient, as functions of z."""
@@ -61,8 +66,13 @@ class Whitening:
 
         @np.errstate(all="ignore")
         def of_z(z: Floats) -> tuple[float, Floats]:
-            x, scales = self.place(z)
+            x, scales, slope = self.place(z)
             value, gradient = density(x)
+            if self.shear:
+                push = self.shear.response @ gradient.astype(np.float32)
+                gradient += np.bincount(
+                    self.shear.places.ravel(), (push[:, None] * slope).ravel(), len(x)
+                )
             result = np.empty(len(z))
             result[:dense] = self.columns @ gradient.astype(np.float32)
             own = gradient[self.leading.places] * scales.model_slope + scales.log_jacobian_slope
@@ -101,7 +111,9 @@ def from_pilot(problem: Problem, draws: Floats, curvature: Floats) -> Whitening:
     spread -= spread.mean(axis=0)
     covariance = spread.T @ spread / len(draws)
     covariance += np.diag(np.diag(covariance) * 5 / len(draws) + 1e-12)
-    return _whitening(problem, draws, covariance, curvature)
+    whitening = _whitening(problem, draws, covariance, curvature)
+    rest = np.setdiff1d(np.arange(problem.size), whitening.leading.places)
+    return replace(whitening, shear=fit_shear(problem, draws, curvature, rest))
 
 
 def _whitening(problem: Problem, draws: Floats, covariance: Floats, curvature: Floats) -> Whitening:

@@ -99,7 +99,9 @@ def maximum_sustainable_yield(
     """
     peaked = selectivity.copy()
     for fishery in range(len(peaked)):
-        peaked[fishery] /= peaked[fishery].max()
+        peak = peaked[fishery].max()
+        for age in range(len(mortality)):
+            peaked[fishery, age] /= peak
     half_survival, rate = np.exp(-mortality / 2), share.copy()
     present, harvest = np.empty((2, len(mortality))), np.empty((2, len(mortality)))
 
