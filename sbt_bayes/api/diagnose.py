@@ -9,7 +9,7 @@ from sbt_bayes.api.config import Config, PathLike, load_settings
 from sbt_bayes.api.fits import load_fit
 from sbt_bayes.conditioning.diagnose import compare_fits, diagnose_fit
 from sbt_bayes.conditioning.settings import DiagnoseSettings
-from sbt_bayes.conditioning.verdicts import fit_warnings
+from sbt_bayes.conditioning.verdicts import convergence_verdicts, fit_warnings
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
 from sbt_bayes.io.results import file_hash, open_result, write_result
 from sbt_bayes.report.diagnostics import diagnose_section
@@ -56,6 +56,9 @@ def diagnose(
             return tables
         about = {
             "simulated": any(tree.attrs["simulated"] for tree in fits.values()),
+            "converged": all(
+                v.passed for tree in fits.values() for v in convergence_verdicts(tree)
+            ),
             "warnings": [
                 f"Fit {name}. {warning}" if compare else warning
                 for name, tree in fits.items()

@@ -39,3 +39,10 @@ def literal(text: str) -> str:
     """A user's text, safe from being read as mathematics or hidden from a legend."""
     text = text.replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
+
+
+def stamp(figure: Figure, simulated: bool, converged: bool = True) -> None:
+    """Say on a figure itself what must not be lost when it is copied out."""
+    labels = ["Simulated data"] * simulated + ["The fit has not converged"] * (not converged)
+    if labels:
+        figure.suptitle(". ".join(labels), x=0.995, ha="right", fontsize="small")

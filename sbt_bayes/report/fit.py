@@ -1,0 +1,90 @@
+"""A fit's section of the report: the stock's status, and the fit to the data."""
+
+import pandas as pd
+import xarray as xr
+
+from sbt_bayes.conditioning.predictive import predictive
+from sbt_bayes.conditioning.status import status_findings, status_table
+from sbt_bayes.conditioning.stored import settings_of
+from sbt_bayes.conditioning.verdicts import convergence_verdicts, fit_warnings
+from sbt_bayes.report.data_fits import data_charts
+from sbt_bayes.report.parts import Chart, Listing, Section
+from sbt_bayes.report.style import BLACK, GREY, band, panels, stamp
+
+SIMULATED = "The fitted data are simulated. The results say nothing about the real stock."
+_CHECKED_DRAWS = 300
+# Each quantity's axis label, and the unit that it is drawn in.
+QUANTITIES = {
+    "depletion": ("Depletion (share of unfished)", 1),
+    "recruitment": ("Recruits at age 0 (millions)", 1e6),
+    "harvest_rate": ("Catch / biomass of ages 2+", 1),
+    "surplus_production": ("Surplus production (1,000 t)", 1e3),
+    "TRO_TROmsy": ("Spawning output / its level at MSY", 1),
+    "F_Fmsy": ("F / Fmsy", 1),
+}
+
+
+def fit_section(fit: xr.DataTree) -> Section:
+    """The findings, figures and tables of a fit or a grid."""
+    settings, status = settings_of(fit), status_table(fit)
+    truth = fit["inputs/truth"].to_dataset().to_dataframe() if "truth" in fit["inputs"] else None
+    checked = predictive(fit, _CHECKED_DRAWS, settings.seed)
+    items: list[Chart | Listing] = [
+        _history_chart(status, truth),
+        _mortality_chart(fit),
+        *data_charts(checked.fits, checked.compositions),
+        Listing(
+            "parameters",
+            "Parameters and reference points",
+            "Medians and 95% intervals. MSY is in tonnes, R0 in fish, and M and Fmsy per year.",
+            status[status.year.isna()].drop(columns="year"),
+        ),
+    ]
+    if "cells" in fit:
+        cells = fit["cells"].to_dataset().to_dataframe().sort_values("weight", ascending=False)
+        items.append(
+            Listing("cells", "Grid cells", "The heaviest come first.", cells.reset_index())
+        )
+    verdicts = convergence_verdicts(fit)
+    for item in items:
+        if isinstance(item, Chart):
+            stamp(item.figure, bool(fit.attrs["simulated"]), all(v.passed for v in verdicts))
+    notes = [verdict.finding for verdict in verdicts if verdict.passed]
+    if settings.model == "2002":
+        notes.append("This is the model of 2002. It is not today's assessment.")
+    return Section(
+        "Grid of fits" if "cells" in fit else "Stock status",
+        status_findings(fit),
+        [SIMULATED] * fit.attrs["simulated"] + fit_warnings(fit),
+        notes + fit.attrs["notices"].splitlines(),
+        items,
+    )
+
+
+def _history_chart(status: pd.DataFrame, truth: pd.DataFrame | None) -> Chart:
+    figure, axes = panels(len(QUANTITIES), 2, 2.7)
+    for panel, (name, (label, unit)) in zip(axes, QUANTITIES.items(), strict=True):
+        rows = status[status.quantity == name]
+        band(panel, rows.year, *(rows[["median", "lower", "upper"]] / unit).T.values, label="Fit")
+        if truth is not None and name in truth:
+            known = truth[name].loc[: rows.year.max()]
+            panel.plot(known / unit, color=BLACK, linestyle="--", linewidth=1, label="Truth")
+            panel.legend(frameon=False)
+        if name.endswith("msy"):
+            panel.axhline(1, color=GREY, linewidth=1)
+        panel.set(xlabel="Year", ylabel=label)
+        panel.set_ylim(bottom=None if name == "surplus_production" else 0)
+    caption = "Medians and 95% intervals. Depletion is spawning output over its unfished level."
+    return Chart(
+        "stock_history", "The stock's history", caption, figure, status.dropna(subset="year")
+    )
+
+
+def _mortality_chart(fit: xr.DataTree) -> Chart:
+    points = fit["status"]["M"].quantile([0.5, 0.025, 0.975], ("chain", "draw"))
+    table = pd.DataFrame(points.values.T, columns=["median", "lower", "upper"])
+    figure, (panel,) = panels(height=2.6)
+    band(panel, table.index, *table.T.values)
+    panel.set(xlabel="Age (years)", ylabel="M (per year)", ylim=(0, None))
+    numbers = table.rename_axis("age").reset_index()
+    return Chart("mortality", "Natural mortality", "The median and 95% interval.", figure, numbers)
