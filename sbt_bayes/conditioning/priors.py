@@ -149,4 +149,4 @@ def draw_from_prior(name: str, prior: Prior, random: np.random.Generator, count:
         return random.lognormal(np.log(prior["median"]), prior["sd"], count)
     mean, sd = prior["mean"], prior["sd"]
     lower, upper = ((end - mean) / sd for end in prior.support(name))
-    return np.asarray(truncnorm.rvs(lower, upper, mean, sd, count, random))
+    return np.asarray(truncnorm.rvs(lower, upper, mean, sd, size=count, random_state=random))
