@@ -1,0 +1,58 @@
+"""Forecasts under FRA's control rule, and the ABC."""
+
+from pathlib import Path
+
+from sbt_bayes.api.config import Config, PathLike, load_settings
+from sbt_bayes.api.stocks import finish, holds_fit, load_stock, stored
+from sbt_bayes.core.errors import InputError
+from sbt_bayes.io.results import check_writable
+from sbt_bayes.reference.forecast import run_forecast
+from sbt_bayes.reference.result import Result
+from sbt_bayes.reference.settings import ForecastSettings, RecruitmentSettings, RefpointsSettings
+from sbt_bayes.report.forecast import forecast_section
+from sbt_bayes.report.parts import Section
+
+
+def forecast(
+    stock: PathLike,
+    *,
+    out: PathLike | None = None,
+    config: Config = None,
+    seed: int | None = None,
+    curve: str | None = None,
+    method: str | None = None,
+    ar: str | None = None,
+    catch_equation: str | None = None,
+    rule: str | None = None,
+    beta: float | None = None,
+    runs: int | None = None,
+    years: int | None = None,
+) -> Result:
+    """Forecast a stock under the control rule, and give its ABC.
+
+    The stock and its reference points follow the ``[refpoints]`` settings, and the management
+    ``[forecast]``; arguments take precedence. In the result, ``.summary["ABC"]`` is the advice,
+    and ``["forecast"]`` and ``["beta"]`` are DataFrames by year, and by beta and year.
+    """
+    flags = {"curve": curve, "method": method, "ar": ar, "catch_equation": catch_equation}
+    basis = load_settings(config, "refpoints", RefpointsSettings, seed=seed, rule=rule, **flags)
+    weights = load_settings(config, "recruitment", RecruitmentSettings)
+    s = load_settings(
+        config, "forecast", ForecastSettings, seed=seed, beta=beta, runs=runs, years=years
+    )
+    folder = Path(stock)
+    if out is not None:
+        check_writable(Path(out))
+    if holds_fit(folder):
+        raise InputError(
+            f"{folder}: is an SBT fit. Project it with 'sbt-bayes project', or give a stock folder."
+        )
+    assessed, series, origin = load_stock(folder, config, weights, basis)
+    result = run_forecast(assessed, series, basis, s)
+    settings = {"recruitment": weights, "refpoints": basis, "forecast": s}
+    return finish("forecast", result, origin, out, settings, forecast_section)
+
+
+def stored_section(folder: Path) -> Section:
+    """A stored forecast's part of the report."""
+    return forecast_section(stored(folder, "forecast"))

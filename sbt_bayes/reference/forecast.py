@@ -1,0 +1,174 @@
+"""The ABC, the table over beta, the simple MSE and the hindcasts (sections 5 and 6)."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.errors import InputError
+from sbt_bayes.core.progress import progress
+from sbt_bayes.reference.biology import Stock
+from sbt_bayes.reference.hindcast import hindcast
+from sbt_bayes.reference.management import Belief, ControlRule, Forecast, Year
+from sbt_bayes.reference.points import Points, describe, recruitment_text
+from sbt_bayes.reference.population import check_recruits_follow_spawners
+from sbt_bayes.reference.recruits import Recruitment
+from sbt_bayes.reference.result import Result
+from sbt_bayes.reference.series import Series
+from sbt_bayes.reference.settings import ForecastSettings, RefpointsSettings
+from sbt_bayes.reference.summaries import chances_of, mean_of, spread_of
+
+_ERRORS = ("RE_rec", "RE_ABC_true", "RE_ABC_pseudo")
+
+
+def run_forecast(
+    stock: Stock, series: Series, basis: RefpointsSettings, s: ForecastSettings
+) -> Result:
+    """Everything that ``forecast`` writes."""
+    last = int(stock.years[-1])
+    start_year = check_years(stock, s)
+    recruitment = Recruitment(series, basis)
+    curve = recruitment.future.curve
+    check_recruits_follow_spawners(stock, stock.future, curve)
+    noise = recruitment.noise(last, [recruitment.future] * s.years, s.runs, s.seed)
+    rule, errors, warnings = control_rule(stock, recruitment, basis, s)
+    warnings = [*stock.warnings, *recruitment.warnings, *warnings]
+    summary = describe(stock, recruitment, basis)
+    belief = None
+    if s.mse:
+        assumed = Recruitment(series, s.mse)
+        theirs = basis.model_copy(update=s.mse.model_dump())
+        their_rule, _, doubts = control_rule(stock, assumed, theirs, ForecastSettings())
+        belief = Belief(assumed, their_rule)
+        warnings += [f"Managers' curve: {warning}" for warning in (*assumed.warnings, *doubts)]
+        summary["mse"] = {"recruitment": recruitment_text(assumed, s.mse), **asdict(their_rule)}
+
+    rows: dict[str, list[dict[str, Any]]] = {"forecast": [], "beta": [], "mse": []}
+    betas = sorted({s.beta, *s.betas})
+    with progress("Forecast", len(betas)) as tick:
+        for beta in betas:
+            forecast = Forecast(stock, curve, rule, s, beta, belief)
+            for factors in noise:
+                found = forecast.step(factors)
+                _add_rows(rows, found, forecast, in_full=beta == s.beta)
+            tick()
+    rows["hindcast"] = [
+        row for year in s.hindcast_from for row in hindcast(stock, recruitment, rule, s, year)
+    ]
+    tables = {name: pd.DataFrame(found) for name, found in rows.items() if found}
+    if not np.isfinite(tables["beta"][["ssb_mean", "catch_mean"]].to_numpy()).all():
+        raise InputError(f"{stock.source}: the stock grows without limit. Choose another curve.")
+    history = {"year": stock.years, "ssb": stock.ssb, "biomass": stock.biomass}
+    tables["history"] = pd.DataFrame(history | {"recruits": stock.numbers[0], "catch": stock.catch})
+
+    table = tables["forecast"]
+    advice = table.iloc[start_year - last - 1]
+    if table.p_short.any():
+        worst = table.iloc[table.p_short.argmax()]
+        warnings.append(
+            f"The catch asked for was out of reach in {np.count_nonzero(table.p_short)} of the "
+            f"years ({worst.p_short:.2%} of runs in {worst.year:.0f}). There, "
+            f"{s.attainable_share * 100:g}% of the catch at infinite F was taken."
+        )
+    shifts = [
+        _abc(Forecast(stock, curve, shifted, s, s.beta, belief), noise) - advice.abc_mean
+        for name, error in errors.items()
+        if error > 0
+        for shifted in [replace(rule, **{name: getattr(rule, name) + error})]
+    ]
+    advised = {
+        "ABC": float(advice.abc_mean),
+        "ABC_year": start_year,
+        "ABC_mc_error": float(np.linalg.norm([advice.abc_se, *shifts])),
+        "catch_in_ABC_year": float(advice.catch_mean),
+        "beta": s.beta,
+        **asdict(rule),
+        "mc_errors": errors,
+        "runs": s.runs,
+    }
+    return Result(tables, advised | summary | {"warnings": warnings})
+
+
+def check_years(stock: Stock, s: ForecastSettings) -> int:
+    """Refuse years that the forecast would not reach. Returns the rule's first year."""
+    last = int(stock.years[-1])
+    start = last + 2 if s.start_year is None else s.start_year
+    named = [("start_year", start, last + (2 if s.mse else 1))]
+    named += [("fixed_catch", year, last + 1) for year in s.fixed_catch]
+    if s.change_limits_until is not None:
+        named.append(("change_limits_until", s.change_limits_until, start))
+    for name, year, least in named:
+        if not least <= year <= last + s.years:
+            raise InputError(
+                f"{stock.source}: forecast.{name} has the year {year}. With data to {last}, give "
+                f"one from {least} to {last + s.years}."
+            )
+    return start
+
+
+def control_rule(
+    stock: Stock, recruitment: Recruitment, basis: RefpointsSettings, s: ForecastSettings
+) -> tuple[ControlRule, dict[str, float], list[str]]:
+    """The rule, the Monte Carlo errors of the points that were computed, and any warnings."""
+    sources = {
+        "Fmsy_multiplier": "Fmsy_multiplier",
+        "SBtarget": "SBmsy",
+        "SBlimit": "SB_60pct_MSY",
+        "SBban": "SB_10pct_MSY",
+    }
+    values = {name: getattr(s, name) for name in sources}
+    if basis.rule == "1B":
+        limit = "SBmin" if basis.proxy_limit == "SBmin" else "SB_10pct_SB0_proxy"
+        sources = {"Fmsy_multiplier": "Fmsy_proxy_multiplier", "SBtarget": "SBmsy_proxy"}
+        sources["SBlimit"], values["SBban"] = limit, s.SBban or 0.0
+    errors, warnings = {}, []
+    if missing := [name for name, value in values.items() if value is None]:
+        points = Points(stock, recruitment, basis)
+        warnings = [warning for warning in points.warnings if "Fmax" not in warning]
+        for name in missing:
+            values[name] = points.values[sources[name]]
+            errors[name] = float(np.nan_to_num(points.errors[sources[name]]))
+            if np.isnan(values[name]):
+                raise InputError(
+                    f"{stock.source}: this stock has no {sources[name]}: no F meets its "
+                    f"definition. Give forecast.{name}, or change [refpoints]."
+                )
+    rule = ControlRule(**values)
+    if rule.SBban > rule.SBlimit:
+        raise InputError(
+            f"{stock.source}: SBban ({rule.SBban:g}) is above SBlimit ({rule.SBlimit:g}). Correct "
+            "them under [forecast]."
+        )
+    return rule, errors, warnings
+
+
+def _abc(forecast: Forecast, noise: Floats) -> float:
+    years = (forecast.step(factors) for factors in noise)
+    return float(next(year for year in years if "abc" in year)["abc"].mean())
+
+
+def _add_rows(
+    rows: dict[str, list[dict[str, Any]]], found: Year, forecast: Forecast, in_full: bool
+) -> None:
+    year, chances = forecast.year, chances_of(found["ssb"], forecast.rule)
+    chances["p_short"] = np.mean(found.get("short", 0.0))
+    means = mean_of("catch", found["catch"]) | mean_of("ssb", found["ssb"])
+    rows["beta"].append({"beta": forecast.beta, "year": year} | means | chances)
+    if not in_full:
+        return
+    row: dict[str, Any] = {"year": year}
+    for name in ("ssb", "catch", "recruits"):
+        row |= spread_of(name, found[name])
+    for name in ("biomass", "F_multiplier", "abc", "target_catch", "carried_in"):
+        if name in found:
+            row |= mean_of(name, found[name])
+    rows["forecast"].append(row | chances)
+    if _ERRORS[0] in found:
+        row = {"year": year}
+        for name in _ERRORS:
+            defined = found[name][np.isfinite(found[name])]
+            row |= spread_of(name, defined if len(defined) else np.full(2, np.nan))
+            row[f"{name}_undefined"] = len(found[name]) - len(defined)
+        rows["mse"].append(row)
