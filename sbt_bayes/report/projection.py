@@ -23,7 +23,7 @@ def projection_findings(projection: xr.DataTree) -> list[str]:
     goals = tables.goals(projection)
     last = int(tables.array(projection, "trajectories", "year")[-1])
     spread = tables.statistics(projection).set_index(["procedure", "scenario", "statistic"])
-    chances = tables.probabilities(projection).set_index(["procedure", "scenario", "outcome"])
+    chances = tables.probabilities(projection).set_index(["procedure", "scenario"])
     cells = list(dict.fromkeys(key[:2] for key in spread.index))
     replicates, found = projection.attrs["replicates"], []
     outcomes = {
@@ -38,9 +38,10 @@ def projection_findings(projection: xr.DataTree) -> list[str]:
         )
         if replicates > 1:
             risks = ", and of ".join(
-                f"{words} is {chance_text(*chances.loc[(*cell, key)], replicates)}"
-                for key, words in outcomes.items()
-                if (*cell, key) in chances.index
+                f"{outcomes[row.outcome]} is "
+                + chance_text(row.probability, row.mc_error, replicates)
+                for row in chances.loc[[cell]].itertuples()
+                if row.outcome in outcomes
             )
             text += f" (80% interval {end.p10:.2f}-{end.p90:.2f}). The chance of {risks}"
         found.append(f"{text}.")
