@@ -8,6 +8,8 @@ from sbt_bayes.core.compiled import inlined, kernel
 EXACT_HARVEST = 0.7
 # Keeps a harvest rate finite when no fish are left.
 LEAST_BIOMASS = 1e-9
+# Keeps the numbers of a collapsed stock from rounding to zero, so that shares of them exist.
+_LEAST_NUMBERS = 1e-30
 
 
 @inlined
@@ -98,7 +100,8 @@ def year_step(
                 present[1, age] = present[0, age] * escapement(harvest[0, age]) * half_survival[age]
     last = ages - 1
     for age in range(last):
-        following[age + 1] = present[1, age] * escapement(harvest[1, age]) * half_survival[age]
+        survivors = present[1, age] * escapement(harvest[1, age]) * half_survival[age]
+        following[age + 1] = survivors + _LEAST_NUMBERS
     following[last] += present[1, last] * escapement(harvest[1, last]) * half_survival[last]
     following[0] = 0.0
 

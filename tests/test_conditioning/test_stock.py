@@ -1,0 +1,131 @@
+"""The stock's equations, against what they must imply and against hand calculations."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from sbt_bayes.conditioning.kernels.vectors import exponentials, logarithms
+from sbt_bayes.conditioning.predictions import Predictions
+from sbt_bayes.conditioning.start import from_vector
+from sbt_bayes.conditioning.status import status_of_draws
+from sbt_bayes.stock.dynamics import catch_at_age, escapement
+from sbt_bayes.stock.kin import half_sibling_probability, parent_offspring_probability, total_output
+
+
+@pytest.fixture(scope="module")
+def values(problem_with, point_near_start):
+    problem = problem_with()
+    return problem.arrays | from_vector(problem, point_near_start(problem, 1))
+
+
+def without_noise(values):
+    deviation = np.full(len(values["catch"]), values["sigma_R"] ** 2 / 2)
+    return Predictions(
+        values | {"log_recruitment": Predictions(values).recruitment_with(deviation)}
+    )
+
+
+def test_an_unfished_stock_stays_at_b0(values):
+    still = values | {
+        "catch": 0 * values["catch"],
+        "phi_pattern": np.full(66, values["phi_pattern"].max()),
+    }
+    np.testing.assert_allclose(without_noise(still).spawning, values["B0"], rtol=1e-12)
+
+
+def test_predicted_catch_weighs_what_was_put_in(values):
+    predicted = Predictions(values)
+    stock, caught = predicted.stock, np.empty((6, 31))
+    for year, catch in enumerate(values["catch"]):
+        present = np.stack([stock.numbers[year], stock.middle[year]])
+        fishing = predicted.selectivity, values["fishery_curve"][year], values["season"]
+        catch_at_age(*fishing, present, stock.harvest[year], stock.rate[year], caught)
+        np.testing.assert_allclose((caught * values["weight"][year]).sum(axis=1), catch, rtol=1e-12)
+
+
+@given(st.floats(0, 1e6), st.floats(1e-6, 1))
+def test_escapement_is_positive_falls_and_is_exact_below_the_cap(harvest, step):
+    assert 0 < escapement(harvest * (1 + step) + step) < escapement(harvest) <= 1
+    assert harvest > 0.7 or escapement(harvest) == 1 - harvest
+
+
+@given(arrays(float, st.integers(1, 40), elements=st.floats(-600, 600)))
+def test_vector_exp_and_log_equal_numpys(x):
+    np.testing.assert_allclose(exponentials(x), np.exp(x), rtol=1e-13)
+    np.testing.assert_allclose(logarithms(np.exp(x)), np.log(np.exp(x)), rtol=1e-14, atol=1e-16)
+
+
+def test_msy_is_the_largest_catch_that_the_yearly_step_sustains(problem_with, values):
+    problem = problem_with()
+    draw = {name: np.array([values[name]]) for name in from_vector(problem, np.zeros(problem.size))}
+    status = {name: v[0] for name, v in status_of_draws((problem, draw)).items()}
+    share = values["catch"][-3:].sum(axis=0) / values["catch"][-3:].sum()
+
+    def spawning_after_centuries(tonnes):
+        # The first year sets R0 by the old growth. All later ones are like the last.
+        years = np.array([0, *[-1] * 3000])
+        long = {name: values[name][years] for name in ("weight", "fishery_curve", "phi_pattern")}
+        long["catch"] = np.outer(years != 0, share * tonnes)
+        return without_noise(values | long).spawning[-1] / status["TROmsy"]
+
+    assert 1 < spawning_after_centuries(0.999 * status["MSY"]) < 1.1
+    assert spawning_after_centuries(1.003 * status["MSY"]) < 0.01
+
+
+def test_status_by_hand(problem_with, values):
+    problem, predicted = problem_with(), Predictions(values)
+    draw = {name: np.array([values[name]]) for name in from_vector(problem, np.zeros(problem.size))}
+    status = {name: v[0] for name, v in status_of_draws((problem, draw)).items()}
+    biomass = predicted.stock.numbers * values["weight"][:, 3]
+    now, later, catch = biomass[40, 2:].sum(), biomass[41, 2:].sum(), values["catch"][40].sum()
+    assert status["harvest_rate"][40] == pytest.approx(catch / now)
+    assert status["surplus_production"][40] == pytest.approx(later - now + catch)
+    F = -np.log(predicted.stock.survival[40]) - predicted.mortality
+    mean = np.average(F[2:16], weights=biomass[40, 2:16])
+    assert status["F_Fmsy"][40] * status["Fmsy"] == pytest.approx(mean)
+
+
+def test_kin_in_a_population_worked_by_hand():
+    # Ages 0, 1 and 2+. TRO is 100 x 0.5 + 50 = 100, and then 60 x 0.5 + 120 = 150.
+    numbers = np.array([[500.0, 100, 50], [400, 60, 120]])
+    phi, survival = np.tile([0, 0.5, 1], (2, 1)), np.tile([0.12, 0.9, 0.6], (2, 1))
+    tro, first, second = total_output(numbers, phi), np.array([0, 1]), np.array([1, 2])
+    np.testing.assert_allclose(
+        parent_offspring_probability(phi, tro, first, second), [0.01, 2 / 150]
+    )
+    # A parent is of either age with chance 1/2, lives with 0.9 or 0.6, and is then 1 of 75 of its
+    # sex. There are two sexes.
+    chance = half_sibling_probability(numbers, survival, phi, tro, first[:1], second[:1])
+    assert chance[0] == pytest.approx(2 * (0.45 + 0.3) / 75)
+
+
+def test_kin_equal_the_pairs_counted_among_individual_fish():
+    random, years, born = np.random.default_rng(1), 16, 40_000
+    output, lives = np.array([0, 0, 0.2, 0.5, 0.8, 1]), np.array([0.6, 0.7, 0.8, 0.8, 0.7, 0.6])
+    birth = -np.repeat(np.arange(6), born // 2)
+    alive = np.ones(len(birth), bool)
+    numbers, parents, adults = [], [], []
+    for year in range(years):
+        fish = np.flatnonzero(alive)
+        age = np.minimum(year - birth[fish], 5)
+        numbers.append(np.bincount(age, minlength=6))
+        adults.append((fish, age))
+        # Even numbers are females and odd ones males. Each juvenile picks one of each.
+        odds = [output[age] * (fish % 2 == sex) for sex in (0, 1)]
+        parents.append(np.concatenate([random.choice(fish, 20_000, p=p / p.sum()) for p in odds]))
+        alive[fish] = random.random(len(fish)) < lives[age] * (1 - year / 50)
+        birth, alive = np.append(birth, [year + 1] * born), np.append(alive, [True] * born)
+    numbers, phi = np.array(numbers, float), np.tile(output, (years, 1))
+    survival, tro = np.outer(1 - np.arange(years) / 50, lives), total_output(numbers, phi)
+    children = np.array([np.bincount(chosen, minlength=len(birth)) for chosen in parents])
+    for gap in (1, 3):
+        older = np.arange(years - gap)
+        chance = half_sibling_probability(numbers, survival, phi, tro, older, older + gap)
+        counted = (children[older] * children[older + gap]).sum()
+        assert counted == pytest.approx(20_000**2 * chance.sum(), rel=0.015)
+    for old in (2, 5):
+        chance = parent_offspring_probability(phi, tro, np.arange(years), np.full(years, old))
+        counted = sum(children[y][fish[age == old]].sum() for y, (fish, age) in enumerate(adults))
+        assert counted == pytest.approx(20_000 * numbers[:, old] @ chance, rel=0.015)
