@@ -57,7 +57,9 @@ class Stock:
     and repeat the plus group's values, so sums over all ages need no special case.
     """
 
-    def __init__(self, tables: xr.Dataset, current: pd.DataFrame | None, s: RefpointsSettings):
+    def __init__(
+        self, tables: xr.Dataset, current: pd.DataFrame | None, s: RefpointsSettings
+    ) -> None:
         self.source = str(tables.attrs["source"])
         self.ages, self.years = tables["age"].values, tables["year"].values
         self.baranov, self.plus_group = s.catch_equation == "baranov", s.plus_group

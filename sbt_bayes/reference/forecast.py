@@ -40,7 +40,7 @@ def run_forecast(
     if s.mse:
         assumed = Recruitment(series, s.mse)
         theirs = basis.model_copy(update=s.mse.model_dump())
-        their_rule, _, doubts = control_rule(stock, assumed, theirs, ForecastSettings())
+        their_rule, their_errors, doubts = control_rule(stock, assumed, theirs, ForecastSettings())
         belief = Belief(assumed, their_rule)
         warnings += [f"Managers' curve: {warning}" for warning in (*assumed.warnings, *doubts)]
         summary["mse"] = {"recruitment": recruitment_text(assumed, s.mse), **asdict(their_rule)}
@@ -72,12 +72,13 @@ def run_forecast(
             f"years ({worst.p_short:.2%} of runs in {worst.year:.0f}). There, "
             f"{s.attainable_share * 100:g}% of the catch at infinite F was taken."
         )
-    shifts = [
-        _abc(Forecast(stock, curve, shifted, s, s.beta, belief), noise) - advice.abc_mean
-        for name, error in errors.items()
-        if error > 0
-        for shifted in [replace(rule, **{name: getattr(rule, name) + error})]
-    ]
+    # The ABC also inherits the errors of the reference points that set it.
+    shifts = []
+    for name, error in (their_errors if belief else errors).items():
+        used = belief.rule if belief else rule
+        shifted = replace(used, **{name: getattr(used, name) + error})
+        again = Forecast(stock, curve, shifted, s, s.beta, belief and replace(belief, rule=shifted))
+        shifts.append(_abc(again, noise) - advice.abc_mean)
     advised = {
         "ABC": float(advice.abc_mean),
         "ABC_year": start_year,

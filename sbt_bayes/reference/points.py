@@ -1,6 +1,7 @@
 """The full set of reference points for one stock (section 4 of the FRA note)."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -211,7 +212,7 @@ def recruitment_text(recruitment: Recruitment, s: RecruitSettings) -> str:
     return text + (f", regime '{recruitment.regime}'" if recruitment.regime else "")
 
 
-def describe(stock: Stock, recruitment: Recruitment, s: RefpointsSettings) -> dict:
+def describe(stock: Stock, recruitment: Recruitment, s: RefpointsSettings) -> dict[str, Any]:
     """What a result rests on."""
     notes = list(recruitment.series.notes)
     if stock.classes[-1] < len(stock.ages):

@@ -187,9 +187,9 @@ class RefpointsSettings(RecruitSettings):
     """Percentages of MSY to find levels for, besides 60 and 10."""
     percent_sb0: Annotated[list[Percent], OneOrMore] = []
     """Percentages of SB0 to find levels for."""
-    percent_spr: Annotated[list[Percent], OneOrMore] = [30, 40]
+    percent_spr: Annotated[list[Percent], OneOrMore] = [30.0, 40.0]
     """Percentages of unfished SPR to find F for."""
-    proxy: Percent | Literal["Fmax", "F0.1"] = 30
+    proxy: Percent | Literal["Fmax", "F0.1"] = 30.0
     """Rule 1B's proxy for Fmsy: a %SPR, "Fmax" or "F0.1"."""
     proxy_limit: Literal["SBmin", "10pct_SB0"] = "SBmin"
     """Rule 1B's limit: the least past SSB, or 10% of the proxy for SB0."""
@@ -214,7 +214,7 @@ class ForecastSettings(Settings):
     """Random runs."""
     start_year: int | None = None
     """The first year under the rule, and the year of the ABC. Default: two after the data."""
-    interim_multiplier: Amount = 1
+    interim_multiplier: Amount = 1.0
     """The multiplier on Fcurrent until the rule starts."""
     Fmsy_multiplier: Positive | None = None
     """An agreed Fmsy, in place of the computed one."""
@@ -230,9 +230,9 @@ class ForecastSettings(Settings):
     """A catch to take in every other year from start_year."""
     attainable_share: float = Field(0.99, gt=0, lt=1)
     """When a catch cannot be taken, the share of the catch at infinite F that is taken."""
-    reserve_rate: Share = 0
+    reserve_rate: Share = 0.0
     """The share of each year's ABC and carry-over that is left uncaught."""
-    carry_rate: Share = 0
+    carry_rate: Share = 0.0
     """The most that may be carried to the next year, as a share of the ABC."""
     lower_change: Share | None = None
     """The least catch as a ratio to last year's, such as 0.9."""
