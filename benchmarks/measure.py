@@ -14,7 +14,9 @@ import psutil
 PROGRAM = (sys.executable, "-m", "sbt_bayes")
 
 
-def measured(*command: Any, env: Mapping[str, str] | None = None) -> tuple[float, float]:
+def measured(
+    *command: Any, env: Mapping[str, str] | None = None, every: float = 0.25
+) -> tuple[float, float]:
     """Seconds, and the peak of resident memory in GB, summed over the program and its workers."""
     began, peak = time.perf_counter(), 0
     process = psutil.Popen(
@@ -24,7 +26,7 @@ def measured(*command: Any, env: Mapping[str, str] | None = None) -> tuple[float
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
-        time.sleep(0.1)
+        time.sleep(every)
     if process.returncode:
         raise SystemExit(f"{command} failed.")
     return time.perf_counter() - began, peak / 1e9

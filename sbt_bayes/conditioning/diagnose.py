@@ -114,7 +114,7 @@ def _prior_and_posterior(fit: xr.DataTree, problem: Problem, seed: int) -> pd.Da
     points = [0.025, 0.25, 0.5, 0.75, 0.975]
     for name, prior in problem.priors.items():
         before = draw_from_prior(name, prior, random, 100_000)
-        for which, draws in ("prior", before), ("posterior", fit["posterior"][name].values):
+        for which, draws in ("prior", before), ("posterior", fit["posterior"][name].data):
             rows.append((name, which, *np.quantile(draws, points)))
     names = "parameter", "distribution", "lower", "q25", "median", "q75", "upper"
     return pd.DataFrame(rows, columns=names)

@@ -106,7 +106,7 @@ def stock_history(
 
 
 def _case_number(fit: xr.DataTree, case: str) -> int:
-    known = [str(name) for name in fit["cases"]["case"].values]
+    known = [str(name) for name in fit["cases"]["case"].data]
     if case not in known:
         raise InputError(
             f"The fit has no tier-1 case '{case}': that parameter was fixed, or no mode was found "

@@ -20,7 +20,11 @@ def numeric(stage: Stage, *inputs: Any) -> Any:
 
 def as_kernel_input(value: Any) -> Any:
     """A float or a plain array, so that each kernel is compiled for one signature only."""
-    return float(value) if np.ndim(value) == 0 else np.require(value, requirements="CWE")
+    return (
+        float(value)
+        if np.ndim(value) == 0
+        else np.require(np.asarray(value), requirements=["C", "W"])
+    )
 
 
 class Stock(NamedTuple):

@@ -33,7 +33,7 @@ def predictive(fit: xr.DataTree, most: int, seed: int) -> Predictive:
     """Check evenly spaced draws. Of a grid's variants, only the heaviest cell's is checked."""
     numbers = np.arange(count_draws(fit))
     if "variants" in fit:
-        numbers = numbers[flattened(fit["posterior"])["variant"] == fit["cases/variant"].values[0]]
+        numbers = numbers[flattened(fit["posterior"])["variant"] == fit["cases/variant"].data[0]]
     numbers = numbers[np.unique(np.linspace(0, len(numbers) - 1, most).astype(int))]
     random = np.random.default_rng(seed)
     kept: dict[str, Any] = defaultdict(lambda: defaultdict(list))

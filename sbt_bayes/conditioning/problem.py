@@ -116,7 +116,7 @@ def stock_weight(problem: Problem) -> Floats:
 
 def _model_years(inputs: xr.DataTree, settings: ConditionSettings) -> Ints:
     catch, growth = inputs["catch"], inputs["growth"]
-    caught, grown = catch["year"].values, growth["year"].values
+    caught, grown = catch["year"].data, growth["year"].data
     first = min(grown[0], caught[0]) if settings.first_year is None else settings.first_year
     last = caught[-1] if settings.last_year is None else settings.last_year
     if not caught[0] < last <= caught[-1]:

@@ -48,7 +48,7 @@ def sample(problem: Problem, mode: Floats, curvature: Floats, executor: Executor
     whitening = from_pilot(
         problem,
         np.concatenate([pilot["x"] for pilot in pilots]),
-        sum(pilot["hessian"] for pilot in pilots) / _PILOTS,
+        np.mean([pilot["hessian"] for pilot in pilots], axis=0),
     )
     notice(f"Sampling {settings.chains} chains of {settings.draws:,} draws.")
     tasks = [

@@ -101,7 +101,7 @@ def problem_of(fit: xr.DataTree, variant: int = 0) -> Problem:
 
 def heaviest_model(fit: xr.DataTree) -> tuple[xr.DataTree, Problem]:
     """The data and the problem of a fit, or of a grid's heaviest cell."""
-    variant = int(fit["cases/variant"].values[0]) if "variants" in fit else 0
+    variant = int(fit["cases/variant"].data[0]) if "variants" in fit else 0
     inputs = inputs_of(fit, variant)
     return inputs, prepare(inputs, settings_of(fit))
 

@@ -15,7 +15,7 @@ from sbt_bayes.stock.dynamics import EXACT_HARVEST, next_deviation
 
 _FIRST_YEAR, _FIRST_CATCH, _LAST_YEAR = 1960, 1965, 2025
 # Thousands of tonnes in some years, joined by straight lines.
-_CATCH = {
+_CATCH: dict[str, dict[int, float]] = {
     "LL1": {1965: 6, 1972: 26, 1982: 22, 1992: 17, 2004: 19, 2011: 9, 2025: 13},
     "LL2": {1979: 0, 1990: 1.5, 2025: 1.4},
     "LL3": {1965: 2, 1970: 6, 1976: 0},

@@ -6,9 +6,9 @@ import pandas as pd
 from matplotlib import colormaps
 
 from sbt_bayes.report.data_fits import data_charts, residual_chart
-from sbt_bayes.report.fit import QUANTITIES, SIMULATED
+from sbt_bayes.report.fit import QUANTITIES, SIMULATED, status_band
 from sbt_bayes.report.parts import Chart, Listing, Section
-from sbt_bayes.report.style import BLACK, BLUE, GREY, ORANGE, RED, band, panels, stamp
+from sbt_bayes.report.style import BLACK, BLUE, GREY, ORANGE, RED, panels, stamp
 
 _LISTINGS = {
     "sample_sizes": (
@@ -100,11 +100,12 @@ def _profile_chart(profiles: pd.DataFrame) -> Chart:
     for panel, (name, own) in zip(axes, groups, strict=True):
         for number, (component, rows) in enumerate(own.groupby("component", sort=False)):
             look: dict[str, Any] = {"linestyle": _STYLES[number % len(_STYLES)]}
-            if component == "total":
-                look = {"color": BLACK, "linewidth": 2.5}
+            if component in ("priors", "total"):
+                look = {"color": BLACK if component == "total" else GREY, "linewidth": 2.5}
             panel.plot(rows.value, rows.change, label=component.replace("_", " "), **look)
         failed = own[~own.converged & (own.component == "total")]
         panel.plot(failed.value, failed.change, "x", color=RED, markersize=10)
+        panel.locator_params(axis="x", nbins=6)
         panel.set(xlabel=name, ylabel="Rise in minus log density")
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
@@ -130,13 +131,7 @@ def _comparison_chart(status: pd.DataFrame) -> Chart:
         fits = status[status.quantity == name].groupby("fit")
         for colour, (fit, rows) in zip((BLUE, ORANGE), fits, strict=True):
             title = fit + ("" if rows.converged.all() else " (not converged)")
-            band(
-                panel,
-                rows.year,
-                *(rows[["median", "lower", "upper"]] / unit).T.values,
-                colour,
-                title,
-            )
+            status_band(panel, rows, unit, colour, title)
         panel.set(xlabel="Year", ylabel=label)
     axes[0].legend(frameon=False)
     return Chart("comparison", "The two fits", "Medians and 95% intervals.", figure, status)

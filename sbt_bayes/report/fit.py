@@ -2,6 +2,7 @@
 
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 
 from sbt_bayes.conditioning.predictive import predictive
 from sbt_bayes.conditioning.status import status_findings, status_table
@@ -9,7 +10,7 @@ from sbt_bayes.conditioning.stored import settings_of
 from sbt_bayes.conditioning.verdicts import convergence_verdicts, fit_warnings
 from sbt_bayes.report.data_fits import data_charts
 from sbt_bayes.report.parts import Chart, Listing, Section
-from sbt_bayes.report.style import BLACK, GREY, band, panels, stamp
+from sbt_bayes.report.style import BLACK, BLUE, GREY, band, panels, stamp
 
 SIMULATED = "The fitted data are simulated. The results say nothing about the real stock."
 _CHECKED_DRAWS = 300
@@ -19,7 +20,7 @@ QUANTITIES = {
     "recruitment": ("Recruits at age 0 (millions)", 1e6),
     "harvest_rate": ("Catch / biomass of ages 2+", 1),
     "surplus_production": ("Surplus production (1,000 t)", 1e3),
-    "TRO_TROmsy": ("Spawning output / its level at MSY", 1),
+    "TRO_TROmsy": ("Spawning output / MSY level", 1),
     "F_Fmsy": ("F / Fmsy", 1),
 }
 
@@ -61,11 +62,17 @@ def fit_section(fit: xr.DataTree) -> Section:
     )
 
 
+def status_band(panel: Axes, rows: pd.DataFrame, unit: float, colour: str, label: str) -> None:
+    """One quantity of a status table, over the years."""
+    median, lower, upper = (rows[name] / unit for name in ("median", "lower", "upper"))
+    band(panel, rows.year, median, lower, upper, colour, label)
+
+
 def _history_chart(status: pd.DataFrame, truth: pd.DataFrame | None) -> Chart:
     figure, axes = panels(len(QUANTITIES), 2, 2.7)
     for panel, (name, (label, unit)) in zip(axes, QUANTITIES.items(), strict=True):
         rows = status[status.quantity == name]
-        band(panel, rows.year, *(rows[["median", "lower", "upper"]] / unit).T.values, label="Fit")
+        status_band(panel, rows, unit, BLUE, "Fit")
         if truth is not None and name in truth:
             known = truth[name].loc[: rows.year.max()]
             panel.plot(known / unit, color=BLACK, linestyle="--", linewidth=1, label="Truth")

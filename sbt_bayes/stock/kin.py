@@ -59,7 +59,7 @@ def half_sibling_probability(
     Rows that are sorted by the older cohort share one recursion.
     """
     probability = np.empty(len(older))
-    parents = np.empty((0, 0))
+    parents: Floats = np.empty((0, 0))
     for row in range(len(older)):
         first, second = older[row], younger[row]
         if row == 0 or first != older[row - 1]:

@@ -1,0 +1,63 @@
+"""Tasks give the same results here, in local workers and on a cluster."""
+
+import os
+
+import numpy as np
+import pytest
+
+from sbt_bayes import InputError
+from sbt_bayes.core.executor import Executor
+from sbt_bayes.io.shelf import FolderShelf
+
+SQUARES = [number**2 for number in range(6)]
+
+
+def squares(executor, before=lambda number: None):
+    def square(number):
+        before(number)
+        return {"square": np.array(number**2)}
+
+    return [int(result["square"]) for result in executor.map(square, range(6), "Squares")]
+
+
+def test_local_workers_return_results_in_order():
+    assert squares(Executor(1)) == squares(Executor(2)) == SQUARES
+
+
+def test_a_rerun_does_only_what_is_left(tmp_path):
+    executor, done = Executor(1, shelf=FolderShelf(tmp_path, "one run")), []
+
+    def stop_at_4(number):
+        if number == 4:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        squares(executor, stop_at_4)
+    assert squares(executor, done.append) == SQUARES and done == [4, 5]
+    squares(Executor(1, shelf=FolderShelf(tmp_path, "other settings")), done.append)
+    assert len(done) == 8
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_cluster_survives_the_death_of_a_worker(tmp_path):
+    import distributed
+
+    def die_once(number):
+        if number == 3 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    ) as cluster:
+        assert squares(Executor(scheduler=cluster.scheduler_address), die_once) == SQUARES
+    assert (tmp_path / "died").exists()
+
+
+def test_no_workers_is_refused():
+    with pytest.raises(InputError, match="--workers is 0"):
+        Executor(0)
