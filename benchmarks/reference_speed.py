@@ -14,6 +14,9 @@ from sbt_bayes.core.resources import data_path
 def main() -> None:
     shared = os.environ.get("SBT_REFERENCE_DATA")
     stock = Path(shared) / "fra-example" if shared else data_path("example", "stock")
+    began = timeit.default_timer()
+    check_inputs(stock)
+    reading = timeit.default_timer() - began
     summary = sbt_bayes.forecast(stock).summary
     rule = {name: summary[name] for name in ("Fmsy_multiplier", "SBtarget", "SBlimit", "SBban")}
 
@@ -21,7 +24,6 @@ def main() -> None:
         sbt_bayes.forecast(stock, config={"forecast": rule | settings}, runs=10_000, years=50)
 
     jobs = {
-        "Reading the stock (part of every row below)": lambda: check_inputs(stock),
         "Forecast, 10,000 runs by 50 years, agreed reference points": lambda: forecast(betas=[]),
         "The same for 11 values of beta": forecast,
         "One beta, with limits on change": lambda: forecast(betas=[], upper_change=1.1),
@@ -33,6 +35,7 @@ def main() -> None:
     rows = [
         [name, f"{min(timeit.repeat(job, number=1, repeat=3)):.3f}"] for name, job in jobs.items()
     ]
+    rows.insert(0, ["Parsing the stock's files, once in a process", f"{reading:.3f}"])
     print_table(["Job", "Seconds"], rows)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.io.cells import header_key
 from sbt_bayes.io.checks import refuse, refuse_repeats, years_of
 from sbt_bayes.io.options import ReadOptions
+from sbt_bayes.io.results import file_hash
 from sbt_bayes.io.tables import EXTENSIONS, Table, find_table, read_age_by_year, read_table
 
 _REQUIRED = {
@@ -76,12 +78,32 @@ def read_series(path: Path, options: ReadOptions | None = None) -> pd.DataFrame:
 
 
 def read_stock(folder: Path, options: ReadOptions | None = None) -> StockFiles:
-    """Read and check a stock folder."""
+    """Read and check a stock folder. Calls on unchanged files share a result: do not alter it."""
     paths = {name: path for name, stems in _STEMS.items() if (path := find_table(folder, *stems))}
     _check_names(folder, paths)
     for name, meaning in _REQUIRED.items():
         if name not in paths:
             raise InputError(f"{folder}: has no {name}.csv. Add the table of {meaning} at age.")
+    if odd := [path for path in paths.values() if not path.is_file()]:
+        raise InputError(f"{odd[0]}: is not a file. Put the table in its place.")
+    try:
+        hashes = tuple(file_hash(path) for path in paths.values())
+    except OSError as error:
+        raise InputError(
+            f"{error.filename}: cannot be read ({error.strerror}). Check the file."
+        ) from None
+    return _read_files(folder, tuple(paths.items()), hashes, options)
+
+
+# Parsing takes longer than a forecast, and a script runs many forecasts of one stock.
+@lru_cache(4)
+def _read_files(
+    folder: Path,
+    named: tuple[tuple[str, Path], ...],
+    hashes: tuple[str, ...],
+    options: ReadOptions | None,
+) -> StockFiles:
+    paths = dict(named)
     frames = {
         name: read_age_by_year(path, options)
         for name, path in paths.items()

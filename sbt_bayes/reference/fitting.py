@@ -165,7 +165,7 @@ def _flat_ridge(
 
     def edge(end: float, drop: float) -> float:
         trials = log_b + (end - log_b) * np.append(0, np.geomspace(1e-9, 1, 20))
-        for _ in range(5):
+        for _ in range(7):
             fallen = profile(trials) < best - drop
             if not fallen.any():
                 return float(trials[-1])

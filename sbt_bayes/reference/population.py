@@ -108,7 +108,7 @@ def multiplier_for_catch(
             share = -np.expm1(-fishing)
             slope = 1 - share
         missing = wanted - total(share, exposed)
-        going = missing > 1e-13 * wanted
+        going = missing > 1e-13 * wanted + 1e-250
         multiplier[runs[going]] += missing[going] / total(slope * F, exposed)[going]
         if not going.all():
             runs, exposed, wanted = runs[going], exposed[:, going], wanted[going]

@@ -81,7 +81,7 @@ def _forecast(result: Result) -> Chart:
         axes[0].axhline(result.summary[f"SB{name}"], color=colour, ls=line, label=name.title())
     axes[1].plot(result.summary["ABC_year"], result.summary["ABC"], "o", color=RED, label="ABC")
     for panel in axes:
-        panel.legend(frameon=False)
+        panel.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
         panel.set_ylim(bottom=0)
     caption = f"The assessment in black, then the mean and the middle 80% of runs. {UNITS}"
     return Chart("forecast", "Forecast", caption, figure, table)

@@ -115,6 +115,8 @@ def _stability(result: Result) -> Chart:
     axes[0].set(title="Profile", xlabel="b", ylabel="Log likelihood less its peak", ylim=(-8, 0.4))
     if result["profile"].b.max() > 30 * result["profile"].b.min():
         axes[0].set_xscale("log")
+    else:
+        axes[0].locator_params(axis="x", nbins=3)
     for number, (name, rows) in enumerate(_regimes(result["jackknife"])):
         axes[1].plot(rows.year, rows.b, "o", markersize=4, **_style(number, name))
     axes[1].set(title="Jackknife", xlabel="Year left out", ylabel="b")
@@ -125,4 +127,5 @@ def _stability(result: Result) -> Chart:
             a, b = (" to ".join(map(amount, rows[x].quantile([0.025, 0.975]))) for x in "ab")
             caption += f" Bootstrap 95%{f' in {name}' if name else ''}: a {a}, b {b}."
         axes[2].set(title="Bootstrap", xlabel="b", ylabel="a")
+        axes[2].locator_params(axis="x", nbins=3)
     return Chart("recruitment_stability", "How firm b is", caption, figure, result["jackknife"])

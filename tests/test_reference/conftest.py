@@ -1,7 +1,6 @@
 import shutil
 
 import pytest
-
 from test_reference.stocks import EXAMPLE
 
 

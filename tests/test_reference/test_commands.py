@@ -4,12 +4,12 @@ from importlib import import_module
 import numpy as np
 import pandas as pd
 import pytest
+from test_reference.stocks import EXAMPLE, edit, read, set_cell, values_of
 
 import sbt_bayes
 from sbt_bayes import InputError
 from sbt_bayes.api.refpoints import check_inputs
 from sbt_bayes.io.fra import read_series, read_stock
-from test_reference.stocks import EXAMPLE, edit, read, set_cell, values_of
 
 QUICK = """
 [recruitment]

@@ -4,13 +4,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
+from test_reference.stocks import EXAMPLE
 
 import sbt_bayes
 from sbt_bayes.reference.curves import Curve
 from sbt_bayes.reference.fitting import Pairs, fit_curve
 from sbt_bayes.reference.series import choices_of, fit_all, fits_table, prepare_series
 from sbt_bayes.reference.settings import FitChoice, RecruitmentSettings
-from test_reference.stocks import EXAMPLE
 
 SERIES = pd.read_csv(EXAMPLE / "sr.csv")
 PRINTED = {

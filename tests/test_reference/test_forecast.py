@@ -3,10 +3,6 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-
-import sbt_bayes
-from sbt_bayes.reference.biology import Biology
-from sbt_bayes.reference.population import multiplier_for_catch
 from test_reference.stocks import (
     EXAMPLE,
     QUIET,
@@ -19,6 +15,10 @@ from test_reference.stocks import (
     survivors,
     values_of,
 )
+
+import sbt_bayes
+from sbt_bayes.reference.biology import Biology
+from sbt_bayes.reference.population import multiplier_for_catch
 
 
 def run(folder=EXAMPLE, basis=QUIET, recruitment=None, **settings):

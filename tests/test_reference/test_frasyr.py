@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from test_reference.stocks import values_of
 
 import sbt_bayes
-from test_reference.stocks import values_of
 
 HS = {"a": 0.0288673323719, "b": 51483.4810742}
 RULE = {"Fmsy_multiplier": 0.5265, "SBtarget": 126_000, "SBlimit": 35_300, "SBban": 5_560}
@@ -97,7 +97,8 @@ def test_deterministic_projection(folder, scenario):
     ours = result["forecast"].rename(columns=lambda name: name.removesuffix("_mean"))
     ours = pd.concat([result["history"].iloc[-1:], ours])
     worst = 0
-    for name in theirs.columns[1:]:
+    # Where frasyr solved for a catch, the next test compares F without its solver's error.
+    for name in theirs.columns[1:].drop([] if scenario == "hcr" else "F_multiplier"):
         given = theirs[name].notna().to_numpy()
         if given.any():
             expected = theirs[name].to_numpy()[given]
@@ -105,6 +106,16 @@ def test_deterministic_projection(folder, scenario):
             worst = max(worst, error.max())
     print(f"{scenario}: {worst:.1e}")
     assert worst < (1e-9 if scenario == "hcr" else 2e-4)
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_frasyrs_own_catches_give_its_multipliers(folder, scenario):
+    theirs = pd.read_csv(folder / "projection_deterministic.csv").query("scenario == @scenario")
+    theirs = theirs.iloc[1:]
+    ahead = {"fixed_catch": theirs.set_index("year").catch.to_dict(), "years": 20, "runs": 2}
+    config = {"refpoints": HS | {"sd": 0}, "forecast": RULE | ahead | {"betas": []}}
+    ours = sbt_bayes.forecast(folder, config=config)["forecast"].F_multiplier_mean
+    assert ours.to_numpy() == pytest.approx(theirs.F_multiplier.to_numpy(), rel=1e-7)
 
 
 def test_stochastic_projection(folder):

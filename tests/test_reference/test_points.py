@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from test_reference.stocks import EXAMPLE, by_hand, edit, read, recent, set_cell, values_of
 
 import sbt_bayes
 from sbt_bayes import InputError
-from test_reference.stocks import EXAMPLE, by_hand, edit, read, recent, set_cell, values_of
 
 
 def points(folder=EXAMPLE, **settings):
