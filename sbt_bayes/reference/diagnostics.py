@@ -85,9 +85,8 @@ def bootstrap(
     spread = np.sqrt(1 - carried**2)
     residuals = pairs.residuals(fit.curve)
     innovations = (residuals - carried * np.roll(residuals, 1)) / spread
-    innovations -= (
-        np.median(innovations) if choice.method == "L1" else weights @ innovations / len(weights)
-    )
+    mean = np.average(innovations, weights=weights)
+    innovations -= np.median(innovations) if choice.method == "L1" else mean
     made = random.choice(innovations, (replicates, len(gaps)), p=weights / weights.sum()) * spread
     for t in range(1, len(gaps)):
         made[:, t] += carried[t] * made[:, t - 1]

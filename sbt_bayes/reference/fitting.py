@@ -91,15 +91,17 @@ def fit_curve(pairs: Pairs, choice: FitChoice) -> Fit:
     grid = profile.grid()
     values = profile(grid)
     log_b, best, notes = _highest_peak(profile, grid, values)
-    broken = choice.curve in WITH_BREAK_POINT
-    ridge = _flat_ridge(profile, log_b, best, grid[0], grid[-1]) if broken else None
+    at_an_end, ridge = max(values[0], values[-1]) > best - TIE, None
+    # A sum of squares is flat only where a curve nears its limiting form, at an end of the range.
+    if choice.method == "L1" and (choice.curve in WITH_BREAK_POINT or not at_an_end):
+        ridge = _flat_ridge(profile, log_b, best, grid[0], grid[-1])
     if ridge:
         log_b = float(np.log(np.mean(ridge)))
         notes.append(
             f"Flat ridge: every b from {ridge[0]:.6g} to {ridge[1]:.6g} fits as well. "
             "The median is used."
         )
-    elif max(values[0], values[-1]) > best - TIE:
+    elif at_an_end:
         upper = bool(values[-1] > values[0])
         log_b = grid[-1 if upper else 0]
         notes.append(_end_note(choice.curve, upper))

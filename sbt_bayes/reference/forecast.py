@@ -154,14 +154,15 @@ def _add_rows(
     rows: dict[str, list[dict[str, Any]]], found: Year, forecast: Forecast, in_full: bool
 ) -> None:
     year, chances = forecast.year, chances_of(found["ssb"], forecast.rule)
-    chances["p_short"] = np.mean(found.get("short", 0.0))
-    means = mean_of("catch", found["catch"]) | mean_of("ssb", found["ssb"])
+    chances["p_short"] = found["short"].mean() if "short" in found else 0.0
+    row: dict[str, Any] = {"year": year}
+    for name in ("ssb", "catch"):
+        row |= (spread_of if in_full else mean_of)(name, found[name])
+    means = {name: row[name] for name in ("catch_mean", "catch_se", "ssb_mean", "ssb_se")}
     rows["beta"].append({"beta": forecast.beta, "year": year} | means | chances)
     if not in_full:
         return
-    row: dict[str, Any] = {"year": year}
-    for name in ("ssb", "catch", "recruits"):
-        row |= spread_of(name, found[name])
+    row |= spread_of("recruits", found["recruits"])
     for name in ("biomass", "F_multiplier", "abc", "target_catch", "carried_in"):
         if name in found:
             row |= mean_of(name, found[name])

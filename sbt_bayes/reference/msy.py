@@ -29,7 +29,9 @@ _ROUGH_RUNS = 64
 
 def standard_error(influence: Floats) -> float:
     """The Monte Carlo error of a mean over runs. A single run has none."""
-    return float(influence.std(ddof=1) / np.sqrt(len(influence))) if len(influence) > 1 else 0.0
+    runs = len(influence)
+    apart = influence - influence.sum() / runs
+    return float(np.einsum("r,r", apart, apart) / (runs * (runs - 1))) ** 0.5 if runs > 1 else 0.0
 
 
 class YieldCurve:

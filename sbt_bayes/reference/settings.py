@@ -156,8 +156,9 @@ class RecruitSettings(FitChoice):
     def _nothing_is_ignored(self) -> Self:
         if (self.a is None) != (self.b is None):
             raise ValueError("give both a and b, or neither.")
-        if self.rule == "1B" and (self.a is not None or self.ar != "none"):
-            raise ValueError("rule 1B has no curve. Remove a, b and ar.")
+        fitted = self.a, self.curve, self.method, self.ar
+        if self.rule == "1B" and fitted != (None, "HS", "L2", "none"):
+            raise ValueError("rule 1B has no curve. Remove curve, method, ar, a and b.")
         if self.residuals == "resample" and (self.ar != "none" or self.rho or self.sd is not None):
             raise ValueError(
                 "resampled residuals are independent and keep their own spread. Remove ar, rho "

@@ -6,21 +6,21 @@ from sbt_bayes.core.arrays import Floats
 from sbt_bayes.reference.management import ControlRule
 from sbt_bayes.reference.msy import standard_error
 
-_POINTS = np.array([0.1, 0.5, 0.9])
-
 
 def mean_of(name: str, values: Floats) -> dict[str, float]:
     """The mean and its Monte Carlo error."""
-    return {f"{name}_mean": float(values.mean()), f"{name}_se": standard_error(values)}
+    return {f"{name}_mean": float(values.sum() / len(values)), f"{name}_se": standard_error(values)}
 
 
 def spread_of(name: str, values: Floats) -> dict[str, float]:
     """The mean, its Monte Carlo error, and the 10, 50 and 90% points."""
     # A sort is several times quicker than np.quantile, and gives the same points.
-    places = np.arange(len(values), dtype=float)
-    points = np.interp(_POINTS * places[-1], places, np.sort(values))
-    named = {f"{name}_p{100 * p:.0f}": float(x) for p, x in zip(_POINTS, points, strict=True)}
-    return mean_of(name, values) | named
+    ordered, row = np.sort(values), mean_of(name, values)
+    for percent in (10, 50, 90):
+        below, beyond = divmod(percent * (len(values) - 1), 100)
+        low, high = ordered[below], ordered[below + (beyond > 0)]
+        row[f"{name}_p{percent}"] = float(low + (high - low) * beyond / 100)
+    return row
 
 
 def chances_of(ssb: Floats, rule: ControlRule) -> dict[str, float]:

@@ -19,6 +19,7 @@ from test_reference.stocks import (
 import sbt_bayes
 from sbt_bayes.reference.biology import Biology
 from sbt_bayes.reference.population import multiplier_for_catch
+from sbt_bayes.reference.summaries import spread_of
 
 
 def run(folder=EXAMPLE, basis=QUIET, recruitment=None, **settings):
@@ -107,6 +108,14 @@ def test_a_catch_is_met_or_99_percent_of_the_most_is_taken(share, baranov, scale
     taken = catch_by_hand(numbers, x[0] * F, M, weight, equation[baranov]) / most
     assert taken == pytest.approx(0.99 if short[0] else share, abs=1e-9)
     assert short[0] == (share > 1) or share == pytest.approx(1, abs=1e-12)
+
+
+@given(st.lists(st.floats(0, 1e6), min_size=2, max_size=30))
+def test_summaries_equal_numpys(values):
+    values = np.array(values)
+    error = values.std(ddof=1) / np.sqrt(len(values))
+    expected = [values.mean(), error, *np.quantile(values, [0.1, 0.5, 0.9])]
+    assert list(spread_of("x", values).values()) == pytest.approx(expected, abs=1e-6)
 
 
 def test_a_catch_out_of_reach_is_reported():
