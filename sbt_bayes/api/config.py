@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.settings import Model, merged, validate
+from sbt_bayes.io.results import check_format
 from sbt_bayes.io.settings import read_toml
 
 PathLike = str | os.PathLike[str]
@@ -52,6 +53,10 @@ def read_config(config: Config) -> tuple[str, dict[str, Any]]:
         source, tables = "Settings", dict(config or {})
     else:
         source, tables = str(config), read_toml(Path(config))
+    version = tables.get("format_version", 1)
+    if type(version) is not int or version < 1:
+        raise InputError(f"{source}: 'format_version' is {version!r}. Set it to 1.")
+    check_format(Path(source), version)
     for name, table in tables.items():
         if name == "format_version":
             continue

@@ -3,7 +3,6 @@
 import io
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -19,9 +18,8 @@ app = typer.Typer(
 )
 
 for _name in ("study", "cpue", "conditioning", "evaluation", "reference", "report"):
-    if find_spec(f"sbt_bayes.cli.{_name}"):
-        for _command in import_module(f"sbt_bayes.cli.{_name}").COMMANDS:
-            app.command()(_command)
+    for _command in import_module(f"sbt_bayes.cli.{_name}").COMMANDS:
+        app.command()(_command)
 
 
 @app.callback(invoke_without_command=True)

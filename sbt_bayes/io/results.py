@@ -9,7 +9,7 @@ import json
 import os
 import platform
 import shutil
-import tempfile
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib import metadata
@@ -21,7 +21,15 @@ from sbt_bayes.core.errors import InputError
 FORMAT_VERSION = 1
 _RECORD = ".record.json"
 _COMMITTED = ".committed"
+_STAGING = ".staging-"
+# A staging folder this old was left by a killed run. A newer one may be in use.
+_ABANDONED_SECONDS = 3600
+_RECORD_PARTS = {"versions": dict, "settings": dict, "inputs": dict, "files": dict}
 _LIBRARIES = "sbt-bayes numpy scipy pandas xarray statsmodels numba pymc pytensor nutpie arviz"
+
+
+class LaterFormat(InputError):
+    """A file that a later release wrote."""
 
 
 def file_hash(path: Path) -> str:
@@ -71,7 +79,10 @@ def write_result(
     try:
         out.mkdir(parents=True, exist_ok=True)
         _finish_commit(out)
-        staging = Path(tempfile.mkdtemp(prefix=".staging-", dir=out))
+        _remove_abandoned(out)
+        # Not mkdtemp: on Windows its files would stay private to this user after the move.
+        staging = out / f"{_STAGING}{os.urandom(6).hex()}"
+        staging.mkdir()
         yield staging
         record = {
             "format_version": FORMAT_VERSION,
@@ -82,8 +93,8 @@ def write_result(
             "inputs": hashes,
             "files": {name: file_hash(staging / name) for name in _files(staging)},
         }
-        text = json.dumps(record, indent=2, ensure_ascii=False, default=str)
-        (staging / f"{kind}{_RECORD}").write_text(text, encoding="utf-8")
+        text = json.dumps(record, indent=2, default=str)
+        record_path(staging, kind).write_text(text, encoding="ascii")
         for name in _files(staging):
             _flush(staging / name, out / name)
         staging.rename(out / _COMMITTED)
@@ -105,8 +116,20 @@ def kinds_in(folder: Path) -> list[str]:
     """The kinds of result that a folder holds."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. Give the --out folder of an earlier command.")
-    _finish_commit(folder)
-    return sorted(path.name.removesuffix(_RECORD) for path in folder.glob(f"*{_RECORD}"))
+    try:
+        _finish_commit(folder)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: an interrupted result could not be put in place ({error}). Make the "
+            "folder writable, close any program that has a file there open, and run again."
+        ) from None
+    # macOS leaves a hidden twin of each file on a shared drive.
+    return sorted(path.name.removesuffix(_RECORD) for path in folder.glob(f"[!.]*{_RECORD}"))
+
+
+def record_path(folder: Path, kind: str) -> Path:
+    """The file that says how a result was made, and lists its files."""
+    return folder / f"{kind}{_RECORD}"
 
 
 def open_result(folder: Path, *kinds: str) -> dict[str, Any]:
@@ -117,16 +140,20 @@ def open_result(folder: Path, *kinds: str) -> dict[str, Any]:
             f"{folder}: holds no result of '{kinds[0]}' (no {kinds[0]}{_RECORD}). "
             f"Give the --out folder of 'sbt-bayes {kinds[0]}'."
         )
-    path = folder / f"{kind}{_RECORD}"
+    path = record_path(folder, kind)
     try:
         record: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
         check_format(path, record["format_version"])
-        files = dict(record["files"])
+        whole = record["kind"] == kind and "seed" in record
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError):
+    except (OSError, ValueError, KeyError, TypeError):
         raise damaged(path, "it cannot be parsed") from None
-    for name, expected in files.items():
+    if not whole or not all(isinstance(record.get(x), of) for x, of in _RECORD_PARTS.items()):
+        raise damaged(path, "a part of it is missing")
+    for name, expected in record["files"].items():
+        if Path(name).anchor or ".." in Path(name).parts:
+            raise damaged(path, "it names a file outside its folder")
         if not (folder / name).is_file():
             raise damaged(folder / name, "it is missing")
         if file_hash(folder / name) != expected:
@@ -137,7 +164,7 @@ def open_result(folder: Path, *kinds: str) -> dict[str, Any]:
 def check_format(path: Path, version: int) -> None:
     """Refuse a file that a later release wrote."""
     if version > FORMAT_VERSION:
-        raise InputError(
+        raise LaterFormat(
             f"{path}: written in a later format (version {version}); this release reads up to "
             f"version {FORMAT_VERSION}. Upgrade sbt-bayes."
         )
@@ -161,6 +188,13 @@ def _flush(staged: Path, target: Path) -> None:
     # Windows cannot replace a file that Excel has open. Find that out before committing.
     if target.exists():
         target.open("r+b").close()
+
+
+def _remove_abandoned(out: Path) -> None:
+    for folder in out.glob(f"{_STAGING}*"):
+        with suppress(OSError):
+            if time.time() - folder.stat().st_mtime > _ABANDONED_SECONDS:
+                shutil.rmtree(folder)
 
 
 def _finish_commit(out: Path) -> None:

@@ -34,14 +34,8 @@ def cpue_section(result: Standardisation) -> Section:
     if "rtmp" in tables:
         caption = "The index from each source. The mean ratio multiplies the latest year."
         items.append(Listing("cpue_rtmp", "Logbooks against RTMP", caption, tables["rtmp"]))
-    for figure in (item.figure for item in items if isinstance(item, Chart)):
-        if result.fit.get("simulated"):
-            figure.suptitle("Simulated data", x=0.995, ha="right", fontsize="small")
-        # Saving draws a figure twice unless its layout is already fixed.
-        if engine := figure.get_layout_engine():
-            engine.execute(figure)
-            figure.set_layout_engine(None)
-    return Section("CPUE", _findings(result), _warnings(result), _notes(result), items)
+    section = Section("CPUE", _findings(result), _warnings(result), _notes(result), items)
+    return section.stamped(bool(result.fit.get("simulated")))
 
 
 def summary_lines(result: Standardisation) -> list[str]:

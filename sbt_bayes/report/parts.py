@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
 
 import pandas as pd
 from matplotlib.figure import Figure
+
+from sbt_bayes.report.style import png, stamp
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,17 @@ class Section:
     notes: list[str] = field(default_factory=list)
     items: list[Chart | Listing] = field(default_factory=list)
 
+    def stamped(self, simulated: bool) -> Self:
+        """Mark each figure if the data are simulated, or a warning says that the fit failed."""
+        converged = not any("The fit has not converged" in warning for warning in self.warnings)
+        for item in self.items:
+            if isinstance(item, Chart):
+                stamp(item.figure, simulated, converged)
+        return self
+
     def save_figures(self, folder: Path) -> None:
         """Write each figure as ``figures/<name>.png``."""
         (folder / "figures").mkdir(exist_ok=True)
         for item in self.items:
             if isinstance(item, Chart):
-                item.figure.savefig(folder / "figures" / f"{item.name}.png", dpi=110)
+                (folder / "figures" / f"{item.name}.png").write_bytes(png(item.figure))

@@ -90,4 +90,4 @@ def projection_section(projection: xr.DataTree) -> Section:
         json.loads(projection.attrs["warnings"]),
         projection_notes(projection),
         [comparison, *figures, statistics],
-    )
+    ).stamped(bool(projection.attrs["simulated"]))

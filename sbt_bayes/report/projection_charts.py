@@ -13,13 +13,21 @@ from matplotlib.ticker import MaxNLocator
 
 from sbt_bayes.evaluation import tables
 from sbt_bayes.report.parts import Chart
-from sbt_bayes.report.style import BLACK, COLOURS, GREEN, GREY, RED, YELLOW, band, literal, panels
+from sbt_bayes.report.style import (
+    BLACK,
+    GREEN,
+    GREY,
+    LINE_COLOURS,
+    RED,
+    YELLOW,
+    band,
+    literal,
+    panels,
+)
 
 _PAST_YEARS, _SINGLE_RUNS, _KOBE_POINTS, _MOST_ROWS = 30, 4, 200, 10
 _LABELS = {"depletion": "Depletion", "catch": "Reported catch (t)"}
 _MARKERS = "osD^vP*X<>"
-# Yellow is too pale for a line.
-_LINE_COLOURS = [colour for colour in COLOURS if colour != YELLOW]
 
 
 def fans(projection: xr.DataTree) -> Chart:
@@ -53,7 +61,7 @@ def fans(projection: xr.DataTree) -> Chart:
 def by_scenario(projection: xr.DataTree) -> Chart:
     """Each procedure's median depletion and catch under every scenario."""
     rows, axes, figure = _rows(projection)
-    styles = [{"color": x, "linestyle": dash} for dash in ("-", "--", ":") for x in _LINE_COLOURS]
+    styles = [{"color": x, "linestyle": dash} for dash in ("-", "--", ":") for x in LINE_COLOURS]
     lines: dict[str, dict[str, Any]] = dict(zip(_names(projection, "scenario"), cycle(styles)))
     for name, pair in zip(rows, axes, strict=True):
         for panel, quantity in zip(pair, _LABELS, strict=True):
@@ -144,7 +152,7 @@ def _reference(projection: xr.DataTree) -> str:
 
 
 def _colours(projection: xr.DataTree) -> dict[str, str]:
-    return dict(zip(_names(projection, "procedure"), cycle(_LINE_COLOURS)))
+    return dict(zip(_names(projection, "procedure"), cycle(LINE_COLOURS)))
 
 
 def _series(projection: xr.DataTree, names: list[str], scenario: str | None = None) -> pd.DataFrame:

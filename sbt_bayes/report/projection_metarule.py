@@ -58,7 +58,7 @@ def metarule_section(evidence: pd.DataFrame, summary: Mapping[str, Any]) -> Sect
         list(summary["warnings"]),
         list(summary["notes"]),
         [_ranges(observed), table] if len(observed) else [table],
-    )
+    ).stamped(summary["simulated"])
 
 
 def _number(value: float) -> str:

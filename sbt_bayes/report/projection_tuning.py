@@ -51,4 +51,4 @@ def tuning_section(result: Mapping[str, Any], attempts: pd.DataFrame) -> Section
         tuning_findings(result),
         list(result["warnings"]),
         items=[Chart("tuning", "Values tried", caption, figure, tried)],
-    )
+    ).stamped(result["simulated"])

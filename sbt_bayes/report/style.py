@@ -1,16 +1,27 @@
 """One look for every figure. Nothing here touches Matplotlib's global state."""
 
+import io
+import warnings
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+from matplotlib.text import Text
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, BLACK = COLOURS = (
     "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442", "#000000",
 )  # fmt: skip
 GREY = "#777777"
+# Yellow is too pale for a line.
+LINE_COLOURS = [colour for colour in COLOURS if colour != YELLOW]
+# Those of Windows, macOS and Linux. Matplotlib's own font has no Japanese.
+_JAPANESE_FONTS = (
+    "Yu Gothic", "Meiryo", "MS Gothic", "Hiragino Sans", "Hiragino Maru Gothic Pro",
+    "Noto Sans CJK JP", "Noto Sans JP", "IPAexGothic", "IPAGothic", "TakaoGothic", "VL Gothic",
+)  # fmt: skip
 
 
 def panels(count: int = 1, columns: int = 1, height: float = 3.4) -> tuple[Figure, list[Axes]]:
@@ -46,3 +57,20 @@ def stamp(figure: Figure, simulated: bool, converged: bool = True) -> None:
     labels = ["Simulated data"] * simulated + ["The fit has not converged"] * (not converged)
     if labels:
         figure.suptitle(". ".join(labels), x=0.995, ha="right", fontsize="small")
+
+
+def png(figure: Figure) -> bytes:
+    """A figure as an image. Japanese is drawn in an installed font, or as boxes if there is none."""
+    installed = {font.name for font in fontManager.ttflist}
+    if fallback := [name for name in _JAPANESE_FONTS if name in installed][:1]:
+        for text in figure.findobj(Text):
+            text.set_fontfamily([*text.get_fontfamily(), *fallback])
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from", UserWarning)
+        # Saving draws a figure twice unless its layout is already fixed.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(image, format="png", dpi=110)
+    return image.getvalue()

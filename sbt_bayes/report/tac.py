@@ -59,7 +59,7 @@ def tac_section(terms: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) ->
             _signals(terms, tables),
             Listing("tac_terms", "Every term", "As in tac.json. TACs are in tonnes.", every),
         ],
-    )
+    ).stamped(terms["simulated"])
 
 
 def _placed(value: float, low: float, high: float) -> str:

@@ -1,0 +1,98 @@
+"""The HTML report on stored results."""
+
+import os
+from collections.abc import Iterator, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from sbt_bayes.api.config import Config, PathLike, read_config
+from sbt_bayes.api.steps import STEPS, StudySettings
+from sbt_bayes.core.errors import InputError
+from sbt_bayes.core.progress import progress
+from sbt_bayes.io.formats import csv_text, read_csv
+from sbt_bayes.io.results import check_writable, kinds_in, open_result, record_path, write_result
+
+# In the page's order. Each is a module of this package with a ``stored_section``.
+_KINDS = (*STEPS, "fixed_case")
+_WITHOUT_SECTION = ("simulate", "study", "report")
+
+
+def write_report(
+    folders: PathLike | Sequence[PathLike],
+    *,
+    out: PathLike | None = None,
+    config: Config = None,
+    title: str | None = None,
+) -> str:
+    """Put stored results on one self-contained page, and return its HTML.
+
+    Each of ``folders`` holds a result, or folders of results. The page is written to
+    ``report.html`` in ``out``, if that is given. The title defaults to ``study.title``.
+    """
+    given = [folders] if isinstance(folders, str | os.PathLike) else folders
+    found = {(kind, path.resolve()): path for x in given for kind, path in _results_in(Path(x))}
+    if not found:
+        raise InputError("There is nothing to report. Give the --out folder of a command.")
+    results = sorted(((key[0], x) for key, x in found.items()), key=lambda r: _KINDS.index(r[0]))
+    usual = StudySettings.model_fields["title"].default
+    title = title or str(read_config(config)[1].get("study", {}).get("title", usual))
+    return report_on(results, None if out is None else Path(out), title, [])
+
+
+def report_on(
+    results: list[tuple[str, Path]], out: Path | None, title: str, warnings: list[str]
+) -> str:
+    """The page for these kinds and folders, with warnings that concern them all."""
+    from sbt_bayes.report.page import Entry, render_page
+
+    if out is not None:
+        check_writable(out)
+    records = [open_result(folder, kind) for kind, folder in results]
+    names = [folder.resolve().name for _, folder in results]
+
+    def entries() -> Iterator[Entry]:
+        with progress("Drawing the report", len(results)) as tick:
+            for (kind, folder), name, record in zip(results, names, records, strict=True):
+                section = import_module(f"sbt_bayes.api.{kind}").stored_section(folder)
+                tables = ("statistics", "probabilities") if kind == "project" else ()
+                compared = {x: read_csv(folder / f"{x}.csv") for x in tables}
+                yield Entry(name, section, record, compared)
+                tick()
+
+    page = render_page(title, entries(), [*warnings, *_out_of_step(names, records)], csv_text)
+    if out is not None:
+        inputs = [record_path(folder, kind) for kind, folder in results]
+        with write_result(out, "report", settings={"title": title}, inputs=inputs) as staging:
+            (staging / "report.html").write_bytes(page.encode(errors="replace"))
+    return page
+
+
+def _results_in(folder: Path) -> list[tuple[str, Path]]:
+    def own(path: Path) -> list[tuple[str, Path]]:
+        return [(kind, path) for kind in kinds_in(path) if kind not in _WITHOUT_SECTION]
+
+    found = own(folder)
+    if not found:
+        inside = (x for x in sorted(folder.iterdir()) if x.is_dir() and x.name[0] != ".")
+        found = [result for path in inside for result in own(path)]
+    if not found:
+        raise InputError(f"{folder}: holds no result to report. Give a command's --out folder.")
+    for kind, path in found:
+        if kind not in _KINDS:
+            raise InputError(f"{path}: this release has no results of '{kind}'. Upgrade sbt-bayes.")
+    return found
+
+
+def _out_of_step(names: list[str], records: list[dict[str, Any]]) -> list[str]:
+    """Warn of a result that was made from an earlier version of another on the page."""
+    shown: dict[str, set[str]] = {}
+    for name, record in zip(names, records, strict=True):
+        for file, digest in record["files"].items():
+            shown.setdefault(f"{name}/{file}", set()).add(digest)
+    return [
+        f"'{name}' was made from another {file} than the one on this page. Run it again."
+        for name, record in zip(names, records, strict=True)
+        for file, digest in record["inputs"].items()
+        if digest not in shown.get(file, {digest}) and not file.startswith(f"{name}/")
+    ]

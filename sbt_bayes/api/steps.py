@@ -1,0 +1,208 @@
+"""The steps of a study: what each reads, how that is checked, and how the step is called."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, model_validator
+
+from sbt_bayes.api.config import Config, config_path, load_settings, section_model
+from sbt_bayes.core.settings import Settings
+
+StepName = Literal[
+    "cpue", "condition", "grid", "diagnose", "project", "tune", "metarule", "tac",
+    "recruitment", "refpoints", "forecast",
+]  # fmt: skip
+
+
+class StudySettings(Settings):
+    """What a study runs, and on which inputs. Each step's own settings are in its own table."""
+
+    title: str = "Southern bluefin tuna"
+    """The report's heading."""
+    steps: list[StepName] = Field(min_length=1)
+    """The steps. They run in the order of their dependence, whatever their order here."""
+    logbooks: str | None = None
+    """The file of longline sets, for ``cpue``."""
+    data: str | None = None
+    """The folder in CCSBT's layout, for ``condition``, ``grid``, ``metarule`` and ``tac``."""
+    stock: str | None = None
+    """The folder in FRA's layout, for ``recruitment``, ``refpoints`` and ``forecast``."""
+    use_index: bool = True
+    """Whether the index from ``cpue`` takes the place of the data folder's CPUE."""
+    fit: Literal["condition", "grid"] = "condition"
+    """The step whose fit ``diagnose``, ``project`` and ``tune`` take."""
+    tune_procedure: str | None = None
+    """The procedure to tune, if ``[project]`` names several."""
+    tested: str | None = None
+    """For ``metarule``: the folder of the projection in which the procedure was tested."""
+    tac_year: int | None = Field(None, ge=1000, le=9999)
+    """For ``tac``: the year of the decision."""
+    current_tac: PositiveFloat | None = None
+    """For ``tac``: the TAC in force, in tonnes. Projections start from ``project.tac``."""
+
+    @model_validator(mode="after")
+    def _steps_have_their_inputs(self) -> Self:
+        lacking = [
+            f"'{name}' needs " + (f"the step '{self.fit}'" if need == "fit" else f"study.{need}")
+            for name in self.steps
+            for need in STEPS[name].needs
+            if (self.fit not in self.steps if need == "fit" else getattr(self, need) is None)
+        ]
+        if lacking:
+            raise ValueError(f"{'; '.join(lacking)}. Add what is needed, or remove the step.")
+        return self
+
+    def before(self, name: str) -> list[str]:
+        """The steps whose results a step rests on, the nearest last."""
+        if "fit" in STEPS[name].needs:
+            return [*self.before(self.fit), self.fit]
+        indexed = "data" in STEPS[name].needs and self.use_index and "cpue" in self.steps
+        return ["cpue"] if indexed else []
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study's settings, where they came from, and the folder for its results."""
+
+    settings: StudySettings
+    config: Config
+    out: Path
+
+    def path(self, name: str) -> Path:
+        """One of the inputs that ``[study]`` names."""
+        return config_path(self.config, getattr(self.settings, name))
+
+    def table(self, name: str) -> Any:
+        """One checked table of the settings."""
+        return load_settings(self.config, name, section_model(name))
+
+    def inputs(self, step: str) -> list[Path]:
+        """The step's arguments that have no name: its files and folders."""
+        return [
+            self.out / self.settings.fit if need == "fit" else self.path(need)
+            for need in STEPS[step].needs
+            if need not in STEPS[step].arguments.values()
+        ]
+
+
+@dataclass(frozen=True)
+class Step:
+    """``check`` refuses bad input, and returns the user's files that the step will read."""
+
+    needs: tuple[str, ...]
+    tables: tuple[str, ...]
+    check: Callable[[Study], list[Path]]
+    arguments: dict[str, str] = field(default_factory=dict)  # each from a setting of [study]
+
+
+def _logbooks(study: Study) -> list[Path]:
+    from sbt_bayes.api.cpue import check_inputs
+
+    return check_inputs(study.path("logbooks"), study.config)
+
+
+def _conditioning(study: Study) -> list[Path]:
+    from sbt_bayes.api.condition import check_inputs
+
+    check_inputs(study.path("data"), study.config)
+    return [study.path("data"), *_named(study, study.table("condition").cpue_file)]
+
+
+def _grid(study: Study) -> list[Path]:
+    from sbt_bayes.io.ccsbt_observations import read_cpue
+
+    axes = [axis for axis in study.table("grid").axes if axis.setting == "cpue_file"]
+    indices = _named(study, *(str(name) for axis in axes for name in axis.values))
+    for path in indices:
+        read_cpue(path, study.table("read"))
+    return [*_conditioning(study), *indices]
+
+
+def _procedures(study: Study, only: str | None = None) -> list[Path]:
+    from sbt_bayes.api.experiments import project_settings
+    from sbt_bayes.evaluation.design import chosen_scenarios
+
+    s, _ = project_settings(study.config, only)
+    catalogue = _catalogue(study)
+    sources = {path for name in s.procedure for path in catalogue.make(name).sources}
+    # A procedure can import the files beside it.
+    beside = {x for path in sources if path.suffix == ".py" for x in path.parent.glob("*.py")}
+    fits = _named(study, *(scenario.fit for scenario in chosen_scenarios(s).values()))
+    return [*sorted(sources | beside), *map(_fit_file, fits)]
+
+
+def _tuning(study: Study) -> list[Path]:
+    from sbt_bayes.api.experiments import project_settings
+    from sbt_bayes.core.errors import InputError
+    from sbt_bayes.evaluation.tuning import search_range
+
+    name, *others = project_settings(study.config, study.settings.tune_procedure)[0].procedure
+    if others:
+        raise InputError("[project] names several procedures. Set study.tune_procedure to one.")
+    search_range(name, _catalogue(study).settings_of(name).rule, study.table("tune"))
+    return _procedures(study, name)
+
+
+def _monitoring(study: Study) -> list[Path]:
+    from sbt_bayes.api.tac import read_monitoring
+
+    return read_monitoring(study.path("data"), None, study.config)[1]
+
+
+def _review(study: Study) -> list[Path]:
+    from sbt_bayes.io.results import open_result
+
+    open_result(study.path("tested"), "project")
+    fits = map(_fit_file, _named(study, study.table("metarule").assessment))
+    return [study.path("tested") / "projection.nc", *_monitoring(study), *fits]
+
+
+def _stock(study: Study) -> list[Path]:
+    from sbt_bayes.api.refpoints import check_inputs
+
+    check_inputs(study.path("stock"), study.config)
+    return [study.path("stock")]
+
+
+def _catalogue(study: Study) -> Any:
+    """Procedures for checking only. They are never run, so they need no biology."""
+    from sbt_bayes.procedures.catalogue import Catalogue
+
+    defined, folder = study.table("project").procedures, config_path(study.config, ".")
+    return Catalogue(defined, {}, study.table("cape_town"), lambda _: np.ones(31), folder)
+
+
+def _named(study: Study, *names: str | None) -> list[Path]:
+    return [config_path(study.config, name) for name in names if name]
+
+
+def _fit_file(folder: Path) -> Path:
+    from sbt_bayes.io.results import open_result
+
+    open_result(folder, "condition", "grid")
+    return folder / "posterior.nc"
+
+
+STEPS = {
+    "cpue": Step(("logbooks",), ("read", "cpue"), _logbooks),
+    "condition": Step(("data",), ("read", "condition"), _conditioning),
+    "grid": Step(("data",), ("read", "condition", "grid"), _grid),
+    "diagnose": Step(("fit",), ("diagnose",), lambda _: []),
+    "project": Step(("fit",), ("project", "cape_town"), _procedures),
+    "tune": Step(
+        ("fit",), ("project", "cape_town", "tune"), _tuning, {"procedure": "tune_procedure"}
+    ),
+    "metarule": Step(("tested", "data"), ("read", "metarule"), _review),
+    "tac": Step(
+        ("data", "tac_year", "current_tac"),
+        ("read", "cape_town"),
+        _monitoring,
+        {"year": "tac_year", "current_tac": "current_tac"},
+    ),
+    "recruitment": Step(("stock",), ("read", "recruitment"), _stock),
+    "refpoints": Step(("stock",), ("read", "recruitment", "refpoints"), _stock),
+    "forecast": Step(("stock",), ("read", "recruitment", "refpoints", "forecast"), _stock),
+}

@@ -1,0 +1,152 @@
+"""Studies: one settings file from logbooks to advice."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import sbt_bayes
+from sbt_bayes.api.config import (
+    SECTIONS,
+    Config,
+    PathLike,
+    config_path,
+    load_settings,
+    read_config,
+    section_model,
+)
+from sbt_bayes.api.report import report_on
+from sbt_bayes.api.steps import STEPS, Study, StudySettings
+from sbt_bayes.api.study_checks import Faults, check_study
+from sbt_bayes.core.errors import InputError, suggestion
+from sbt_bayes.core.progress import notice
+from sbt_bayes.io.example import copy_example
+from sbt_bayes.io.results import LaterFormat, file_hash, input_hashes, open_result, write_result
+
+__all__ = ["StudySettings", "init", "run"]
+
+
+def init(folder: PathLike) -> Path:
+    """Start a study in a folder, with the simulated example's inputs. Returns its ``study.toml``.
+
+    If the folder already holds a file of the same name, nothing is written.
+    """
+    copy_example(Path(folder))
+    return Path(folder) / "study.toml"
+
+
+def run(
+    study: Config,
+    *,
+    out: PathLike | None = None,
+    seed: int | None = None,
+    steps: Sequence[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Check all of a study's inputs, run the steps that are out of date, and write its report.
+
+    Args:
+        study: A study file, or a mapping of its tables.
+        out: Folder for ``report.html`` and a folder for each step. By default, ``results``
+            beside the study file.
+        seed: Takes the place of every step's seed.
+        steps: Only these of the study's steps, and those that they rest on.
+        workers: Local processes. By default, one for each core.
+        scheduler: The address of a Dask scheduler to run on.
+
+    Returns:
+        A row for each step and for the report, with its ``folder`` and whether it ``ran``.
+    """
+    source, tables = read_config(study)
+    faults, folder = Faults(), config_path(study, "results") if out is None else Path(out)
+    for name in (name for name in SECTIONS if name in tables or name == "study"):
+        with faults.noted():
+            load_settings(study, name, section_model(name))
+    with faults.noted():
+        plan = Study(load_settings(study, "study", StudySettings), study, folder)
+        chosen = _chosen(plan.settings, steps)
+        files, warnings = check_study(plan, chosen, faults)
+        ledger = _Ledger(folder)
+    faults.refuse(source)
+    for warning in warnings:
+        notice(f"Warning: {warning}")
+
+    ran = {}
+    for name in chosen:
+        function = getattr(sbt_bayes, "standardise_cpue" if name == "cpue" else name)
+        takes = inspect.signature(function).parameters
+        given = {key: getattr(plan.settings, x) for key, x in STEPS[name].arguments.items()}
+        given |= {"seed": seed} if "seed" in takes else {}
+        identity = [given, *(plan.table(x).model_dump(mode="json") for x in STEPS[name].tables)]
+        # Each path is hashed alone, so that moving or renaming the study's folder redoes nothing.
+        identity += [_contents(path) for path in files[name]]
+        options: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
+        for earlier in plan.settings.before(name)[-1:]:
+            made = folder / earlier / ("index.csv" if earlier == "cpue" else "posterior.nc")
+            identity.append(file_hash(made))
+            options["cpue"] = made if earlier == "cpue" else None
+        given |= {key: value for key, value in options.items() if key in takes}
+        work = partial(function, *plan.inputs(name), out=folder / name, config=study, **given)
+        ran[name] = ledger.update(name, folder / name, identity, work), folder / name
+
+    title, results = plan.settings.title, [(name, folder / name) for name in chosen]
+    identity = [title, warnings, [ledger.entries[name] for name in chosen]]
+    work = partial(report_on, results, folder, title, warnings)
+    ran["report"] = ledger.update("report", folder, identity, work), folder
+    return pd.DataFrame(ran.values(), pd.Index(ran, name="step"), ["ran", "folder"])
+
+
+class _Ledger:
+    """What each step was last asked to do, and the result that it left."""
+
+    def __init__(self, out: Path) -> None:
+        self.out = out
+        self.entries: dict[str, Any] = {}
+        try:
+            self.entries = open_result(out, "study")["settings"]
+        except LaterFormat:
+            raise
+        except InputError:
+            pass
+
+    def update(self, name: str, folder: Path, identity: Any, work: Callable[[], Any]) -> bool:
+        """Do the work unless its result is up to date. Returns whether it was done."""
+        asked, entry = _digest([sbt_bayes.__version__, identity]), self.entries.get(name)
+        why = "its inputs or settings have changed" if entry else "it has not been run"
+        if entry and entry["asked"] == asked:
+            try:
+                if _digest(open_result(folder, name)) == entry["result"]:
+                    notice(f"{name}: up to date.")
+                    return False
+                why = "another command has replaced its result"
+            except InputError:
+                why = "its result is missing or has been changed"
+        notice(f"{name}: running, as {why}.")
+        work()
+        self.entries[name] = {"asked": asked, "result": _digest(open_result(folder, name))}
+        with write_result(self.out, "study", settings=self.entries):
+            return True
+
+
+def _chosen(settings: StudySettings, only: Sequence[str] | None) -> list[str]:
+    names = [only] if isinstance(only, str) else only or settings.steps
+    for name in names:
+        if name not in settings.steps:
+            raise InputError(f"'{name}' is not in study.steps. {suggestion(name, settings.steps)}")
+    wanted = {step for name in names for step in (*settings.before(name), name)}
+    return [name for name in STEPS if name in wanted]
+
+
+def _contents(path: Path) -> Any:
+    hashes = {name.split("/")[-1]: value for name, value in input_hashes([path]).items()}
+    return hashes, (path.parent / "SIMULATED.txt").exists() and path.is_file()
+
+
+def _digest(values: Any) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,79 @@
+"""The simulated example: copying it, and checking its labels once a user has replaced its files."""
+
+import filecmp
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from sbt_bayes.core.errors import InputError
+from sbt_bayes.core.resources import data_path
+
+_LABEL = "SIMULATED.txt"
+_PARTS = (_LABEL, "logbooks.csv", "data", "stock", "study.toml")
+
+
+def copy_example(folder: Path) -> None:
+    """Copy the study and its inputs, all or none. Nothing that is there is replaced."""
+    if taken := [name for name in _PARTS if (folder / name).exists()]:
+        raise InputError(
+            f"{folder}: already holds {', '.join(taken)}, so nothing was written. "
+            "Give a new folder."
+        )
+    try:
+        for file in _files(data_path("example", name) for name in _PARTS):
+            target = folder / file.relative_to(data_path("example"))
+            target.parent.mkdir(parents=True, exist_ok=True)
+            # An installation can be read-only, so its permissions are not copied.
+            shutil.copyfile(file, target)
+    except OSError as error:
+        for path in (folder / name for name in _PARTS):
+            if path.is_dir():
+                shutil.rmtree(path)
+            elif path.exists():
+                path.unlink()
+        raise InputError(f"{folder}: cannot be written ({error}). Give another folder.") from None
+
+
+def is_labelled(path: Path) -> bool:
+    """Whether a file or a folder of inputs is labelled as simulated."""
+    return _label_of(path).exists()
+
+
+def check_label(path: Path) -> list[str]:
+    """Refuse the example's files without their label. Returns a warning of others that have it."""
+    label, example = _label_of(path), _files([data_path("example")])
+    files = [file for file in _files([path]) if file != label]
+    copies = [file for file in files if _is_among(file, example)]
+    if not label.exists():
+        if copies:
+            raise InputError(
+                f"{label.parent}: has no {_LABEL}, but still holds the simulated example's "
+                f"{_names(copies)}. Replace or delete them, or put {_LABEL} back."
+            )
+        return []
+    others = [file for file in files if file not in copies]
+    simulated_here = (label.parent / "simulate.record.json").exists()
+    if simulated_here or not others or not _is_among(label, example):
+        return []
+    return [
+        f"The example's {_LABEL} labels files that are not the example's as simulated: "
+        f"{_names(others)} in '{label.resolve().parent.name}'. If they are real, delete {_LABEL} "
+        "and what is left of the example. If they are simulated, say how in that file."
+    ]
+
+
+def _label_of(path: Path) -> Path:
+    return (path if path.is_dir() else path.parent) / _LABEL
+
+
+def _files(paths: Iterable[Path]) -> list[Path]:
+    found = (file for path in paths for file in sorted([path, *path.rglob("*")]))
+    return [file for file in found if file.is_file() and not file.name.startswith((".", "~$"))]
+
+
+def _is_among(file: Path, others: list[Path]) -> bool:
+    return any(filecmp.cmp(file, other, shallow=False) for other in others)
+
+
+def _names(files: list[Path]) -> str:
+    return ", ".join(file.name for file in files)
