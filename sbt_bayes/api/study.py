@@ -91,8 +91,8 @@ def run(
             made = folder / earlier / ("index.csv" if earlier == "cpue" else "posterior.nc")
             identity.append(file_hash(made))
             options["cpue"] = made if earlier == "cpue" else None
-        given |= {key: value for key, value in options.items() if key in takes}
-        work = partial(function, *plan.inputs(name), out=folder / name, config=study, **given)
+        flags = given | {key: value for key, value in options.items() if key in takes}
+        work = partial(function, *plan.inputs(name), out=folder / name, config=study, **flags)
         ran[name] = ledger.update(name, folder / name, identity, work), folder / name
 
     title, results = plan.settings.title, [(name, folder / name) for name in chosen]
