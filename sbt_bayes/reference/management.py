@@ -85,7 +85,7 @@ class Forecast:
             "recruits": population.numbers[0].copy(),
         }
         multiplier: Any = s.interim_multiplier
-        wanted = s.fixed_catch.get(self.year, s.constant_catch if managed else None)
+        wanted: Any = s.fixed_catch.get(self.year, s.constant_catch if managed else None)
         fixed = wanted is not None
         if managed:
             multiplier = self.rule.multiplier(self.beta, found["ssb"])

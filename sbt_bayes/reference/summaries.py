@@ -25,7 +25,7 @@ def spread_of(name: str, values: Floats) -> dict[str, float]:
 
 def chances_of(ssb: Floats, rule: ControlRule) -> dict[str, float]:
     """The chances that SSB is above the target, the limit and the ban, with their errors."""
-    row = {}
+    row: dict[str, float] = {}
     for name, level in (("target", rule.SBtarget), ("limit", rule.SBlimit), ("ban", rule.SBban)):
         chance = np.count_nonzero(ssb > level) / len(ssb)
         row[f"p_above_{name}"] = chance

@@ -30,7 +30,7 @@ def recruitment_findings(result: Result) -> list[str]:
     ]
     if close:
         findings.append(f"Within 2 of its AICc, and so hardly worse: {', '.join(close)}.")
-    if "note" in fits and (noted := (fits.note.fillna("") != "").sum()):
+    if "note" in fits and (noted := (fits.note.dropna() != "").sum()):
         findings.append(
             f"{noted} of {len(fits)} fits lie on a flat ridge or at the end of a range; see 'note'."
         )
@@ -41,13 +41,14 @@ def recruitment_section(result: Result) -> Section:
     """The curves, the table of fits, and the checks of one fit."""
     fits = result["fits"]
     extra = [name for name in ("note", "share_least_AICc", "share_with_note") if name in fits]
-    shown = fits.sort_values("AICc", kind="stable")[_SHOWN + extra].replace("", np.nan)
+    shown = fits.sort_values("AICc", kind="stable")[_SHOWN + extra]
+    shown = shown.loc[:, (shown.notna() & (shown != "")).any()]
     caption = (
         "In order of AICc. sd is that of the innovations. Two-step fits share the AICc of none."
     )
     items: list[Chart | Listing] = [
         _curves(result),
-        Listing("recruitment_fits", "Fits", caption, shown.dropna(axis=1, how="all")),
+        Listing("recruitment_fits", "Fits", caption, shown),
     ]
     if "residuals" in result.tables:
         items += [_residuals(result), _stability(result)]
@@ -55,7 +56,8 @@ def recruitment_section(result: Result) -> Section:
 
 
 def _regimes(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
-    return [(str(name), rows) for name, rows in table.groupby(table.regime.fillna(""), sort=False)]
+    groups = table.groupby("regime", sort=False, dropna=False)
+    return [("" if pd.isna(name) else str(name), rows) for name, rows in groups]
 
 
 def _style(number: int, name: str) -> dict[str, Any]:
