@@ -42,6 +42,7 @@ _SERIES = {
     "regime": ("regime", "レジーム"),
 }
 _CURRENT = ("age", "Fcurrent", "waa", "maa", "M", "waa_catch", "first_year", "last_year")
+_REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments", "備考")
 
 
 @dataclass(frozen=True)
@@ -247,7 +248,7 @@ def _compare_series(path: Path, series: pd.DataFrame, derived: pd.DataFrame) -> 
 
 def _read_current(path: Path, ages: pd.Index, options: ReadOptions | None) -> pd.DataFrame:
     table = read_table(path, ["age"], options)
-    keys = {header_key(name) for name in _CURRENT}
+    keys = {header_key(name) for name in (*_CURRENT, *_REMARKS)}
     for column in table.columns:
         if column and header_key(column) not in keys:
             raise InputError(
@@ -266,7 +267,9 @@ def _read_current(path: Path, ages: pd.Index, options: ReadOptions | None) -> pd
     }
     if "M" in columns:
         refuse(table, columns["M"] == 0, "M is not above 0. Correct it.")
-    if table.has("first_year", "last_year"):
+    if table.has("first_year") != table.has("last_year"):
+        raise InputError(f"{path}: has only one of first_year and last_year. Give both or neither.")
+    if table.has("first_year"):
         first, last = columns["first_year"], columns["last_year"] = [
             table.integers(name) for name in _CURRENT[-2:]
         ]

@@ -136,9 +136,13 @@ def test_proxies_of_rule_1b():
 
 def test_monte_carlo_errors_match_the_spread_over_seeds():
     noisy = {"kind": "stochastic", "runs": 200, "years": 30, "rho": 0.4, "percent_sb0": 30}
-    tables = [points(seed=seed, **noisy)["refpoints"].dropna() for seed in range(24)]
-    spread = np.std([table.value for table in tables], axis=0, ddof=1)
-    ratio = spread / np.mean([table.mc_error for table in tables], axis=0)
-    assert len(ratio) == 13
+    values, errors = [], []
+    for seed in range(24):
+        result = points(seed=seed, **noisy)
+        table, last = result["refpoints"].dropna(), result["kobe"].iloc[-1]
+        values.append([*table.value, last.F_Fmsy, last.SB_SBmsy])
+        errors.append([*table.mc_error, last.F_Fmsy_mc_error, last.SB_SBmsy_mc_error])
+    ratio = np.std(values, axis=0, ddof=1) / np.mean(errors, axis=0)
+    assert len(ratio) == 15
     # An SD from 24 seeds is itself uncertain by 15%.
     assert np.abs(np.log(ratio)).max() < 0.45
