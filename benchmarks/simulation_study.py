@@ -67,8 +67,8 @@ def main() -> None:
     )
     converged, rhat, divergences = np.array([stock.pop("fit") for stock in stocks]).T
     print(
-        f"{len(stocks)} simulated stocks, model {given.model}. {converged.sum():.0f} short runs met "
-        f"every convergence limit; {(rhat > 1.05).sum()} had an R-hat above 1.05; "
+        f"{len(stocks)} simulated stocks, model {given.model}. {converged.sum():.0f} short runs "
+        f"met every convergence limit; {(rhat > 1.05).sum()} had an R-hat above 1.05; "
         f"{divergences.sum():.0f} draws diverged in all.\n"
     )
     rows = []

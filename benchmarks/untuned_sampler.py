@@ -87,10 +87,11 @@ def main() -> None:
     print_table(["", "Tuned: 2.5, 50, 97.5%", "Untuned", "Gaps in MCSE"], rows)
     x = x.reshape(fit["posterior"].sizes["chain"], -1, problem.size)
     every = np.array([gaps(x[..., i], plain[..., i]) for i in range(problem.size)])
+    divergences = sum(chain["diverging"].sum() for chain in chains)
     print(
-        f"\nOver all {every.size:,} quantiles of the parameters, the gaps have SD {every.std():.2f}, "
+        f"\nOver all {every.size:,} quantiles of parameters, the gaps have SD {every.std():.2f}, "
         f"and {np.mean(abs(every) > 2):.1%} are beyond 2. The untuned chains had "
-        f"{sum(chain['diverging'].sum() for chain in chains)} divergences in {len(chains) * given.draws:,} "
+        f"{divergences} divergences in {len(chains) * given.draws:,} "
         f"draws, at {np.mean([chain['n_steps'] for chain in chains]):.0f} steps a draw."
     )
 

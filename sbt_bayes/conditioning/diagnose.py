@@ -23,7 +23,7 @@ from sbt_bayes.core.executor import Executor
 
 Tables = dict[str, pd.DataFrame]
 
-# Hurtado-Ferro and others (2015), for long-lived fish.
+# The usual rule of thumb for long-lived fish.
 _MOHN_RANGE = -0.15, 0.2
 _LARGEST_K, _SAME_MODE, _SIGNIFICANT = 0.7, 0.01, 0.05
 # A posterior at least this wide, against its prior, has learnt little from the data.
@@ -134,7 +134,7 @@ def _data_verdicts(tables: Tables) -> list[Verdict]:
     for kind, p in tables["predictive_checks"][["kind", "p_value"]].to_numpy():
         finding = f"{p:.1%} of replicated data sets fit worse than the real one."
         if p < 0.5:
-            remedy = "The model misses something in these data. Look at the residuals, or give them less weight."
+            remedy = "The model misses something here. Look at the residuals, or lower the weight."
         else:
             remedy = "These data scatter less than the model assumes. They could bear more weight."
         verdicts.append(Verdict(f"Fit to {kind}", abs(p - 0.5) <= 0.475, finding, remedy))
@@ -142,7 +142,8 @@ def _data_verdicts(tables: Tables) -> list[Verdict]:
     above = (cpue.observed > cpue.expected).to_numpy(float)
     if min(above.sum(), len(above) - above.sum()) > 1:
         z, p = runstest_1samp(above, cutoff=0.5, correction=False)
-        finding = f"The signs of the residuals fall in {1 + np.count_nonzero(np.diff(above))} runs over {len(above)} years (z = {z:.2f}, p = {p:.3f})."
+        runs = f"{1 + np.count_nonzero(np.diff(above))} runs over {len(above)} years"
+        finding = f"The signs of the residuals fall in {runs} (z = {z:.2f}, p = {p:.3f})."
         remedy = "They are not independent. Try another creep or omega, or estimate sigma_cpue."
         verdicts.append(Verdict("Runs test on CPUE", p >= _SIGNIFICANT, finding, remedy))
     if len(priors := tables["priors"]):

@@ -56,7 +56,7 @@ def flat_source(x: Any, outputs: list[Any]) -> str:
     """A module with ``derive(data)`` and ``evaluate(x, at, *derived)``, which gives the outputs.
 
     ``data`` holds the graph's shared variables by name, and ``derive`` does all that depends on
-    them alone. The loader supplies ``k0``, ``k1``... to call ``KERNELS``, whose addresses are ``at``.
+    them alone. The loader supplies ``k0``, ``k1``... to call ``KERNELS`` at the addresses ``at``.
     """
     writer = _Writer(x)
     results = ", ".join(map(writer.name, outputs))

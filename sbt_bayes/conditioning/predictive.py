@@ -68,7 +68,7 @@ def predictive(fit: xr.DataTree, most: int, seed: int) -> Predictive:
 
 
 def effective_sample_sizes(compositions: pd.DataFrame) -> pd.DataFrame:
-    """By fleet: the mean N given, and those of McAllister and Ianelli (1997) and Francis (2011)."""
+    """By fleet: the mean N given, and the McAllister-Ianelli and Francis estimates of it."""
     rows = []
     for (kind, fleet), table in compositions.groupby(["kind", "fleet"], sort=False):
         seen, expected = (

@@ -80,7 +80,8 @@ def status_findings(fit: xr.DataTree) -> list[str]:
         return f"{median:{form}} ({lower:{form}} to {upper:{form}})"
 
     return [
-        f"In {year}, {output} was {told('depletion')} of its unfished level: median and 95% interval.",
+        f"In {year}, {output} was {told('depletion')} of its unfished level "
+        "(median and 95% interval).",
         f"That is {told('TRO_TROmsy')} times its level at MSY, and F/Fmsy was {told('F_Fmsy')}.",
         f"MSY is {told('MSY', ',.0f')} t.",
     ]

@@ -9,7 +9,8 @@ The parameters fall in three groups, each placed given those before it.
 3. Selectivity. Given the rest, its Hessian is nearly a band, so a banded factor serves, with a
    correction of low rank.
 
-Then :mod:`shear` straightens one more ridge. The map's Jacobian is counted, so the posterior itself is unchanged.
+Then :mod:`shear` straightens one more ridge. The map's Jacobian is counted, so the
+posterior itself is unchanged.
 """
 
 from dataclasses import dataclass, replace
