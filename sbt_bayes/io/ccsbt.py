@@ -8,7 +8,7 @@ import xarray as xr
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.limits import MAX_AGES
 from sbt_bayes.io import ccsbt_observations as observations
-from sbt_bayes.io.checks import FISHERY_NAMES, refuse_repeats, years_of
+from sbt_bayes.io.checks import FISHERY_NAMES, refuse_other_columns, refuse_repeats, years_of
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.tables import find_table, read_table
 
@@ -89,6 +89,7 @@ def read_catch(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
     """``tonnes[year, fishery]``, with no year missing."""
     table = read_table(path, ["Year", *FISHERY_NAMES], options)
     years = years_of(table, consecutive=True)
+    refuse_other_columns(table, ["Year", *FISHERY_NAMES], "Add its catch to one of the fisheries")
     tonnes = np.column_stack([table.numbers(name, minimum=0) for name in FISHERY_NAMES])
     return xr.Dataset(
         {"tonnes": (("year", "fishery"), tonnes)},

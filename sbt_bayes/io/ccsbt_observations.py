@@ -9,12 +9,13 @@ import xarray as xr
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.limits import MAX_AGES
-from sbt_bayes.io.checks import refuse, refuse_repeats, rows_of, years_of
+from sbt_bayes.io.checks import refuse, refuse_other_columns, refuse_repeats, rows_of, years_of
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.tables import Table, find_table, read_table
 
 _CPUE_COLUMNS = ("mp_index", "index", "CPUE")
 _INDEX_COLUMNS = ("Median", "Index", "Value")
+_KEYS = ("Fishery", "Year", "N", "MinAge", "MaxAge", "Bin")
 _ADULT_COLUMNS = ("CaptureAge", "CaptureCov")
 
 
@@ -186,7 +187,8 @@ def _pairs(table: Table, found: str, compared: str) -> tuple[Floats, Floats]:
 
 
 def _proportions(table: Table, what: str) -> tuple[list[int], Floats]:
-    columns = dict(sorted(table.numbered_columns().items()))
+    columns = table.numbered_columns()
+    refuse_other_columns(table, [*_KEYS, *columns.values()], f"Head it by its {what}")
     if not columns:
         raise InputError(f"{table.path}: no column is headed by a number. Add one for each {what}.")
     values = [table.numbers(name, blank=0.0, minimum=0) for name in columns.values()]

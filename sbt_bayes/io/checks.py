@@ -1,5 +1,6 @@
 """Checks that the readers of CCSBT's layouts share."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ import xarray as xr
 from sbt_bayes.core.arrays import Bools, Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.limits import MAX_YEARS
+from sbt_bayes.io.framing import header_key
 from sbt_bayes.io.tables import Table
 
 FISHERY_NAMES = ("LL1", "LL2", "LL3", "LL4", "Indonesia", "Australia")
+_REMARKS = ("total", "sum", "note", "notes", "comment", "comments", "合計", "計", "備考")
 
 
 def refuse(table: Table, wrong: Bools, problem_and_remedy: str) -> None:
@@ -27,6 +30,16 @@ def refuse_repeats(table: Table, **keys: Ints) -> None:
     if repeated.any():
         named = ", ".join(f"{name} {key[np.argmax(repeated)]}" for name, key in keys.items())
         refuse(table, repeated, f"{named} is given twice. Keep one row.")
+
+
+def refuse_other_columns(table: Table, known: Iterable[str], remedy: str) -> None:
+    """Refuse a column that would be left out of a sum. Row names, totals and notes may stay."""
+    allowed = {header_key(name) for name in (*known, *_REMARKS)}
+    for place, name in enumerate(table.columns):
+        if header_key(name) not in allowed and (place or header_key(name) not in ("", "x")):
+            raise InputError(
+                f"{table.path}: the column headed '{name}' would be left out. {remedy}, or remove it."
+            )
 
 
 def years_of(table: Table, *names: str, repeats: bool = False, consecutive: bool = False) -> Ints:

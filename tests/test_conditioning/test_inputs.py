@@ -20,6 +20,8 @@ def first_row(column, value):
     ("stem", "change", "words"),
     [
         ("catch", lambda table: table.drop(columns="LL2"), ["LL2"]),
+        ("catch", lambda table: table.assign(Other=5), ["'Other' would be left out"]),
+        ("age_freq", lambda table: table.rename(columns={"3": "3?"}), ["'3?' would be left out"]),
         ("catch", first_row("LL1", -5), ["row 2", "LL1"]),
         ("catch", lambda table: table[table.Year != 1990], ["1990 is missing"]),
         ("mean_length", lambda table: table[table.Year != 1990], ["1990"]),
