@@ -21,7 +21,7 @@ CONVERSION = (
     "F at age is -log((1 - H1)(1 - H2)), from the two seasons' harvest rates, which keeps the "
     "fit's survival. Catch weights are the fisheries' weights, averaged by their harvest rates "
     "and scaled so that the catch equation gives each year's catch. SSB is the fit's own "
-    "spawning output."
+    "spawning output, in its units; catch and biomass are in tonnes."
 )
 _CIRCULAR = (
     "The fit estimated its recruits about a Beverton-Holt curve, so curves fitted to them lean "
