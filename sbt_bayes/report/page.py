@@ -16,7 +16,7 @@ from sbt_bayes.report.parts import Chart, Listing, Section
 from sbt_bayes.report.style import LINE_COLOURS, png
 from sbt_bayes.report.trade_offs import trade_off_rows
 
-_MOST_ROWS = 40
+_MOST_ROWS = 300
 # The page opens with the stock's status and the advice. The rest follow as in its body.
 _OPENING = ("condition", "grid", "tac", "forecast", "metarule", "project", "tune")
 

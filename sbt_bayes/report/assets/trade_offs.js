@@ -55,7 +55,8 @@ for (const view of document.querySelectorAll(".trade-offs")) {
       }),
     );
     const [xaxis, yaxis] = chosen.map((name) => ({ title: { text: labels.get(name) }, automargin: true, zeroline: false }));
-    const layout = { xaxis, yaxis, showlegend: true, margin: { t: 30, r: 10, b: 50, l: 60 } };
+    const legend = { orientation: "h", y: -0.18, yanchor: "top" };
+    const layout = { xaxis, yaxis, legend, showlegend: true, margin: { t: 30, r: 10, b: 50, l: 60 } };
     const options = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]] };
     Plotly.react(view.querySelector(".plot"), traces, layout, options);
   };
