@@ -62,7 +62,8 @@ class Population:
 
     def fish(self, biology: Biology, multiplier: Any) -> Floats:
         """Go through a year at these multipliers on F. Returns the catch in weight."""
-        self.past_ssb = [*self.past_ssb, self.ssb(biology)][-self.lag - 1 :]
+        if self.lag:
+            self.past_ssb = [*self.past_ssb, self.ssb(biology)][-self.lag :]
         numbers, usual = self.numbers, np.max(multiplier)
         # Most runs are above the limit and share one F, which spares their exponentials.
         others = np.flatnonzero(multiplier != usual)

@@ -74,7 +74,8 @@ class Recruitment:
         residual = carried * known + unknown * random.standard_normal(runs)
         factors = np.empty((len(plan), runs))
         for row, recruits in zip(factors, plan, strict=True):
-            residual = recruits.rho * residual + recruits.innovations(random, runs)
+            residual *= recruits.rho
+            residual += recruits.innovations(random, runs)
             np.exp(residual + recruits.bias, out=row)
         return factors
 

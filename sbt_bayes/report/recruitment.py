@@ -81,6 +81,7 @@ def _curves(result: Result) -> Chart:
             panel.plot(ssb, curve(ssb), _LINES[number % len(_LINES)], **style)
         panel.set(xlabel="SSB (input's units)", ylabel="Recruits (input's units)")
         panel.set(title=literal(name), xlim=(0, None), ylim=(0, 1.3 * series.recruits[used].max()))
+        panel.locator_params(axis="x", nbins=5)
         panel.legend(frameon=False, ncols=2, fontsize=8)
     caption = "Each curve's fit with the least AICc. Open points are not in that fit."
     if "draws" in result.summary:
