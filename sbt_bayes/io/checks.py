@@ -10,7 +10,7 @@ import xarray as xr
 from sbt_bayes.core.arrays import Bools, Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.limits import MAX_YEARS
-from sbt_bayes.io.framing import header_key
+from sbt_bayes.io.cells import header_key
 from sbt_bayes.io.tables import Table
 
 FISHERY_NAMES = ("LL1", "LL2", "LL3", "LL4", "Indonesia", "Australia")
@@ -38,7 +38,8 @@ def refuse_other_columns(table: Table, known: Iterable[str], remedy: str) -> Non
     for place, name in enumerate(table.columns):
         if header_key(name) not in allowed and (place or header_key(name) not in ("", "x")):
             raise InputError(
-                f"{table.path}: the column headed '{name}' would be left out. {remedy}, or remove it."
+                f"{table.path}: the column headed '{name}' would be left out. {remedy}, or "
+                "remove it."
             )
 
 
