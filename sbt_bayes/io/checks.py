@@ -14,7 +14,7 @@ from sbt_bayes.io.cells import header_key
 from sbt_bayes.io.tables import Table
 
 FISHERY_NAMES = ("LL1", "LL2", "LL3", "LL4", "Indonesia", "Australia")
-_REMARKS = ("total", "sum", "note", "notes", "comment", "comments", "合計", "計", "備考")
+_TOTALS = ("total", "sum", "合計", "計")
 
 
 def refuse(table: Table, wrong: Bools, problem_and_remedy: str) -> None:
@@ -33,10 +33,12 @@ def refuse_repeats(table: Table, **keys: Ints) -> None:
 
 
 def refuse_other_columns(table: Table, known: Iterable[str], remedy: str) -> None:
-    """Refuse a column that would be left out of a sum. Row names, totals and notes may stay."""
-    allowed = {header_key(name) for name in (*known, *_REMARKS)}
+    """Refuse a column of numbers that would be left out. Row names and totals may stay."""
+    allowed = {header_key(name) for name in (*known, *_TOTALS)}
     for place, name in enumerate(table.columns):
-        if header_key(name) not in allowed and (place or header_key(name) not in ("", "x")):
+        if header_key(name) in allowed or (not place and header_key(name) in ("", "x")):
+            continue
+        if any(cell.replace(".", "").replace(",", "").isdigit() for cell in set(table.text(name))):
             raise InputError(
                 f"{table.path}: the column headed '{name}' would be left out. {remedy}, or "
                 "remove it."
