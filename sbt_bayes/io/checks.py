@@ -1,5 +1,6 @@
 """Checks that the readers of CCSBT's layouts share."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,6 +15,7 @@ from sbt_bayes.io.cells import header_key
 from sbt_bayes.io.tables import Table
 
 FISHERY_NAMES = ("LL1", "LL2", "LL3", "LL4", "Indonesia", "Australia")
+_NUMBER = re.compile(r"[.,]?\d[\d., ]*([eE][-+]?\d+)?")
 _TOTALS = ("total", "sum", "合計", "計")
 
 
@@ -38,7 +40,7 @@ def refuse_other_columns(table: Table, known: Iterable[str], remedy: str) -> Non
     for place, name in enumerate(table.columns):
         if header_key(name) in allowed or (not place and header_key(name) in ("", "x")):
             continue
-        if any(cell.replace(".", "").replace(",", "").isdigit() for cell in set(table.text(name))):
+        if any(map(_NUMBER.fullmatch, table.text(name))):
             raise InputError(
                 f"{table.path}: the column headed '{name}' would be left out. {remedy}, or "
                 "remove it."
