@@ -1,4 +1,7 @@
-"""The steps of a study: what each reads, how that is checked, and how the step is called."""
+"""The steps of a study: what each reads, how that is checked, and how the step is called.
+
+Each check imports its own job, so that a study loads only the libraries that it uses.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,7 +12,9 @@ import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from sbt_bayes.api.config import Config, config_path, load_settings, section_model
+from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.settings import Settings
+from sbt_bayes.io.results import open_result
 
 StepName = Literal[
     "cpue", "condition", "grid", "diagnose", "project", "tune", "metarule", "tac",
@@ -136,7 +141,6 @@ def _procedures(study: Study, only: str | None = None) -> list[Path]:
 
 def _tuning(study: Study) -> list[Path]:
     from sbt_bayes.api.experiments import project_settings
-    from sbt_bayes.core.errors import InputError
     from sbt_bayes.evaluation.tuning import search_range
 
     name, *others = project_settings(study.config, study.settings.tune_procedure)[0].procedure
@@ -153,8 +157,6 @@ def _monitoring(study: Study) -> list[Path]:
 
 
 def _review(study: Study) -> list[Path]:
-    from sbt_bayes.io.results import open_result
-
     open_result(study.path("tested"), "project")
     fits = map(_fit_file, _named(study, study.table("metarule").assessment))
     return [study.path("tested") / "projection.nc", *_monitoring(study), *fits]
@@ -180,8 +182,6 @@ def _named(study: Study, *names: str | None) -> list[Path]:
 
 
 def _fit_file(folder: Path) -> Path:
-    from sbt_bayes.io.results import open_result
-
     open_result(folder, "condition", "grid")
     return folder / "posterior.nc"
 

@@ -60,7 +60,8 @@ def read_json(path: Path) -> dict[str, Any]:
 def write_tree(tree: xr.DataTree, path: Path) -> None:
     """Write labelled arrays as netCDF, with the format version."""
     tree.attrs["format_version"] = FORMAT_VERSION
-    tree.to_netcdf(path, engine="h5netcdf")
+    # HDF5 crashes the process if a write fails, as on a full disk. So it writes to memory.
+    path.write_bytes(tree.to_netcdf(engine="h5netcdf"))
 
 
 def read_tree(path: Path) -> xr.DataTree:
