@@ -19,11 +19,18 @@ from sbt_bayes.api.config import SECTIONS, section_model
 from sbt_bayes.cli.app import app
 from sbt_bayes.core import limits as stated
 from sbt_bayes.core.settings import models_in
+from sbt_bayes.evaluation.settings import MAX_KEPT_YEARS, MAX_REPLICATE_YEARS
+from sbt_bayes.reference.recruits import MAX_RUN_YEARS
 
 _PUBLIC = ("sbt_bayes", "sbt_bayes.procedures", "cpue")
 _TYPES = {int: "integer", float: "number", str: "text", bool: "true or false"}
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 _LONGEST_DEFAULT = 60
+_PRODUCTS = {
+    "Replicates times years, of one procedure under one scenario": MAX_REPLICATE_YEARS,
+    "Stored replicates times years, over all procedures and scenarios": MAX_KEPT_YEARS,
+    "Runs times years, of a forecast or a search for MSY": MAX_RUN_YEARS,
+}
 
 
 def settings() -> str:
@@ -40,7 +47,7 @@ def commands() -> str:
         usage = " ".join(["sbt-bayes", name, *(x.metavar or x.name.upper() for x in arguments)])
         rows = []
         for x in command.params:
-            value = "" if getattr(x, "is_flag", False) else x.metavar or x.type.name.upper()
+            value = "" if getattr(x, "is_flag", False) else x.metavar or "VALUE"
             spelt = value if x in arguments else f"{' / '.join(x.opts + x.secondary_opts)} {value}"
             usual = x.default.as_posix() if isinstance(x.default, Path) else x.default
             default = f" Default: `{usual}`." if usual else ""
@@ -74,7 +81,8 @@ def limits() -> str:
         for line, text in pairwise(body)
         if isinstance(line, ast.Assign)
     ]
-    return _table([f"What, in release {sbt_bayes.__version__}", "Limit"], rows)
+    rows += [[what, f"{limit:,}"] for what, limit in _PRODUCTS.items()]
+    return _table(["What", "Limit"], rows)
 
 
 def _tables(

@@ -60,7 +60,7 @@ def stamp(figure: Figure, simulated: bool, converged: bool = True) -> None:
 
 
 def png(figure: Figure) -> bytes:
-    """A figure as an image. Japanese takes an installed font, or shows as boxes if there is none."""
+    """A figure as an image. Japanese takes an installed font, or shows as boxes without one."""
     installed = {font.name for font in fontManager.ttflist}
     if fallback := [name for name in _JAPANESE_FONTS if name in installed][:1]:
         for text in figure.findobj(Text):
