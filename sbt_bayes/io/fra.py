@@ -96,7 +96,7 @@ def read_stock(folder: Path, options: ReadOptions | None = None) -> StockFiles:
     return _read_files(folder, tuple(paths.items()), hashes, options)
 
 
-# Parsing takes longer than a forecast, and a script runs many forecasts of one stock.
+# Parsing takes about as long as a forecast, and a script runs many forecasts of one stock.
 @lru_cache(4)
 def _read_files(
     folder: Path,
@@ -165,10 +165,11 @@ def _check_columns(table: Table, known: Mapping[str, Sequence[str]]) -> None:
 def _refuse_cell(path: Path, frame: pd.DataFrame, wrong: Any, problem: str) -> None:
     if wrong.any():
         row, column = np.argwhere(wrong)[0]
-        value = frame.iloc[row, column]
+        age, value = frame.index[row], frame.iloc[row, column]
         shown = "the empty cell" if np.isnan(value) else f"{value:g}"
         raise InputError(
-            f"{path}, row of age {frame.index[row]}: {shown} in {frame.columns[column]} {problem}"
+            f"{path}, row {frame.attrs['rows'][age]} (age {age}): {shown} in "
+            f"{frame.columns[column]} {problem}"
             + (f" ({wrong.sum()} cells in all.)" if wrong.sum() > 1 else "")
         )
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -32,6 +33,7 @@ from sbt_bayes.io.workbooks import is_workbook, read_workbook
 
 EXTENSIONS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
 _CALENDAR_YEARS = range(1800, 2500)
+_AGE_HEADERS = ("age", "ages", "ageclass", "年齢", "年令", "歳")
 _LARGEST_INTEGER = 2**53
 
 
@@ -80,6 +82,19 @@ class Table:
         place = self._place(names)
         return self._numbers(place, self._cells[place], blank, minimum, maximum)
 
+    def matrix(self, names: Sequence[str]) -> Floats:
+        """Several columns of numbers side by side. Missing cells are NaN."""
+        columns = [self._cells[self._place([name])] for name in names]
+        # Each parse compiles its patterns, which costs far more than a short column does.
+        texts = pa.concat_arrays([column.values for column in columns])
+        try:
+            parsed = parse_numbers(texts, self._options.decimal, self._decimal_mark)
+        except CellError:
+            # One column at a time, so that a refusal names its cell.
+            return np.column_stack([self.numbers(name, blank=np.nan) for name in names])
+        starts = np.cumsum([0, *(len(column.values) for column in columns[:-1])])
+        return parsed[np.column_stack([column.codes for column in columns]) + starts]
+
     def integers(
         self, *names: str, minimum: float | None = None, maximum: float | None = None
     ) -> Ints:
@@ -120,6 +135,10 @@ class Table:
             return parse_dates(column.values, self._options.date_order)[column.codes]
         except CellError as fault:
             raise self._fault(place, column.codes == fault.value, str(fault)) from None
+
+    def holds_numbers(self, place: int) -> bool:
+        """Whether any cell of the column at this place in ``columns`` looks like a number."""
+        return count_numbers(self._cells[place].values.to_pylist()) > 0
 
     def numbered_columns(self) -> dict[int, str]:
         """The headers that are ages, years or lengths, by their number, in rising order."""
@@ -215,7 +234,10 @@ def read_table(
 
 
 def read_age_by_year(path: Path, options: ReadOptions | None = None) -> pd.DataFrame:
-    """A table with ages down its first column and years across, as frasyr's. Blanks are NaN."""
+    """A table with ages down its first column and years across, as frasyr's. Blanks are NaN.
+
+    ``attrs["rows"]`` gives the file's row number of each age.
+    """
 
     def score(row: Sequence[str]) -> float:
         numbers = [header_number(cell) for cell in row if cell]
@@ -234,15 +256,23 @@ def read_age_by_year(path: Path, options: ReadOptions | None = None) -> pd.DataF
     if table.columns[0] in years.values():
         raise InputError(f"{path}: has no column of ages. Put them before the first year.")
     # R's write.csv puts its row names before a column of ages.
-    label = next((name for name in table.columns if name and name not in years.values()), "")
-    ages = table.integers(label, minimum=0, maximum=limits.MAX_AGES)
+    first = int(not table.columns[0] and header_key(table.columns[1]) in _AGE_HEADERS)
+    for place, name in enumerate(table.columns[first + 1 :], first + 1):
+        if header_number(name) not in _CALENDAR_YEARS and (name or table.holds_numbers(place)):
+            raise InputError(
+                f"{path}: {f'the header {name!r}' if name else 'the empty header'} of column "
+                f"{place + 1} is not a year. Correct it, or write 'age' if the column holds ages."
+            )
+    ages = table.integers(table.columns[first], minimum=0, maximum=limits.MAX_AGES)
     check_limit(path, len(ages), limits.MAX_AGES, "ages")
     check_limit(path, len(years), limits.MAX_YEARS, "years")
     if (repeated := pd.Index(ages).duplicated()).any():
         index = int(repeated.argmax())
         raise table.error(index, f"age {ages[index]} appears twice. Keep one row for each age.")
-    values = {year: table.numbers(name, blank=np.nan) for year, name in years.items()}
-    return pd.DataFrame(values, index=ages).rename_axis(index="age", columns="year").sort_index()
+    values = pd.DataFrame(table.matrix(list(years.values())), index=ages, columns=list(years))
+    values = values.rename_axis(index="age", columns="year").sort_index()
+    values.attrs["rows"] = dict(zip(ages.tolist(), table.rows.tolist(), strict=True))
+    return values
 
 
 def find_table(folder: Path, *stems: str) -> Path | None:

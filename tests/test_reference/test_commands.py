@@ -1,4 +1,5 @@
 import json
+import re
 from importlib import import_module
 
 import numpy as np
@@ -81,10 +82,10 @@ def test_recruits_not_above_zero_are_refused_by_row(command, tmp_path, value):
 @pytest.mark.parametrize(
     ("name", "age", "year", "value", "message"),
     [
-        ("naa", 0, 1990, 0, "naa.csv, row of age 0: 0 in 1990"),
-        ("naa", 2, 1990, np.nan, "row of age 2: the empty cell in 1990"),
-        ("waa", 5, 2024, np.nan, "waa.csv, row of age 5: the empty cell in 2024"),
-        ("faa", 1, 2000, -1, "faa.csv, row of age 1: -1 in 2000"),
+        ("naa", 0, 1990, 0, "naa.csv, row 2 (age 0): 0 in 1990"),
+        ("naa", 2, 1990, np.nan, "row 4 (age 2): the empty cell in 1990"),
+        ("waa", 5, 2024, np.nan, "waa.csv, row 7 (age 5): the empty cell in 2024"),
+        ("faa", 1, 2000, -1, "faa.csv, row 3 (age 1): -1 in 2000"),
         ("maa", 3, 2000, 100, "as a proportion"),
         ("M", 6, 2000, 0.4, "M.csv: the row of age 6 is not in naa.csv"),
         ("waa", 0, 2025, 40, "waa.csv: the year 2025 is not in naa.csv"),
@@ -92,7 +93,7 @@ def test_recruits_not_above_zero_are_refused_by_row(command, tmp_path, value):
 )
 def test_faulty_tables_are_refused_by_row(stock, name, age, year, value, message):
     set_cell(stock, name, age, year, value)
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=re.escape(message)):
         check_inputs(stock)
 
 

@@ -109,6 +109,11 @@ def test_age_by_year_tables(tmp_path, text):
     np.testing.assert_array_equal(table, [[1.5, 2], [3, np.nan]])
 
 
+def test_ages_keep_their_rows_in_the_file(tmp_path):
+    (path := tmp_path / "caa.csv").write_bytes(b"Catch at age\n,2001,2002\n1,3,4\n\n0,1,2\n")
+    assert read_age_by_year(path).attrs["rows"] == {1: 3, 0: 5}
+
+
 def test_files_are_found_in_any_case_and_folder(tmp_path):
     (folder := tmp_path / "資源 評価").mkdir()
     (folder / "Catch.CSV").write_bytes(CLEAN.encode())

@@ -6,7 +6,7 @@ import pytest
 
 from sbt_bayes import InputError
 from sbt_bayes.io.options import ReadOptions
-from sbt_bayes.io.tables import find_table, read_table
+from sbt_bayes.io.tables import find_table, read_age_by_year, read_table
 
 
 @pytest.mark.parametrize(
@@ -92,3 +92,19 @@ def test_two_files_of_one_name(tmp_path):
 def test_faults_name_the_file_and_place(read, content, message):
     with pytest.raises(InputError, match=rf"table\.csv.*{message}"):
         read(content, "year", "catch").numbers("catch")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        # Whole numbers under a damaged header must not pass for the ages.
+        (",n/a,2002,2003\n0,4,1,1\n1,5,2,2\n", "the header 'n/a' of column 2 is not a year"),
+        (",201,2002,2003\n0,4,1,1\n1,5,2,2\n", "the header '201' of column 2 is not a year"),
+        ("age,,2002,2003\n0,4,1,1\n1,5,2,2\n", "the empty header of column 2 is not a year"),
+        (",2001,2002\n0,4,1\n1,5,2 t\n", "row 3: '2 t' in column '2002' is not a number"),
+    ],
+)
+def test_faults_of_age_by_year_tables(tmp_path, content, message):
+    (path := tmp_path / "caa.csv").write_bytes(content.encode())
+    with pytest.raises(InputError, match=message):
+        read_age_by_year(path)
