@@ -40,19 +40,20 @@ def render_page(
     """The page. Entries are drawn one at a time, so their figures are never all in memory."""
     parts = [_part(f"part-{n}", entry, as_csv) for n, entry in enumerate(entries, 1)]
     titles = [part["title"] for part in parts]
+    rank = {kind: place for place, kind in enumerate(_OPENING)}
+    opening = sorted(parts, key=lambda part: rank.get(part["record"]["kind"], len(rank)))
     raised: dict[str, list[dict[str, Any]]] = {warning: [] for warning in warnings}
-    for part in parts:
+    for part in opening:
         if titles.count(part["title"]) > 1:
             part["title"] += f": {part['folder']}"
         for warning in part["warnings"]:
             raised.setdefault(warning, []).append(part)
-    rank = {kind: place for place, kind in enumerate(_OPENING)}
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     return environment.from_string(_asset("page.html")).render(
         title=title,
         version=__version__,
         parts=parts,
-        opening=sorted(parts, key=lambda part: rank.get(part["record"]["kind"], len(rank))),
+        opening=opening,
         warnings=raised,
         style=_asset("page.css"),
         scripts=_scripts() if any(part["compared"] for part in parts) else [],
@@ -68,7 +69,6 @@ def _part(anchor: str, entry: Entry, as_csv: Callable[[pd.DataFrame], str]) -> d
         "record": entry.record,
         "settings": json.dumps(entry.record["settings"], indent=1, ensure_ascii=False),
         "shown": [_shown(item, as_csv) for item in section.items],
-        "items": None,
         "compared": trade_off_rows(**entry.compared) if entry.compared else None,
     }
 
