@@ -16,7 +16,7 @@ from sbt_bayes.evaluation.population import QUANTITIES, State, advance, new_stat
 from sbt_bayes.evaluation.scenarios import World, stock_under
 from sbt_bayes.evaluation.schedule import Schedule
 from sbt_bayes.evaluation.settings import Goals
-from sbt_bayes.evaluation.starts import Start
+from sbt_bayes.evaluation.starts import Start, immature_share
 from sbt_bayes.evaluation.statistics import outcomes, replicate_statistics
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.procedures.gene_tagging import petersen_estimate
@@ -151,7 +151,7 @@ class _Replicate:
         state, start, future = self.state, self.start, self.world.future
         count = len(future.epoch)
         numbers, weight = state.numbers[-count:], future.stock_weight[future.epoch]
-        immature = weight * self.world.immature[future.epoch]
+        immature = weight * immature_share(self.world.immature, self.stock.fecundity)[future.epoch]
         fecundity = self.stock.fecundity[future.epoch]
         measures = stock_measures(numbers, fecundity, immature, start.mortality)
         removals = (state.catch * self.stock.unreported[future.epoch[:-1]]).sum(axis=1)

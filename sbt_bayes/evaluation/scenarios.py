@@ -40,7 +40,7 @@ class World:
     release_years: Ints
     fecundity_change: Floats  # [epoch, age]
     phi_change: Floats  # [epoch, age]
-    immature: Floats  # [epoch, age]
+    immature: Floats | None  # [epoch, age]; None where each draw has its own
     age_reading: Floats  # [epoch, fishery, true age, recorded age]
 
     def cpue_sd(self, start: Start) -> float:

@@ -55,13 +55,15 @@ class OperatingModel:
         """The positions of the years that set the fisheries' shares."""
         return slice(-int(self.common.attrs["recent_years"]), None)
 
-    def immature(self, mean_length: Floats) -> Floats:
-        """Para 43's 1 - m at age, from lengths ``[..., season, age]``."""
-        length = mean_length[..., 1, :]
-        if self.common.attrs["spawning"] == "tro":
-            return 1 - maturity_at_length(length)
-        young = np.arange(length.shape[-1]) < self.common.attrs["maturity_age"]
-        return np.broadcast_to(young, length.shape).astype(float)
+    def immature(self, mean_length: Floats) -> Floats | None:
+        """Para 43's 1 - m from lengths ``[..., season, age]``. None if maturity is by age."""
+        by_length = self.common.attrs["spawning"] == "tro"
+        return 1 - maturity_at_length(mean_length[..., 1, :]) if by_length else None
+
+
+def immature_share(by_length: Floats | None, fecundity: Floats) -> Floats:
+    """Para 43's 1 - m in one draw. A grid's draws can differ in their age at maturity."""
+    return (fecundity == 0).astype(float) if by_length is None else by_length
 
 
 class Start(NamedTuple):
@@ -110,10 +112,9 @@ def load_starts(
         recent=model.recent,
         year_classes=_year_classes(common, settings),
         reported=common["reported_catch"].values[model.recent].sum(axis=0),
-        immature_weight=common["stock_weight"].values
-        * model.immature(common["mean_length"].values),
+        immature=model.immature(common["mean_length"].values),
         weight=np.ascontiguousarray(common["weight"].values[-1]),
-        stock_weight=np.ascontiguousarray(common["stock_weight"].values[-1]),
+        stock_weight=np.ascontiguousarray(common["stock_weight"].values),
     )
     starts = {}
     for at in range(0, len(labels), _DRAWS_AT_ONCE):
@@ -139,9 +140,9 @@ class _Shared(NamedTuple):
     recent: slice
     year_classes: slice | None
     reported: Floats
-    immature_weight: Floats
+    immature: Floats | None
     weight: Floats
-    stock_weight: Floats
+    stock_weight: Floats  # [year, age]
 
 
 def _year_classes(common: xr.Dataset, settings: ProjectSettings) -> slice | None:
@@ -160,10 +161,9 @@ def _year_classes(common: xr.Dataset, settings: ProjectSettings) -> slice | None
 
 def _start(draw: Mapping[str, Any], shared: _Shared, settings: ProjectSettings) -> Start:
     mortality, fecundity, numbers = draw["M"], draw["fecundity"], draw["numbers"]
-    unfished = stock_measures(
-        draw["initial_numbers"][None], fecundity[:1], shared.immature_weight[:1], mortality
-    )
-    ratios = stock_measures(numbers, fecundity, shared.immature_weight, mortality) / unfished
+    immature = shared.stock_weight * immature_share(shared.immature, fecundity)
+    unfished = stock_measures(draw["initial_numbers"][None], fecundity[:1], immature[:1], mortality)
+    ratios = stock_measures(numbers, fecundity, immature, mortality) / unfished
     reported_ratios = np.full((len(ratios), len(REPORTED_YEARS)), np.nan)
     for column, year in enumerate(REPORTED_YEARS):
         if shared.years[0] <= year <= shared.years[-1]:
@@ -183,7 +183,7 @@ def _start(draw: Mapping[str, Any], shared: _Shared, settings: ProjectSettings) 
     if taken.any():
         at_msy = maximum_sustainable_yield(
             *curve, mortality, fecundity[-1], draw["selectivity"][:fisheries], shared.weight,
-            shared.stock_weight, SEASON[:fisheries], taken / taken.sum(),
+            shared.stock_weight[-1], SEASON[:fisheries], taken / taken.sum(),
         )[1:]  # fmt: skip
     # Copies, so that the whole history is not kept alive by a view of it.
     return Start(

@@ -11,7 +11,7 @@ from pytest import approx
 from statsmodels.tsa.stattools import acf
 
 from sbt_bayes import InputError, fixed_case, project
-from sbt_bayes.evaluation import tables
+from sbt_bayes.evaluation import experiment, tables
 from sbt_bayes.evaluation.design import make_design
 from sbt_bayes.evaluation.population import advance, new_state, stock_measures
 from sbt_bayes.evaluation.scenarios import stock_under
@@ -55,6 +55,26 @@ def test_para_43_by_hand():
     numbers, fecundity, immature = np.array([[[10.0, 4, 2]], [[0, 1, 3]], [[1, 1, 0]]])
     found = stock_measures(numbers, fecundity, immature, -np.log([0.5, 0.8, 0.1]))
     assert found.ravel() == approx([10, 14, 10 * 0.5 * 3.4 + 4 * 3.4 + 2 * 3])
+
+
+def test_each_draw_keeps_its_own_age_at_maturity(model):
+    """As in a grid over that age: here 8 in the first draw, and one more in each of the next."""
+
+    def history(draws):
+        stock = model.history(draws).assign_attrs(spawning="biomass", maturity_age=8 + draws[0])
+        mature = xr.DataArray(8 + np.array(draws), dims="draw") <= stock.age
+        fecundity = (stock.stock_weight * mature).transpose("draw", "year", "age")
+        return stock.assign(fecundity=fecundity.copy(data=np.ascontiguousarray(fecundity)))
+
+    tree = project(replace(model, history=history), replicates=5, years=1)
+    first = tree["replicates"].to_dataset().squeeze()
+    for row, draw in enumerate(first.draw.values.tolist()):
+        h = model.history([draw]).isel(draw=0, year=-1)
+        numbers = np.append(first.recruitment[row], h.next_numbers[1:])
+        weight = h.stock_weight.values[: 8 + draw]
+        young, unfished = (n[: 8 + draw] @ weight for n in (numbers, h.initial_numbers.values))
+        assert first.non_spawning_biomass[row].item() == approx(young)
+        assert first.non_spawning_ratio[row].item() == approx(young / unfished)
 
 
 def test_tier_1_has_five_cases_and_no_seed(run):
@@ -107,11 +127,13 @@ def test_procedures_face_the_same_futures(run):
     assert (early == early[:, :1]).all()
 
 
-def test_a_replicate_is_the_same_in_any_run(run):
+def test_a_replicate_is_the_same_in_any_run(run, monkeypatch):
     procedures = ["cpue-slope", "cape-town"]
-    few, many = run(procedures, years=6), run(procedures, workers=2, replicates=102, years=9)
+    few, whole = run(procedures, years=6), run(procedures, replicates=7, years=9)
+    monkeypatch.setattr(experiment, "_CHUNK", 3)
+    many = run(procedures, workers=2, replicates=7, years=9)
     xr.testing.assert_identical(few, many.isel(replicate=slice(4), year=slice(6)))
-    xr.testing.assert_identical(many, run(procedures, replicates=102, years=9))
+    xr.testing.assert_identical(many, whole)
 
 
 def test_changing_the_future_leaves_earlier_decisions(run):

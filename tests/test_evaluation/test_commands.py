@@ -143,7 +143,7 @@ def test_bad_settings_write_nothing(model, tmp_path, settings, words):
 
 
 def test_a_stopped_run_continues_and_changes_nothing(model, tmp_path, monkeypatch):
-    started, stop_at, run_chunk = [], [200], experiment.run_chunk
+    started, stop_at, run_chunk = [], [4], experiment.run_chunk
 
     def watched(chunk):
         started.append(chunk.replicates[0][0])
@@ -153,17 +153,19 @@ def test_a_stopped_run_continues_and_changes_nothing(model, tmp_path, monkeypatc
 
     def run(seed, **more):
         started.clear()
-        return project(model, procedure="cpue-slope", replicates=250, years=3, seed=seed, **more)
+        return project(model, procedure="cpue-slope", replicates=5, years=3, seed=seed, **more)
 
     monkeypatch.setattr(experiment, "run_chunk", watched)
+    monkeypatch.setattr(experiment, "_CHUNK", 2)
+    monkeypatch.setattr("sbt_bayes.report.parts.png", lambda figure: b"")
     for seed in (1, 2):
         with pytest.raises(KeyboardInterrupt):
             run(seed, out=tmp_path)
         # The first is the rehearsal. Another seed takes nothing from the stopped run.
-        assert started == [0, 0, 100, 200]
+        assert started == [0, 0, 2, 4]
     stop_at.clear()
     continued = run(2, out=tmp_path)
-    assert started == [0, 200]
+    assert started == [0, 4]
     xr.testing.assert_equal(continued, run(2))
     record = json.loads((tmp_path / "project.record.json").read_text(encoding="utf-8"))
     assert record["seed"] == 2
