@@ -171,9 +171,13 @@ def test_a_catch_that_cannot_be_supplied(model):
     assert "could not supply" in tree.attrs["warnings"]
 
 
+@pytest.fixture(scope="module")
+def trial(model):
+    return make_design(ProjectSettings(years=3, **MODE), {"base": model}, []).trials[0]
+
+
 @given(st.permutations(range(6)), st.lists(st.floats(0, 5e5), min_size=6, max_size=6))
-def test_large_quotas_do_not_depend_on_the_order_of_fisheries(model, order, quotas):
-    trial = make_design(ProjectSettings(years=3, **MODE), {"base": model}, []).trials[0]
+def test_large_quotas_do_not_depend_on_the_order_of_fisheries(trial, order, quotas):
     future, start = trial.worlds[0].future, trial.starts[0]
     stock = stock_under(trial.worlds[0], start)
 

@@ -23,10 +23,14 @@ from sbt_bayes.evaluation.scenarios import stock_under
 from sbt_bayes.evaluation.settings import ProjectSettings
 
 
-def test_the_first_year_continues_each_draws_last(example_fit):
-    fit = load_fit(example_fit)
-    first = project(fit, replicates=3, years=1)["replicates"].to_dataset().squeeze()
-    last = stock_history(fit, first.draw.values.tolist()).isel(year=-1)
+@pytest.fixture(scope="module")
+def fitted(example_fit):
+    return load_fit(example_fit)
+
+
+def test_the_first_year_continues_each_draws_last(fitted):
+    first = project(fitted, replicates=3, years=1)["replicates"].to_dataset().squeeze()
+    last = stock_history(fitted, first.draw.values.tolist()).isel(year=-1)
     alive = (last.numbers * last.survival).values
     numbers = np.column_stack([np.zeros(3), alive[:, :-2], alive[:, -2:].sum(axis=1)])
     depletion = (numbers * last.fecundity.values).sum(axis=1) / last.B0.values
@@ -35,8 +39,8 @@ def test_the_first_year_continues_each_draws_last(example_fit):
     assert first.catch.values == approx(float(last.reported_catch.sum()))
 
 
-def test_the_projections_step_repeats_the_fits_last_year(example_fit):
-    model = operating_model(example_fit)
+def test_the_projections_step_repeats_the_fits_last_year(fitted):
+    model = operating_model(fitted)
     trial = make_design(ProjectSettings(years=1, replicates=1), {"base": model}, []).trials[0]
     start, world = trial.starts[0], trial.worlds[0]
     last = model.history(trial.draws).isel(draw=0, year=-1)
@@ -50,14 +54,14 @@ def test_the_projections_step_repeats_the_fits_last_year(example_fit):
     assert state.numbers[-1, 1:] == approx(last.next_numbers.values[1:], rel=1e-12)
 
 
-def test_project_then_metarule(command, example_fit, example_data, tmp_path):
+def test_project_then_metarule(command, example_fit, fitted, example_data, tmp_path):
     out, both = tmp_path / "試験", ("--procedure", "zero", "--procedure", "cape-town")
     status, printed = command(
         "project", example_fit, *both, "--replicates", 5, "--years", 6, "--workers", 1, "--out", out
     )
     section = stored_section(out)
     assert status == 0 and "simulated" in printed and "simulated" in section.title
-    for warning in fit_warnings(load_fit(example_fit)):
+    for warning in fit_warnings(fitted):
         assert warning in printed and warning in section.warnings
     paths, table = (pd.read_csv(out / f"{name}.csv") for name in ("trajectories", "statistics"))
     assert list(paths)[:5] == ["quantity", "year", "median", "lower", "upper"]
@@ -77,9 +81,10 @@ def test_project_then_metarule(command, example_fit, example_data, tmp_path):
     assert metarule.stored_section(tmp_path / "review").findings[1] in printed
 
 
-def test_a_scenario_can_start_from_another_fit(model, example_fit):
+def test_a_scenario_can_start_from_another_fit(model, example_fit, fitted):
     config = {"project": {"scenarios": {"other": {"fit": str(example_fit)}}, "keep": 0}}
-    other, own = (project(x, replicates=2, config=config) for x in (model, example_fit))
+    other = project(model, replicates=2, config=config)
+    own = project(fitted, replicates=2, config={"project": {"scenarios": {"other": {}}, "keep": 0}})
     xr.testing.assert_equal(other["trajectories"], own["trajectories"])
     with pytest.raises(InputError, match="same --last-year"):
         project(model, config=config, scenario=["base", "other"], replicates=2)
@@ -100,14 +105,12 @@ def test_gaps_between_real_and_simulated_data_are_warned_of(model):
         assert words in tree.attrs["warnings"]
 
 
-def test_the_first_decision_of_a_projection_is_that_of_the_tac_command(example_fit, example_data):
+def test_the_first_decision_of_a_projection_is_that_of_the_tac_command(fitted, example_data):
     config = {
         "project": {"first_decision": 2025, "lag": 1},
         "cape_town": {"min_change": 0, "max_change": 1e5},
     }
-    tree = project(
-        example_fit, procedure="cape-town", tac=2e4, replicates=1, years=1, config=config
-    )
+    tree = project(fitted, procedure="cape-town", tac=2e4, replicates=1, years=1, config=config)
     advice = tac(example_data, year=2025, current_tac=2e4, config=config)
     assert 0 < abs(advice.change) < 1e5
     assert tree["replicates"]["tac"].item() == approx(advice.tac, rel=1e-9)
