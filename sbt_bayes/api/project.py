@@ -11,8 +11,8 @@ from sbt_bayes.api.experiments import Fit, Rules, project_settings, resumable, s
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.evaluation import tables
-from sbt_bayes.evaluation.design import make_design
-from sbt_bayes.evaluation.summary import evaluate
+from sbt_bayes.evaluation.design import chosen_scenarios, make_design
+from sbt_bayes.evaluation.summary import check_kept, evaluate
 from sbt_bayes.io.formats import read_tree, write_csv, write_tree
 from sbt_bayes.io.results import check_writable, open_result, write_result
 from sbt_bayes.report.parts import Section
@@ -50,6 +50,8 @@ def project(
     s, functions = project_settings(
         config, procedure, scenario=scenario, seed=seed, tac=tac, **flags
     )
+    # Before the replicates are planned, which is slow when there are many.
+    check_kept(s, len(s.procedure) * (1 if s.tier == 5 else len(chosen_scenarios(s))))
     if out is not None:
         check_writable(Path(out))
     setup = set_up(fit, config, s, functions)

@@ -15,7 +15,7 @@ from sbt_bayes.evaluation.design import Design, Trial
 from sbt_bayes.evaluation.experiment import Arrays, run_experiment
 from sbt_bayes.evaluation.loop import DECISION
 from sbt_bayes.evaluation.population import QUANTITIES
-from sbt_bayes.evaluation.settings import MAX_KEPT_YEARS
+from sbt_bayes.evaluation.settings import MAX_KEPT_YEARS, ProjectSettings
 from sbt_bayes.evaluation.statistics import catch_changes, probability, quantiles
 from sbt_bayes.procedures.catalogue import Procedure
 
@@ -25,15 +25,21 @@ _EVENT_KEYS = ("events", "replicates_with")
 _SUMMARIES = ("median", "p10", "p90", "mean", "defined")
 
 
-def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor) -> xr.DataTree:
-    """Run the experiment and sum it up, in the layout of ``projection.nc``."""
-    s, first = design.settings, design.first_year
-    shape, kept = (len(procedures), len(design.trials)), min(s.keep, s.total_replicates)
-    if shape[0] * shape[1] * kept * s.years > MAX_KEPT_YEARS:
+def check_kept(s: ProjectSettings, cells: int) -> None:
+    """Refuse to store too many series, over this many pairs of procedure and scenario."""
+    kept = min(s.keep, s.total_replicates)
+    if cells * kept * s.years > MAX_KEPT_YEARS:
         raise InputError(
             f"Storing {kept:,} replicates of each procedure and scenario is past the limit of "
             f"{MAX_KEPT_YEARS:,} replicates times years. Lower project.keep."
         )
+
+
+def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor) -> xr.DataTree:
+    """Run the experiment and sum it up, in the layout of ``projection.nc``."""
+    s, first = design.settings, design.first_year
+    shape, kept = (len(procedures), len(design.trials)), min(s.keep, s.total_replicates)
+    check_kept(s, shape[0] * shape[1])
     cells = [
         _summarise(design, trial, chunks)
         for _, trial, chunks in run_experiment(design, procedures, executor)

@@ -1,5 +1,6 @@
 """The files inside a result: CSV, JSON and netCDF. None of them can hold code."""
 
+import io
 import json
 import math
 from pathlib import Path
@@ -61,7 +62,9 @@ def write_tree(tree: xr.DataTree, path: Path) -> None:
     """Write labelled arrays as netCDF, with the format version."""
     tree.attrs["format_version"] = FORMAT_VERSION
     # HDF5 crashes the process if a write fails, as on a full disk. So it writes to memory.
-    path.write_bytes(tree.to_netcdf(engine="h5netcdf"))
+    content = io.BytesIO()
+    tree.to_netcdf(content, engine="h5netcdf")
+    path.write_bytes(content.getvalue())
 
 
 def read_tree(path: Path) -> xr.DataTree:
