@@ -39,6 +39,8 @@ class FolderShelf:
                 np.savez(file, **value)
             partial.replace(self._path(key))
         except OSError as error:
+            with suppress(OSError):
+                partial.unlink()
             raise InputError(
                 f"{self.folder.parent}: finished work could not be kept ({error}). "
                 "Free some disk space and run again."
