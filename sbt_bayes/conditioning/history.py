@@ -59,8 +59,8 @@ def stock_history(
 
     Common to all draws, in tonnes and cm: ``weight[year, fishery, age]``, ``stock_weight[year,
     age]``, ``mean_length`` and ``sd_length[year, season, age]``, ``reported_catch[year, fishery]``.
-    The attribute ``spawning`` is ``tro`` or ``biomass``, ``maturity_age`` and ``recent_years`` are
-    the settings of those names, and ``simulated`` is 1 for a fit to simulated data.
+    The attribute ``spawning`` is ``tro`` or ``biomass``, ``recent_years`` is the setting of that
+    name, and ``simulated`` is 1 for a fit to simulated data.
     """
     if cases is None:
         labels: list[Any] = list(range(count_draws(fit)) if draws is None else draws)
@@ -98,7 +98,6 @@ def stock_history(
         },
         {
             "spawning": settings.spawning,
-            "maturity_age": settings.maturity_age,
             "recent_years": settings.recent_years,
             "simulated": int(fit.attrs["simulated"]),
         },
@@ -123,6 +122,9 @@ def _one_draw(problem: Problem, predicted: Predictions) -> dict[str, Any]:
     index = {name: getattr(settings.parameters, name).centre for name in ("omega", "sigma_cpue")}
     if "cpue" in problem.observed:
         index = {name: values[name] for name in (*index, "log_q")}
+        # Future indices are as imprecise as the last few, whose own CV may have been added.
+        variance = values["cpue_variance"][-settings.recent_years :].mean()
+        index["sigma_cpue"] = np.sqrt(index["sigma_cpue"] ** 2 + variance)
         years, creep = problem.coords["cpue_year"], np.exp(values["cpue_log_creep"])
         step = (creep[-1] - creep[-2]) / (years[-1] - years[-2]) if len(years) > 1 else 0.0
         index |= {"creep": creep[-1] + step * (problem.years[-1] - years[-1]), "creep_step": step}

@@ -26,7 +26,6 @@ CASE_POINTS = {
     "B0_low": ("B0", 0.05),
     "B0_high": ("B0", 0.95),
 }
-CASES = ("mode", *CASE_POINTS)
 _VECTORS = {"log_recruitment": "year", "log_selectivity": "selectivity_cell"}
 
 

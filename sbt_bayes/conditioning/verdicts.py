@@ -16,6 +16,8 @@ _MORE_DRAWS = "Raise draws and pilot under [condition.sampler], and run again."
 _FIX_SOME = "Check the data and the priors, or fix a parameter that the data cannot settle."
 # A parameter is against a bound when half of its draws are this near, as a share of its range.
 _NEAR_BOUND = 0.02
+# At this harvest rate the soft cap leaves 2.5% of the age's catch untaken.
+_SHORT_HARVEST = 0.85
 
 
 @dataclass(frozen=True)
@@ -119,13 +121,13 @@ def _nuts_verdicts(found: dict[str, Any]) -> list[Verdict]:
 def model_verdicts(fit: xr.DataTree) -> list[Verdict]:
     """Whether the stock supplies the catch, has an MSY, and is free of its priors' bounds."""
     status = fit["status"]
-    capped = float((status["largest_harvest"] > 1).mean())
+    capped = float((status["largest_harvest"] > _SHORT_HARVEST).mean())
     missing, draws = int(status["MSY"].isnull().sum()), status["MSY"].size
     verdicts = [
         Verdict(
             "Catch supplied",
             capped < 0.05,
-            f"In {capped:.1%} of draws, some catch asks for more fish of an age than there are.",
+            f"In {capped:.1%} of draws, some catch asks for over {_SHORT_HARVEST:.0%} of an age.",
             f"Harvest rates above {EXACT_HARVEST} are softened, so that catch is not all taken. "
             "Check the catches and the selectivity ages.",
         ),

@@ -49,16 +49,20 @@ def test_profiles_are_lowest_at_the_mode(checked, example_fit):
         assert 1.5 < rows.change.max() < 10
 
 
-def test_a_spoilt_index_is_caught(own_data, example_settings, tmp_path):
+def test_a_spoilt_index_is_caught(own_data, settings_with, tmp_path):
     series = pd.read_csv(own_data / "cpue.csv")
     series["CPUE"] *= np.exp(0.7 * np.sin(series.Year / 2.5))
-    series.to_csv(tmp_path / "index.csv", index=False)
+    series.assign(cv=0.05).to_csv(tmp_path / "index.csv", index=False)
+    config = settings_with(add_cpue_cv=True)
     out = tmp_path / "fit"
     sbt_bayes.condition(
-        own_data, out=out, config=example_settings, cpue=tmp_path / "index.csv", mode_only=True
+        own_data, out=out, config=config, cpue=tmp_path / "index.csv", mode_only=True
     )
     verdicts = sbt_bayes.diagnose(out, config={"diagnose": QUICK})["verdicts"].set_index("check")
     assert not verdicts.passed[["Fit to cpue", "Runs test on CPUE"]].any()
+    # Projections must meet the index's own error too.
+    future = stock_history(sbt_bayes.load_fit(out), [0]).sigma_cpue.item()
+    assert future == pytest.approx(np.sqrt(0.2**2 + np.log(1 + 0.05**2)))
 
 
 def test_mohns_rho_by_hand():

@@ -61,7 +61,7 @@ def test_each_draw_keeps_its_own_age_at_maturity(model):
     """As in a grid over that age: here 8 in the first draw, and one more in each of the next."""
 
     def history(draws):
-        stock = model.history(draws).assign_attrs(spawning="biomass", maturity_age=8 + draws[0])
+        stock = model.history(draws).assign_attrs(spawning="biomass")
         mature = xr.DataArray(8 + np.array(draws), dims="draw") <= stock.age
         fecundity = (stock.stock_weight * mature).transpose("draw", "year", "age")
         return stock.assign(fecundity=fecundity.copy(data=np.ascontiguousarray(fecundity)))
