@@ -14,7 +14,6 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
-import sbt_bayes
 from sbt_bayes.api.config import SECTIONS, section_model
 from sbt_bayes.cli.app import app
 from sbt_bayes.core import limits as stated
