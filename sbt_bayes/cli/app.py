@@ -1,5 +1,6 @@
 """The ``sbt-bayes`` program. Commands import their work when called, so that help is quick."""
 
+import gc
 import io
 import sys
 from importlib import import_module
@@ -35,6 +36,8 @@ def main(arguments: list[str] | None = None) -> None:
         # A console that cannot show a file's name must not stop the run.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # Importing the libraries makes millions of objects, which frequent collections would all walk.
+    gc.set_threshold(100_000)
     try:
         app(arguments, prog_name="sbt-bayes")
     except InputError as error:

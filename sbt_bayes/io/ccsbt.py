@@ -1,5 +1,6 @@
 """A data folder in CCSBT's layout, read into labelled arrays."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -45,10 +46,16 @@ def read_stock_data(
     """
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. Give the folder that holds catch.csv.")
-    groups = {
-        "catch": read_catch(_required(folder, "catch"), options),
-        "growth": read_growth(folder, options),
-    }
+    groups, faults = {}, []
+
+    def read(name: str, reader: Callable[..., xr.Dataset], path: Path) -> None:
+        try:
+            groups[name] = reader(path, options)
+        except InputError as fault:
+            faults.append(str(fault))
+
+    read("catch", lambda folder, options: read_catch(_required(folder, "catch"), options), folder)
+    read("growth", read_growth, folder)
     readers = {
         "unaccounted": read_catch,
         "overcatch_LL1": read_overcatch,
@@ -64,7 +71,7 @@ def read_stock_data(
     for name, stems in _OPTIONAL.items():
         path = cpue if name == "cpue" and cpue else find_table(folder, *stems)
         if path and name not in skip:
-            groups[name] = readers[name](path, options)
+            read(name, readers[name], path)
     known = [*_OTHER_STEMS, *(stem for stems in _OPTIONAL.values() for stem in stems)]
     notices = []
     for path in sorted(folder.iterdir()):
@@ -72,11 +79,11 @@ def read_stock_data(
         if path.suffix.lower() not in _TABLE_SUFFIXES or stem.startswith((".", "~$")):
             continue
         if stem.endswith("_index"):
-            groups[f"survey_{stem.removesuffix('_index')}"] = observations.read_survey(
-                path, options
-            )
+            read(f"survey_{stem.removesuffix('_index')}", observations.read_survey, path)
         elif stem not in map(str.lower, known) and not (cpue and cpue.samefile(path)):
             notices.append(f"{path.name} is not an input's name. {suggestion(stem, known)}")
+    if faults:
+        raise InputError("\n".join(faults))
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {
         "simulated": int((folder / "SIMULATED.txt").exists()),

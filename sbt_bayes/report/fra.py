@@ -28,7 +28,5 @@ def section(
     summary = result.summary
     if summary["simulated"]:
         title += " (simulated data)"
-        for item in items:
-            if isinstance(item, Chart):
-                item.figure.suptitle("Simulated data", x=0.99, ha="right", fontsize=8)
-    return Section(title, findings, list(summary["warnings"]), list(summary["notes"]), items)
+    whole = Section(title, findings, list(summary["warnings"]), list(summary["notes"]), items)
+    return whole.stamped(summary["simulated"])

@@ -47,6 +47,13 @@ def test_a_bad_file_exits_2_and_writes_nothing(command, own_data, tmp_path, stem
     assert not (tmp_path / "out").exists()
 
 
+def test_the_faults_of_several_files_are_listed_together(command, own_data):
+    edit(own_data, "catch", first_row("LL1", -5))
+    edit(own_data, "GTs", first_row("Nmatch", 20_000))
+    status, printed = command("condition", own_data)
+    assert status == 2 and "catch.csv, row 2" in printed and "GTs.csv, row 2" in printed
+
+
 def test_a_missing_file_leaves_an_earlier_fit_whole(command, own_data, example_fit):
     (own_data / "catch.csv").unlink()
     status, printed = command("condition", own_data, "--out", example_fit)
