@@ -1,5 +1,6 @@
 """The ``sbt-bayes`` program. Commands import their work when called, so that help is quick."""
 
+import atexit
 import gc
 import io
 import sys
@@ -36,8 +37,9 @@ def main(arguments: list[str] | None = None) -> None:
         # A console that cannot show a file's name must not stop the run.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # Importing the libraries makes millions of objects, which frequent collections would all walk.
+    # Importing the libraries makes millions of objects, which every collection would walk.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="sbt-bayes")
     except InputError as error:
