@@ -17,6 +17,8 @@ PRESET_2002: dict[str, Any] = {
         "sigma_cpue": {"prior": "uniform", "lower": 0.2, "upper": 2.0},
     },
     "data": {"parent_offspring": False, "half_siblings": False, "gene_tags": False},
+    # With less to fix its scale, this posterior has longer tails, which take more draws.
+    "sampler": {"draws": 2000},
 }
 
 
