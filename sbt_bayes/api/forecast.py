@@ -6,6 +6,7 @@ from sbt_bayes.api.config import Config, PathLike, load_settings
 from sbt_bayes.api.stocks import finish, holds_fit, load_stock, stored
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.io.results import check_writable
+from sbt_bayes.reference.agreement import forecast_warnings
 from sbt_bayes.reference.forecast import run_forecast
 from sbt_bayes.reference.result import Result
 from sbt_bayes.reference.settings import ForecastSettings, RecruitmentSettings, RefpointsSettings
@@ -49,6 +50,9 @@ def forecast(
         )
     assessed, series, origin = load_stock(folder, config, weights, basis)
     result = run_forecast(assessed, series, basis, s)
+    doubts = list(forecast_warnings(assessed, s))
+    origin.account.warnings += doubts
+    result.summary["warnings"] += doubts
     settings = {"recruitment": weights, "refpoints": basis, "forecast": s}
     return finish("forecast", result, origin, out, settings, forecast_section)
 

@@ -3,14 +3,21 @@
 from pathlib import Path
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
-from sbt_bayes.api.stocks import finish, holds_fit, load_draws, load_stock, stored
+from sbt_bayes.api.stocks import (
+    check_stock,
+    finish,
+    holds_fit,
+    load_draws,
+    load_stock,
+    refuse_stock_settings,
+    stored,
+)
 from sbt_bayes.io.results import check_writable
 from sbt_bayes.reference.bridge import refpoints_by_draw
-from sbt_bayes.reference.forecast import check_years
 from sbt_bayes.reference.points import Points
-from sbt_bayes.reference.recruits import Recruitment, future_regime
+from sbt_bayes.reference.recruits import Recruitment
 from sbt_bayes.reference.result import Result
-from sbt_bayes.reference.settings import ForecastSettings, RecruitmentSettings, RefpointsSettings
+from sbt_bayes.reference.settings import RecruitmentSettings, RefpointsSettings
 from sbt_bayes.report.parts import Section
 from sbt_bayes.report.refpoints import refpoints_section
 
@@ -32,9 +39,9 @@ def refpoints(
 ) -> Result:
     """Find MSY, the levels defined from it, per-recruit reference points and rule 1B's proxies.
 
-    ``stock`` is a stock folder, or the folder of an SBT fit. Other arguments take precedence over
-    the ``[refpoints]`` settings. In the result, ``["refpoints"]`` is the DataFrame of ``quantity,
-    value, mc_error``, ``.tables`` holds every table and ``.summary`` the rest.
+    ``stock`` is a stock's folder or file, or an SBT fit's folder. Other arguments take precedence
+    over the ``[refpoints]`` settings. In the result, ``["refpoints"]`` is the DataFrame of
+    ``quantity, value, mc_error``, ``.tables`` holds every table and ``.summary`` the rest.
     """
     flags = {"curve": curve, "method": method, "ar": ar, "catch_equation": catch_equation}
     sizes = {"seed": seed, "runs": runs, "years": years, "draws": draws}
@@ -43,6 +50,8 @@ def refpoints(
     if out is not None:
         check_writable(Path(out))
     if holds_fit(folder):
+        refuse_stock_settings(folder, weights, "recruit_age")
+        refuse_stock_settings(folder, s, "last_year", "F_before_spawning", "M_before_spawning")
         each, origin = load_draws(folder, s.draws)
         result = refpoints_by_draw(each, weights, s, str(folder))
     else:
@@ -53,14 +62,8 @@ def refpoints(
 
 
 def check_inputs(folder: PathLike, config: Config = None) -> None:
-    """Read a stock folder and check the three commands' settings against it, without computing."""
-    weights = load_settings(config, "recruitment", RecruitmentSettings)
-    s = load_settings(config, "refpoints", RefpointsSettings)
-    ahead = load_settings(config, "forecast", ForecastSettings)
-    stock, series, _ = load_stock(Path(folder), config, weights, s)
-    for recruits in filter(None, (s, ahead.mse)):
-        future_regime(series, recruits)
-    check_years(stock, ahead)
+    """Read a stock and check the three commands' settings against it, without computing."""
+    check_stock(folder, config, series_will_do=False).raise_faults()
 
 
 def stored_section(folder: Path) -> Section:

@@ -9,16 +9,22 @@ import numpy as np
 import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
+from sbt_bayes.core.account import Account, FileAccount
+from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice, progress
 from sbt_bayes.core.settings import Settings
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
-from sbt_bayes.io.fra import is_simulated, read_stock
+from sbt_bayes.io.fra import Stated, StockFiles, is_simulated, read_series, read_stock
+from sbt_bayes.io.fra_files import holds_stock
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.results import kinds_in, open_result, write_result
+from sbt_bayes.reference import agreement
 from sbt_bayes.reference.biology import Stock
+from sbt_bayes.reference.forecast import check_years
+from sbt_bayes.reference.recruits import future_regime
 from sbt_bayes.reference.result import Result
 from sbt_bayes.reference.series import Series, prepare_series
-from sbt_bayes.reference.settings import RecruitmentSettings, RefpointsSettings
+from sbt_bayes.reference.settings import ForecastSettings, RecruitmentSettings, RefpointsSettings
 from sbt_bayes.report.parts import Section
 
 _DRAWS_AT_ONCE = 100
@@ -30,19 +36,107 @@ class Origin:
 
     paths: list[Path]
     simulated: bool
-    warnings: list[str]
+    account: Account
+
+
+def check_stock(path: PathLike, config: Config = None, *, series_will_do: bool = True) -> Account:
+    """Read a stock's folder or file, or a recruitment series, without fitting.
+
+    The account says what was taken from where. Faults are listed in it, and not raised.
+    """
+    account, source = Account(), Path(path)
+    options, weights = ReadOptions(), RecruitmentSettings()
+    s, ahead = RefpointsSettings(), ForecastSettings()
+    with account.collecting():
+        options = load_settings(config, "read", ReadOptions)
+    with account.collecting():
+        weights = load_settings(config, "recruitment", RecruitmentSettings)
+    with account.collecting():
+        s = load_settings(config, "refpoints", RefpointsSettings)
+    with account.collecting():
+        ahead = load_settings(config, "forecast", ForecastSettings)
+    read = Account()
+    try:
+        if series_will_do and not holds_stock(source, options):
+            _read_series(source, options, weights, read)
+        else:
+            files = _read_tables(source, options, weights, s, read)
+            with read.collecting():
+                series = prepare_series(files.series, weights, files.series_source)
+                for recruits in filter(None, (s, ahead.mse)):
+                    future_regime(series, recruits)
+            stock = _stock_of(files, s, read)
+            read.warnings += agreement.forecast_warnings(stock, ahead)
+            check_years(stock, ahead)
+    except InputError as error:
+        if str(error) != "\n".join(read.faults):
+            read.faults.append(str(error))
+    account.extend(read)
+    return account
 
 
 def load_stock(
-    folder: Path, config: Config, weights: RecruitmentSettings, s: RefpointsSettings
+    path: Path, config: Config, weights: RecruitmentSettings, s: RefpointsSettings
 ) -> tuple[Stock, Series, Origin]:
-    """Read a stock folder, and check the settings against it."""
-    files = read_stock(folder, load_settings(config, "read", ReadOptions))
+    """Read a stock's folder or file, and check the settings against it."""
+    account = Account()
+    files = _read_tables(path, load_settings(config, "read", ReadOptions), weights, s, account)
     return (
-        Stock(files.tables, files.current, s),
+        _stock_of(files, s, account),
         prepare_series(files.series, weights, files.series_source),
-        Origin(files.paths, is_simulated(folder), files.warnings),
+        Origin(files.paths, is_simulated(path), account),
     )
+
+
+def load_series(
+    path: Path, config: Config, weights: RecruitmentSettings
+) -> tuple[Series, Origin, dict[str, Settings]]:
+    """The recruitment series of a file or of a stock, and the settings that it rests on."""
+    account, options = Account(), load_settings(config, "read", ReadOptions)
+    settings: dict[str, Settings] = {"recruitment": weights}
+    if holds_stock(path, options):
+        s = settings["refpoints"] = load_settings(config, "refpoints", RefpointsSettings)
+        files = _read_tables(path, options, weights, s, account)
+        series, paths = prepare_series(files.series, weights, str(path)), files.paths
+    else:
+        series, paths = _read_series(path, options, weights, account), [path]
+    return series, Origin(paths, is_simulated(path), account), settings
+
+
+def _read_series(
+    path: Path, options: ReadOptions, weights: RecruitmentSettings, account: Account
+) -> Series:
+    table = read_series(path, options, weights.recruit_age, account)
+    account.warnings += agreement.series_warnings(table, path.name)
+    return prepare_series(table, weights, str(path))
+
+
+def _read_tables(
+    path: Path,
+    options: ReadOptions,
+    weights: RecruitmentSettings,
+    s: RefpointsSettings,
+    account: Account,
+) -> StockFiles:
+    stated = Stated(s.last_year, weights.recruit_age, s.F_before_spawning, s.M_before_spawning)
+    files = read_stock(path, options, stated, account)
+    account.warnings += agreement.table_warnings(files.tables, s.catch_equation == "baranov")
+    account.warnings += agreement.series_warnings(files.series, Path(files.series_source).name)
+    return files
+
+
+def _stock_of(files: StockFiles, s: RefpointsSettings, account: Account) -> Stock:
+    plus_group = agreement.has_plus_group(files.tables, s.plus_group, account)
+    stock = Stock(files.tables, files.current, s.model_copy(update={"plus_group": plus_group}))
+    current = "" if files.current is None else f"{files.current.attrs['file']} or "
+    account.warnings += agreement.future_warnings(stock, current)
+    account.assumptions.append(
+        f"The catch equation is {s.catch_equation.title()}'s (refpoints.catch_equation). Future "
+        f"values at age that {current}refpoints.biology does not give are means of recent years."
+    )
+    if "waa_catch" not in files.tables and stock.future.catch_weight is stock.future.weight:
+        account.assumptions.append("There is no table of catch weights, so stock weights serve.")
+    return stock
 
 
 def holds_fit(path: Path) -> bool:
@@ -50,6 +144,13 @@ def holds_fit(path: Path) -> bool:
     return path.is_dir() and (
         (path / "posterior.nc").exists() or bool({"condition", "grid"} & set(kinds_in(path)))
     )
+
+
+def refuse_stock_settings(folder: Path, s: Settings, *names: str) -> None:
+    """Refuse settings that describe a stock's files, which an SBT fit would pass over."""
+    for name in names:
+        if getattr(s, name):
+            raise InputError(f"{folder}: is an SBT fit, to which {name} does not apply. Remove it.")
 
 
 def load_draws(folder: Path, most: int) -> tuple[Iterator[xr.Dataset], Origin]:
@@ -71,7 +172,11 @@ def load_draws(folder: Path, most: int) -> tuple[Iterator[xr.Dataset], Origin]:
                     yield history.isel(draw=place)
                     tick()
 
-    origin = Origin([folder / "posterior.nc"], bool(fit.attrs["simulated"]), fit_warnings(fit))
+    read = FileAccount(
+        str(folder / "posterior.nc"), layout=f"{count} of an SBT fit's {total} draws"
+    )
+    account = Account([read], warnings=list(fit_warnings(fit)))
+    origin = Origin([folder / "posterior.nc"], bool(fit.attrs["simulated"]), account)
     return draws(), origin
 
 
@@ -86,11 +191,18 @@ def finish(
     """Add what is known of the inputs, write the result if asked, and show its warnings."""
     summary = result.summary
     summary["simulated"] = origin.simulated
-    summary["warnings"] = [*origin.warnings, *summary["warnings"]]
+    unsaid = [text for text in origin.account.warnings if text not in summary["warnings"]]
+    summary["warnings"] = [*unsaid, *summary["warnings"]]
+    summary["notes"] = [*summary["notes"], *_reading_notes(origin.account)]
     if out is not None:
         record: dict[str, Any] = {name: s.model_dump(mode="json") for name, s in settings.items()}
         with write_result(
-            Path(out), kind, settings=record, seed=record[kind]["seed"], inputs=origin.paths
+            Path(out),
+            kind,
+            settings=record,
+            seed=record[kind]["seed"],
+            inputs=origin.paths,
+            account=origin.account,
         ) as folder:
             for name, table in result.tables.items():
                 write_csv(table, folder / f"{name}.csv")
@@ -99,6 +211,17 @@ def finish(
     for warning in summary["warnings"]:
         notice(f"Warning: {warning}")
     return result
+
+
+def _reading_notes(account: Account) -> list[str]:
+    """What was left out of each file or assumed of it. Files with the same note share a line."""
+    files: dict[str, list[str]] = {}
+    for file in account.files:
+        left = [f"Left out {item.what} ({item.count}): {item.why}." for item in file.left_out]
+        for note in (*left, *file.assumptions):
+            files.setdefault(note, []).append(Path(file.path).name)
+    notes = [f"{', '.join(dict.fromkeys(names))}: {note}" for note, names in files.items()]
+    return [*notes, *account.assumptions]
 
 
 def stored(folder: Path, kind: str) -> Result:

@@ -37,7 +37,7 @@ def recruitment(
         Path,
         typer.Argument(
             metavar="SR.csv",
-            help="A table of year, ssb and recruits; or a stock or SBT fit folder.",
+            help="A table of year, ssb and recruits; a stock; or an SBT fit's folder.",
         ),
     ],
     curve: Annotated[
@@ -77,7 +77,10 @@ def recruitment(
 
 def refpoints(
     stock: Annotated[
-        Path, typer.Argument(metavar="STOCK_DIR", help="Tables at age, or an SBT fit's folder.")
+        Path,
+        typer.Argument(
+            metavar="STOCK", help="A folder or file of tables at age, or an SBT fit's folder."
+        ),
     ],
     curve: Curve = None,
     method: Method = None,
@@ -115,7 +118,9 @@ def refpoints(
 
 
 def forecast(
-    stock: Annotated[Path, typer.Argument(metavar="STOCK_DIR", help="Tables at age.")],
+    stock: Annotated[
+        Path, typer.Argument(metavar="STOCK", help="A folder or file of tables at age.")
+    ],
     curve: Curve = None,
     method: Method = None,
     ar: Ar = None,

@@ -89,5 +89,5 @@ class Account:
         )
 
     def record(self) -> dict[str, Any]:
-        """The account as it is stored beside a result, in ``account.json``."""
+        """The account as it is stored beside a result, in ``<command>.account.json``."""
         return asdict(self)

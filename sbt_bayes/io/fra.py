@@ -1,22 +1,22 @@
-"""A stock in FRA's layout: tables of age by year, and optionally sr.csv and current.csv."""
+"""A stock for FRA's methods: its tables at age, its recruitment series and its current values."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sbt_bayes.core.errors import InputError, suggestion
-from sbt_bayes.io.cells import header_key
-from sbt_bayes.io.checks import refuse, refuse_repeats, years_of
+from sbt_bayes.core.account import Account, FileAccount, LeftOut
+from sbt_bayes.core.errors import InputError
+from sbt_bayes.io.at_age import AtAge, read_at_age, read_sheet
+from sbt_bayes.io.fra_files import Part, find_parts, possible_inputs
+from sbt_bayes.io.fra_series import SeriesFile, read_current, read_series_file, spans
+from sbt_bayes.io.fra_tables import aligned, years_to_use
+from sbt_bayes.io.lowestoft import heading_of, read_lowestoft
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.results import file_hash
-from sbt_bayes.io.tables import EXTENSIONS, Table, find_table, read_age_by_year, read_table
 
 _REQUIRED = {
     "naa": "numbers",
@@ -25,29 +25,24 @@ _REQUIRED = {
     "waa": "weight",
     "maa": "maturity",
 }
-_STEMS = {name: [name] for name in (*_REQUIRED, "caa", "sr", "current")}
-_STEMS["waa_catch"] = ["waa_catch", "waa.catch"]
-# Results that are often kept beside the inputs: frasyr's, and our own.
-_NOT_INPUTS = {
-    *("sr_fits", "per_recruit", "msy", "projection_deterministic", "projection_stochastic"),
-    *("fits", "series", "residuals", "autocorrelation", "bootstrap", "jackknife", "profile"),
-    *("refpoints", "at_age", "kobe", "yield_curve", "forecast", "beta", "history", "mse"),
-    *("hindcast", "truth"),
-}
-_SERIES = {
-    "year": ("year", "年", "年度"),
-    "ssb": ("ssb", "sb", "親魚量"),
-    "recruits": ("recruits", "R", "recruitment", "加入量", "加入尾数"),
-    "weight": ("weight", "weights", "w", "重み"),
-    "regime": ("regime", "レジーム"),
-}
-_CURRENT = ("age", "Fcurrent", "waa", "maa", "M", "waa_catch", "first_year", "last_year")
-_REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments", "備考")
+
+
+@dataclass(frozen=True)
+class Stated:
+    """The settings that bear on reading a stock. None leaves the matter to the files."""
+
+    last_year: int | None = None
+    recruit_age: int | None = None
+    F_before_spawning: float | None = None
+    M_before_spawning: float | None = None
 
 
 @dataclass(frozen=True)
 class StockFiles:
-    """A stock folder's contents. ``tables`` is by age and year, NaN beyond the oldest age."""
+    """A stock's contents. ``tables`` is by age and year, NaN beyond the oldest age.
+
+    Each table's attribute ``file`` names it for messages. ``series`` has wild recruits only.
+    """
 
     tables: xr.Dataset
     series: pd.DataFrame
@@ -62,168 +57,234 @@ def is_simulated(path: Path) -> bool:
     return ((path if path.is_dir() else path.parent) / "SIMULATED.txt").exists()
 
 
-def read_series(path: Path, options: ReadOptions | None = None) -> pd.DataFrame:
+def read_series(
+    path: Path,
+    options: ReadOptions | None = None,
+    recruit_age: int | None = None,
+    account: Account | None = None,
+) -> pd.DataFrame:
     """``year, ssb, recruits`` and any ``weight`` and ``regime``, in order of year."""
-    table = read_table(path, [_SERIES[name] for name in ("year", "ssb", "recruits")], options)
-    _check_columns(table, _SERIES)
-    columns: dict[str, Any] = {"year": years_of(table, *_SERIES["year"])}
-    for name in ("ssb", "recruits"):
-        columns[name] = table.numbers(*_SERIES[name])
-        problem = f"{name} must be above 0, for the fit takes logs. Correct it, or remove the row."
-        refuse(table, columns[name] <= 0, problem)
-    if table.has(*_SERIES["weight"]):
-        columns["weight"] = table.numbers(*_SERIES["weight"], minimum=0)
-    if table.has(*_SERIES["regime"]):
-        columns["regime"] = table.text(*_SERIES["regime"])
-    return pd.DataFrame(columns).sort_values("year", ignore_index=True)
+    account = account or Account()
+    file = read_series_file(Part(path), options or ReadOptions())
+    account.files.append(file.account)
+    return _wild(file.paired(recruit_age, account), file)
 
 
-def read_stock(folder: Path, options: ReadOptions | None = None) -> StockFiles:
-    """Read and check a stock folder. Calls on unchanged files share a result: do not alter it."""
-    paths = {name: path for name, stems in _STEMS.items() if (path := find_table(folder, *stems))}
-    _check_names(folder, paths)
-    for name, meaning in _REQUIRED.items():
-        if name not in paths:
-            raise InputError(f"{folder}: has no {name}.csv. Add the table of {meaning} at age.")
-    if odd := [path for path in paths.values() if not path.is_file()]:
-        raise InputError(f"{odd[0]}: is not a file. Put the table in its place.")
+def read_stock(
+    path: Path,
+    options: ReadOptions | None = None,
+    stated: Stated | None = None,
+    account: Account | None = None,
+) -> StockFiles:
+    """Read and check a stock's folder or file, and add what was read to the account.
+
+    The error lists every fault. Calls on unchanged files share a result: do not alter it.
+    """
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder. Check the path.")
     try:
-        hashes = tuple(file_hash(path) for path in paths.values())
+        hashes = tuple((file, file_hash(file)) for file in possible_inputs(path))
+        beside = tuple(sorted((path if path.is_dir() else path.parent).iterdir()))
     except OSError as error:
         raise InputError(
             f"{error.filename}: cannot be read ({error.strerror}). Check the file."
         ) from None
-    return _read_files(folder, tuple(paths.items()), hashes, options)
+    files, own = _read_once(path, options or ReadOptions(), stated or Stated(), (hashes, beside))
+    if account is not None:
+        account.extend(own)
+    own.raise_faults()
+    assert files is not None
+    return files
 
 
 # Parsing takes about as long as a forecast, and a script runs many forecasts of one stock.
 @lru_cache(4)
-def _read_files(
-    folder: Path,
-    named: tuple[tuple[str, Path], ...],
-    hashes: tuple[str, ...],
-    options: ReadOptions | None,
-) -> StockFiles:
-    paths = dict(named)
-    frames = {
-        name: read_age_by_year(path, options)
-        for name, path in paths.items()
-        if name not in ("sr", "current")
-    }
-    numbers = frames["naa"]
-    _check_numbers(paths["naa"], numbers)
-    present = numbers.notna().to_numpy()
-    for name, frame in frames.items():
-        _check_table(paths[name], name, frame, numbers, paths["naa"].name)
-    tables = xr.Dataset(
-        {name: (("age", "year"), np.where(present, f, np.nan)) for name, f in frames.items()},
-        {"age": numbers.index.to_numpy(), "year": numbers.columns.to_numpy(dtype=int)},
-        {"source": str(folder)},
-    )
-    series, warnings = _derived_series(tables), []
-    if "sr" in paths:
-        derived, series = series, read_series(paths["sr"], options)
-        warnings = _compare_series(paths["sr"], series, derived)
-    current = None
-    if "current" in paths:
-        current = _read_current(paths["current"], numbers.index[present[:, -1]], options)
-    source = str(paths.get("sr", paths["naa"]))
-    return StockFiles(tables, series, source, current, list(paths.values()), warnings)
+def _read_once(
+    path: Path, options: ReadOptions, stated: Stated, contents: object
+) -> tuple[StockFiles | None, Account]:
+    account, files = Account(), None
+    with account.collecting():
+        files = _read(path, options, stated, account)
+    return files, account
 
 
-def _check_names(folder: Path, paths: Mapping[str, Path]) -> None:
-    """A misspelt optional table would change the answer without a word, so refuse strangers."""
-    known = [name.casefold() for name in _STEMS]
-    for path in sorted(folder.iterdir()):
-        stem, suffix = path.stem.casefold(), path.suffix.lower()
-        if path in paths.values() or path.is_dir() or path.name.startswith((".", "~$")):
-            continue
-        if suffix in EXTENSIONS and suffix != ".txt":
-            stranger = stem not in _NOT_INPUTS
-        else:
-            unused = [name for name in known if name not in map(str.casefold, paths)]
-            stranger = bool(get_close_matches(stem.partition(".csv")[0], unused, cutoff=0.8))
-        if stranger:
-            remedy = suggestion(path.name, [f"{name}.csv" for name in _STEMS])
-            raise InputError(
-                f"{path}: is not one of a stock's tables. {remedy} Rename it, or move it away."
-            )
-
-
-def _check_columns(table: Table, known: Mapping[str, Sequence[str]]) -> None:
-    keys = {header_key(name) for names in known.values() for name in names}
-    for column in table.columns:
-        # A name far from all known ones is the user's own column, such as a remark.
-        close = get_close_matches(header_key(column), list(known), n=1, cutoff=0.7)
-        if header_key(column) not in keys and close and not table.has(*known[close[0]]):
-            raise InputError(
-                f"{table.path}: the column {column!r} is not known. Rename it '{close[0]}' if "
-                "that is meant, or remove it."
-            )
-
-
-def _refuse_cell(path: Path, frame: pd.DataFrame, wrong: Any, problem: str) -> None:
-    if wrong.any():
-        row, column = np.argwhere(wrong)[0]
-        age, value = frame.index[row], frame.iloc[row, column]
-        shown = "the empty cell" if np.isnan(value) else f"{value:g}"
-        raise InputError(
-            f"{path}, row {frame.attrs['rows'][age]} (age {age}): {shown} in "
-            f"{frame.columns[column]} {problem}"
-            + (f" ({wrong.sum()} cells in all.)" if wrong.sum() > 1 else "")
+def _read(path: Path, options: ReadOptions, stated: Stated, account: Account) -> StockFiles | None:
+    parts = find_parts(path, options, account)
+    for name, meaning in _REQUIRED.items():
+        if name not in parts and not any(f"both {name}." in fault for fault in account.faults):
+            lacks = f"{name}.csv" if path.is_dir() else f"table titled '{meaning} at age'"
+            account.faults.append(f"{path}: has no {lacks}. Add the table of {meaning} at age.")
+    read: dict[str, AtAge] = {}
+    given = None
+    for name, part in parts.items():
+        with account.collecting():
+            if name == "sr":
+                given = read_series_file(part, options)
+                account.files.append(given.account)
+            elif name != "current":
+                read[name] = _read_table(part, options)
+                account.files.append(read[name].account)
+    if "naa" not in read:
+        return None
+    years = years_to_use(read, stated.last_year, account)
+    frames = aligned(read, years, stated.last_year is not None, account)
+    numbers, current = read["naa"].values[list(years)], None
+    ages = numbers.index[numbers.iloc[:, -1].notna()]
+    if part_now := parts.get("current"):
+        with account.collecting():
+            current = read_current(part_now, ages, options)
+            current.attrs["file"] = part_now.path.name
+            layout = f"{', '.join(current)} by age"
+            span = int(ages[0]), int(ages[-1])
+            account.files.append(FileAccount(str(part_now.path), part_now.title, layout, ages=span))
+    if stated.recruit_age not in (None, ages[0]):
+        account.faults.append(
+            f"{read['naa'].source}: starts at age {ages[0]}, but recruitment.recruit_age is "
+            f"{stated.recruit_age}. Remove the setting, or number the ages from that age."
         )
+    if account.faults:
+        return None
+    present, dims = numbers.notna().to_numpy(), ("age", "year")
+    tables = xr.Dataset(
+        {
+            name: (dims, np.where(present, frame, np.nan), {"file": read[name].name})
+            for name, frame in frames.items()
+        },
+        {"age": numbers.index.to_numpy(), "year": np.array(years)},
+        {"source": str(path)},
+    )
+    _set_spawning_time(tables, stated, account)
+    series, source = _derived_series(tables), read["naa"].source
+    set_aside = read["naa"].values.columns.difference(list(years)).tolist()
+    if given is None:
+        account.assumptions.append(
+            f"Recruits are of age {ages[0]}, the first in the tables, and pair with the SSB of "
+            "the year of their birth."
+        )
+    else:
+        source = given.account.path
+        series = _given_series(given, series, tables, stated, set_aside, account)
+    left_out = [*set_aside, *series.attrs.get("left_out", [])]
+    if "released" in tables:
+        account.assumptions.append(
+            f"The curve and the reference points use wild recruits: those of {read['naa'].name} "
+            f"less {read['released'].name}. Future releases are forecast.added_recruits."
+        )
+    series.attrs["left_out"] = left_out
+    paths = list(dict.fromkeys(part.path for part in parts.values()))
+    return StockFiles(tables, series, source, current, paths, account.warnings)
 
 
-def _check_numbers(path: Path, numbers: pd.DataFrame) -> None:
-    for labels, what in ((numbers.index, "row of age"), (numbers.columns, "column for")):
-        if len(missing := np.setdiff1d(np.arange(labels[0], labels[-1]), labels)):
-            raise InputError(f"{path}: has no {what} {missing[0]}. Add it.")
-    values = numbers.to_numpy()
-    blank = np.isnan(values)
-    needed = np.logical_or.accumulate(~blank[::-1])[::-1]
-    needed[0] = True
-    problem = "is missing. Only the oldest ages may be blank; fill it in."
-    _refuse_cell(path, numbers, blank & needed, problem)
-    problem = "is not above 0, as recruits must be. Correct it."
-    _refuse_cell(path, numbers, values[:1] <= 0, problem)
+def _read_table(part: Part, options: ReadOptions) -> AtAge:
+    sheet = part.sheet or read_sheet(part.path, options)
+    if part.sheet is None and (heading := heading_of(sheet)):
+        return read_lowestoft(part.path, sheet, heading, options)
+    return read_at_age(part.path, sheet, options, part.title, part.start)
 
 
-def _check_table(
-    path: Path, name: str, frame: pd.DataFrame, numbers: pd.DataFrame, model: str
-) -> None:
-    axes = (frame.index, numbers.index, "row of age"), (frame.columns, numbers.columns, "year")
-    for own, expected, what in axes:
-        if len(odd := own.symmetric_difference(expected)):
-            fault = f"is not in {model}" if odd[0] in own else f"is missing, but {model} has it"
-            raise InputError(
-                f"{path}: the {what} {odd[0]} {fault}. Give every table the same ages and years."
+def _set_spawning_time(tables: xr.Dataset, stated: Stated, account: Account) -> None:
+    """Give the tables ``pf`` and ``pm``, from the settings or else the files or else 0."""
+    settings = {"pf": "F_before_spawning", "pm": "M_before_spawning"}
+    absent = []
+    for name, setting in settings.items():
+        share = getattr(stated, setting)
+        if share is not None and name in tables and (abs(tables[name] - share) > 1e-9).any():
+            account.warnings.append(
+                f"refpoints.{setting} = {share:g} replaces {tables[name].attrs['file']}, which "
+                "differs. Remove the setting to use the file."
             )
-    values, present = frame.to_numpy(), numbers.notna().to_numpy()
-    faults = {
-        f"is missing, but {model} has fish there. Fill it in.": np.isnan(values) & present,
-        "is negative. Correct it.": values < 0,
-    }
-    if name == "maa":
-        faults["is above 1. Give maturity as a proportion."] = values > 1
-    if name == "M":
-        faults["is not above 0. Correct it."] = (values == 0) & present
-    if name == "caa":
-        faults[f"is a catch, but {model} is blank there. Correct one."] = (values > 0) & ~present
-    for problem, wrong in faults.items():
-        _refuse_cell(path, frame, wrong, problem)
+        if share is None and name not in tables:
+            absent.append(setting)
+        if share is not None or name not in tables:
+            tables[name] = tables["naa"].copy(data=tables["naa"].values * 0 + (share or 0))
+            tables[name].attrs["file"] = f"refpoints.{setting}"
+    if not any((tables[name] > 0).any() for name in settings):
+        account.assumptions.append(
+            "Fish spawn at the start of the year. If not, set refpoints.F_before_spawning and "
+            "M_before_spawning."
+        )
+        return
+    sources = " and ".join(tables[name].attrs["file"] for name in settings)
+    account.assumptions.append(f"SSB is taken at spawning, after the shares in {sources}.")
+    account.warnings += [
+        f"Fish spawn later in the year, but the share of {setting[0]} before spawning is not "
+        f"given and is taken as 0. Set refpoints.{setting}."
+        for setting in absent
+    ]
 
 
 def _derived_series(tables: xr.Dataset) -> pd.DataFrame:
-    """Recruits in year t, with the SSB of year t less the age of recruitment."""
-    years, lag, numbers = tables["year"].values, int(tables["age"][0]), tables["naa"].values
-    ssb = np.nansum(numbers * tables["waa"].values * tables["maa"].values, axis=0)
+    """Wild recruits in year t, with the SSB of year t less the age of recruitment."""
+    years, lag = tables["year"].values, int(tables["age"][0])
+    at = {str(name): table.values for name, table in tables.data_vars.items()}
+    alive = at["naa"] * np.exp(-at["pf"] * at["faa"] - at["pm"] * at["M"])
+    ssb = np.nansum(alive * at["waa"] * at["maa"], axis=0)
     if not ssb.all():
         raise InputError(
             f"{tables.attrs['source']}: SSB is 0 in {years[ssb.argmin()]}. Check that year's "
             "numbers, weights and maturity."
         )
-    parents = ssb[: max(len(years) - lag, 0)]
-    return pd.DataFrame({"year": years[lag:], "ssb": parents, "recruits": numbers[0, lag:]})
+    parents, wild = ssb[: max(len(years) - lag, 0)], (at["naa"] - at.get("released", 0))[0]
+    return pd.DataFrame({"year": years[lag:], "ssb": parents, "recruits": wild[lag:]})
+
+
+def _wild(series: pd.DataFrame, file: SeriesFile) -> pd.DataFrame:
+    if "released" in series:
+        series["recruits"] -= series.pop("released")
+        if (none := series.recruits <= 0).any():
+            raise InputError(
+                f"{file.account.path}: the released fish leave no wild recruits in "
+                f"{spans(series.year[none])}. Give both in the same units."
+            )
+        file.account.assumptions.append("Its recruits include hatchery fish, which are taken out.")
+    return series
+
+
+def _distance(own: pd.Series, theirs: pd.Series) -> float:
+    """The mean difference in logs between two series, over the years that they share."""
+    return float(np.log((own[own > 0] / theirs).dropna()).abs().mean())
+
+
+def _given_series(
+    file: SeriesFile,
+    derived: pd.DataFrame,
+    tables: xr.Dataset,
+    stated: Stated,
+    set_aside: list[int],
+    account: Account,
+) -> pd.DataFrame:
+    """The stock's own series. The tables show whether it is lagged, and whether it is wild."""
+    own, theirs = file.values.set_index("year"), derived.set_index("year")
+    lag, age, name = int(tables["age"][0]), stated.recruit_age, file.table.path.name
+    as_lagged = _distance(own.ssb, theirs.ssb)
+    as_summary = _distance(own.ssb, theirs.ssb.set_axis(theirs.index - lag))
+    if not lag or as_lagged < as_summary / 2:
+        age = 0
+        file.account.assumptions.append("Each row has the SSB that produced its recruits.")
+    elif age is None and as_summary < as_lagged / 2:
+        raise InputError(
+            f"{file.account.path}: its SSB is the tables' SSB of the same year, but recruits are "
+            f"of age {lag}. Set recruit_age = {lag} under [recruitment], or lag the SSB."
+        )
+    series = file.paired(age, account)
+    last = int(tables["year"][-1])
+    late = (series.year > last) & (series.year.isin(set_aside) | (stated.last_year is not None))
+    if late.any():
+        left = series.year[late]
+        why = "the tables end before them"
+        file.account.left_out.append(LeftOut(f"years {spans(left)}", len(left), why))
+        series.attrs["left_out"] = [*series.attrs["left_out"], *left]
+        series = series[~late].copy()
+    if "released" in tables and "released" not in series:
+        released = tables["released"][0].to_series()
+        whole = _distance(own.recruits, theirs.recruits + released)
+        if whole < _distance(own.recruits, theirs.recruits):
+            series["released"] = released.reindex(series.year, fill_value=0).to_numpy()
+        else:
+            file.account.assumptions.append(f"The recruits of {name} are wild fish only.")
+    series = _wild(series, file)
+    account.warnings += _compare_series(file.table.path, series, derived)
+    return series
 
 
 def _compare_series(path: Path, series: pd.DataFrame, derived: pd.DataFrame) -> list[str]:
@@ -240,39 +301,10 @@ def _compare_series(path: Path, series: pd.DataFrame, derived: pd.DataFrame) -> 
                 "tables' units, or remove the file to have it derived from them."
             )
         if (apart := np.abs(ratio - 1) > 0.01).any():
+            later = " If fish spawn later in the year, see refpoints.M_before_spawning."
             warnings.append(
                 f"In {path.name}, {name} differs from the tables by over 1% in {apart.sum()} of "
                 f"the years, first in {years[apart][0]}. The curve is fitted to {path.name}."
+                + (later if name == "ssb" and apart.all() else "")
             )
     return warnings
-
-
-def _read_current(path: Path, ages: pd.Index, options: ReadOptions | None) -> pd.DataFrame:
-    table = read_table(path, ["age"], options)
-    keys = {header_key(name) for name in (*_CURRENT, *_REMARKS)}
-    for column in table.columns:
-        if column and header_key(column) not in keys:
-            raise InputError(
-                f"{path}: the column {column!r} is not known. {suggestion(column, _CURRENT)}"
-            )
-    own = table.integers("age")
-    refuse_repeats(table, age=own)
-    span = f"The tables' last year has ages {ages[0]} to {ages[-1]}."
-    refuse(table, ~np.isin(own, ages), f"this age is not in the stock. {span} Remove the row.")
-    if len(own) < len(ages):
-        raise InputError(f"{path}: has no row of age {ages.difference(own)[0]}. {span} Add it.")
-    columns: dict[str, Any] = {
-        name: table.numbers(name, minimum=0, maximum=1 if name == "maa" else None)
-        for name in _CURRENT[1:-2]
-        if table.has(name)
-    }
-    if "M" in columns:
-        refuse(table, columns["M"] == 0, "M is not above 0. Correct it.")
-    if table.has("first_year") != table.has("last_year"):
-        raise InputError(f"{path}: has only one of first_year and last_year. Give both or neither.")
-    if table.has("first_year"):
-        first, last = columns["first_year"], columns["last_year"] = [
-            table.integers(name) for name in _CURRENT[-2:]
-        ]
-        refuse(table, first > last, "first_year is after last_year. Correct them.")
-    return pd.DataFrame(columns, index=own).sort_index()

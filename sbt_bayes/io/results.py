@@ -16,6 +16,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError
 
 FORMAT_VERSION = 1
@@ -70,6 +71,7 @@ def write_result(
     settings: Mapping[str, Any],
     seed: int | None = None,
     inputs: Iterable[Path] = (),
+    account: Account | None = None,
 ) -> Iterator[Path]:
     """Yield a folder to write a result's files in. They reach ``out`` only if all are written."""
     check_writable(out)
@@ -84,6 +86,9 @@ def write_result(
         staging = out / f"{_STAGING}{os.urandom(6).hex()}"
         staging.mkdir()
         yield staging
+        if account is not None:
+            text = json.dumps({"format_version": FORMAT_VERSION, **account.record()}, indent=2)
+            (staging / f"{kind}.account.json").write_text(text, encoding="ascii")
         record = {
             "format_version": FORMAT_VERSION,
             "kind": kind,

@@ -34,11 +34,25 @@ class Biology:
     F: Floats
     baranov: bool = False
     plus_group: bool = True
+    F_before_spawning: Floats | float = 0.0
+    M_before_spawning: Floats | float = 0.0
 
     @cached_property
     def fecundity(self) -> Floats:
-        """What each fish adds to SSB."""
-        return self.weight * self.maturity
+        """What each fish at the start of the year adds to SSB, without fishing."""
+        return self.weight * self.maturity * np.exp(-self.M_before_spawning * self.M)
+
+    @cached_property
+    def fished_before_spawning(self) -> bool:
+        """Whether a year's SSB depends on that year's F."""
+        return bool(np.any(self.F_before_spawning * self.F))
+
+    def spawning(self, multiplier: Any) -> Any:
+        """As ``fecundity`` with fishing: by age, and then by multiplier if that matters."""
+        if not self.fished_before_spawning:
+            return self.fecundity
+        before = np.multiply.outer(multiplier, self.F_before_spawning * self.F)
+        return (self.fecundity * np.exp(-before)).T
 
     def survival(self, multiplier: Any) -> Any:
         """Survival over the year, by age and then by multiplier."""
@@ -62,7 +76,7 @@ class Stock:
     ) -> None:
         self.source = str(tables.attrs["source"])
         self.ages, self.years = tables["age"].values, tables["year"].values
-        self.baranov, self.plus_group = s.catch_equation == "baranov", s.plus_group
+        self.baranov, self.plus_group = s.catch_equation == "baranov", s.plus_group is not False
         self.lag = int(self.ages[0])
         present = np.isfinite(tables["naa"].values)
         self.classes = present.sum(axis=0)
@@ -74,42 +88,34 @@ class Stock:
         }
         self._has_catch_weight = "waa_catch" in self.past
         self.past.setdefault("waa_catch", self.past["waa"])
-        self.ssb = (self.numbers * self.past["waa"] * self.past["maa"]).sum(axis=0)
+        for name in ("pf", "pm", "released"):
+            self.past.setdefault(name, np.zeros_like(self.numbers))
+        self.released = self.past["released"][0]
+        before = self.past["pf"] * self.past["faa"] + self.past["pm"] * self.past["M"]
+        spawners = self.numbers * np.exp(-before)
+        self.ssb = (spawners * self.past["waa"] * self.past["maa"]).sum(axis=0)
         self.biomass = (self.numbers * self.past["waa"]).sum(axis=0)
-        self.warnings: list[str] = []
         self.catch = self._past_catch(present)
         self.future, self.Fcurrent = self._future(current, s)
 
     def in_year(self, index: int, F: Floats | None = None) -> Biology:
         """A past year's biology, with its own F unless another is given."""
         count = self.classes[index]
-        M, waa, waa_catch, maa, own_F = (
-            self.past[name][:, index] for name in ("M", "waa", "waa_catch", "maa", "faa")
-        )
+        names = ("M", "waa", "waa_catch", "maa", "faa", "pf", "pm")
+        M, waa, waa_catch, maa, own_F, pf, pm = (self.past[name][:, index] for name in names)
         if not self.plus_group:
             waa, waa_catch = (np.where(np.arange(len(M)) < count, w, 0) for w in (waa, waa_catch))
         if F is not None:
             own_F = F[np.minimum(np.arange(len(M)), min(len(F), count) - 1)]
-        return Biology(self.ages, M, waa, waa_catch, maa, own_F, self.baranov, self.plus_group)
+        return Biology(
+            self.ages, M, waa, waa_catch, maa, own_F, self.baranov, self.plus_group, pf, pm
+        )
 
     def _past_catch(self, present: Any) -> Floats:
-        def total(numbers: Floats) -> Floats:
-            return np.asarray((numbers * present * self.past["waa_catch"]).sum(axis=0))
-
-        own, other = (
-            total(self.numbers * caught_share(self.past["faa"], self.past["M"], baranov))
-            for baranov in (self.baranov, not self.baranov)
-        )
-        if "caa" not in self.past:
-            return own
-        catch = total(self.past["caa"])
-        if np.abs(other - catch).sum() < 0.1 * np.abs(own - catch).sum():
-            name = "pope" if self.baranov else "baranov"
-            self.warnings.append(
-                f"The catch at age follows the other catch equation. If the assessment used it, "
-                f'set catch_equation = "{name}".'
-            )
-        return catch
+        caught = self.past.get("caa")
+        if caught is None:
+            caught = self.numbers * caught_share(self.past["faa"], self.past["M"], self.baranov)
+        return np.asarray((caught * present * self.past["waa_catch"]).sum(axis=0))
 
     def _mean(self, name: str, span: tuple[int, int], setting: str) -> Floats:
         """Equation 16. Ages beyond today's plus group are first merged into it, by numbers."""
@@ -170,4 +176,13 @@ class Stock:
                     f"{self.source}: no age with any weight is {what} in the future. Check the "
                     f"recent years, or give refpoints.biology.{name}."
                 )
-        return Biology(ages, M, waa, waa_catch, maa, F, self.baranov, self.plus_group), Fcurrent
+        pf, pm = (
+            self._mean(
+                name, given.years or recent, "biology.years" if given.years else "current.csv"
+            )
+            if self.past[name].any()
+            else 0.0
+            for name in ("pf", "pm")
+        )
+        future = Biology(ages, M, waa, waa_catch, maa, F, self.baranov, self.plus_group, pf, pm)
+        return future, Fcurrent

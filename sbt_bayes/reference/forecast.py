@@ -30,11 +30,11 @@ def run_forecast(
     last = int(stock.years[-1])
     start_year = check_years(stock, s)
     recruitment = Recruitment(series, basis)
-    curve = recruitment.future.curve
-    check_recruits_follow_spawners(stock, stock.future, curve)
-    noise = recruitment.noise(last, [recruitment.future] * s.years, s.runs, s.seed)
+    recruits = recruitment.future
+    check_recruits_follow_spawners(stock, stock.future, recruits.curve)
+    noise = recruitment.noise(last, [recruits] * s.years, s.runs, s.seed)
     rule, errors, warnings = control_rule(stock, recruitment, basis, s)
-    warnings = [*stock.warnings, *recruitment.warnings, *warnings]
+    warnings = [*recruitment.warnings, *warnings]
     summary = describe(stock, recruitment, basis)
     belief = None
     if s.mse:
@@ -49,7 +49,7 @@ def run_forecast(
     betas = sorted({s.beta, *s.betas})
     with progress("Forecast", len(betas)) as tick:
         for beta in betas:
-            forecast = Forecast(stock, curve, rule, s, beta, belief)
+            forecast = Forecast(stock, recruits, rule, s, beta, belief)
             for factors in noise:
                 found = forecast.step(factors)
                 _add_rows(rows, found, forecast, in_full=beta == s.beta)
@@ -77,7 +77,9 @@ def run_forecast(
     for name, error in (their_errors if belief else errors).items():
         used = belief.rule if belief else rule
         shifted = replace(used, **{name: getattr(used, name) + error})
-        again = Forecast(stock, curve, shifted, s, s.beta, belief and replace(belief, rule=shifted))
+        again = Forecast(
+            stock, recruits, shifted, s, s.beta, belief and replace(belief, rule=shifted)
+        )
         shifts.append(_abc(again, noise) - advice.abc_mean)
     advised = {
         "ABC": float(advice.abc_mean),
@@ -98,6 +100,9 @@ def check_years(stock: Stock, s: ForecastSettings) -> int:
     start = last + 2 if s.start_year is None else s.start_year
     named = [("start_year", start, last + (2 if s.mse else 1))]
     named += [("fixed_catch", year, last + 1) for year in s.fixed_catch]
+    named += [("fixed_recruits", year, last + 1) for year in s.fixed_recruits]
+    if isinstance(s.added_recruits, dict):
+        named += [("added_recruits", year, last + 1) for year in s.added_recruits]
     if s.change_limits_until is not None:
         named.append(("change_limits_until", s.change_limits_until, start))
     for name, year, least in named:
@@ -105,6 +110,12 @@ def check_years(stock: Stock, s: ForecastSettings) -> int:
             raise InputError(
                 f"{stock.source}: forecast.{name} has the year {year}. With data to {last}, give "
                 f"one from {least} to {last + s.years}."
+            )
+    for year, known in s.fixed_recruits.items():
+        if known <= s.added_in(year):
+            raise InputError(
+                f"{stock.source}: forecast.fixed_recruits for {year} is not above added_recruits. "
+                "Give all of that year's recruits, hatchery fish included."
             )
     return start
 

@@ -26,8 +26,9 @@ def hindcast(
     first = start - stock.years[0]
     later = range(first + 1, len(stock.years))
     plan = [recruitment.in_year(stock.years[index]) for index in later]
+    wild = stock.numbers[0] - stock.released
     observed = [
-        [stock.numbers[0, index] / recruits.curve(stock.ssb[index - stock.lag])]
+        [wild[index] / recruits.curve(stock.ssb[index - stock.lag])]
         for index, recruits in zip(later, plan, strict=True)
     ]
     scenarios = {
@@ -41,10 +42,14 @@ def hindcast(
             biology = stock.in_year(index, stock.future.F)
             if step >= 0:
                 check_recruits_follow_spawners(stock, biology, plan[step].curve)
-                population.recruit(biology, plan[step].curve, noise[step])
-            ssb = population.ssb(biology)
+                # Recruits of age 0 do not spawn, so the rule's F is known before they are.
+                multiplier = rule.multiplier(s.beta, rule.ssb(s.beta, biology, population))
+                expected = plan[step].curve(population.parents(biology, multiplier))
+                population.numbers[0] += expected * noise[step] + stock.released[index]
+            multiplier = rule.multiplier(s.beta, rule.ssb(s.beta, biology, population))
+            ssb = population.ssb(biology, multiplier)
             row = {"start_year": start, "residuals": scenario, "year": stock.years[index]}
             row |= spread_of("ssb", ssb) | spread_of("recruits", population.numbers[0])
-            row |= spread_of("catch", population.fish(biology, rule.multiplier(s.beta, ssb)))
+            row |= spread_of("catch", population.fish(biology, multiplier))
             rows.append(row)
     return rows

@@ -20,7 +20,10 @@ def numbers_per_recruit(biology: Biology, multiplier: Any) -> Any:
 
 def spr(biology: Biology, multiplier: Any) -> Any:
     """SSB per recruit."""
-    return biology.fecundity @ numbers_per_recruit(biology, multiplier)
+    numbers = numbers_per_recruit(biology, multiplier)
+    if biology.fished_before_spawning:
+        return (biology.spawning(multiplier) * numbers).sum(axis=0)
+    return biology.fecundity @ numbers
 
 
 def ypr(biology: Biology, multiplier: Any) -> Any:

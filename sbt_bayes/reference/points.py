@@ -77,7 +77,7 @@ class Points:
         tables |= {"kobe": self._kobe(), "yield_curve": self._yield_curve()}
         summary = describe(self.stock, self.recruitment, s)
         summary |= {"kind": s.kind, "runs": self.runs, "years": self.years}
-        summary["warnings"] = [*self.stock.warnings, *self.recruitment.warnings, *self.warnings]
+        summary["warnings"] = [*self.recruitment.warnings, *self.warnings]
         return Result(tables, summary)
 
     def _per_recruit(self) -> dict[str, float]:
@@ -223,6 +223,7 @@ def describe(stock: Stock, recruitment: Recruitment, s: RefpointsSettings) -> di
         "recruitment": recruitment_text(recruitment, s),
         "residuals": s.residuals,
         "catch_equation": s.catch_equation,
+        "plus_group": stock.plus_group,
         "last_year": int(stock.years[-1]),
         "multiplier_of": "Fcurrent" if same else "Ffuture",
         "notes": notes,

@@ -50,20 +50,19 @@ class Population:
         """A population that can go its own way."""
         return Population(self.numbers.copy(), list(self.past_ssb), self.lag)
 
-    def recruit(self, biology: Biology, curve: Curve, factor: Any) -> Floats:
-        """Add this year's recruits. Returns the SSB that they came from."""
-        parents = self.past_ssb[-self.lag] if self.lag else self.ssb(biology)
-        self.numbers[0] += curve(parents) * factor
+    def parents(self, biology: Biology, multiplier: Any) -> Floats:
+        """The SSB that this year's recruits come from, if it is fished at these multipliers."""
+        parents = self.past_ssb[-self.lag] if self.lag else self.ssb(biology, multiplier)
         return np.broadcast_to(parents, self.numbers.shape[1])
 
-    def ssb(self, biology: Biology) -> Floats:
-        """Spawning biomass at the start of the year."""
-        return total(biology.fecundity, self.numbers)
+    def ssb(self, biology: Biology, multiplier: Any) -> Floats:
+        """Spawning biomass at the time of spawning."""
+        return total(biology.spawning(multiplier), self.numbers)
 
     def fish(self, biology: Biology, multiplier: Any) -> Floats:
         """Go through a year at these multipliers on F. Returns the catch in weight."""
         if self.lag:
-            self.past_ssb = [*self.past_ssb, self.ssb(biology)][-self.lag :]
+            self.past_ssb = [*self.past_ssb, self.ssb(biology, multiplier)][-self.lag :]
         numbers, usual = self.numbers, np.max(multiplier)
         # Most runs are above the limit and share one F, which spares their exponentials.
         others = np.flatnonzero(multiplier != usual)

@@ -34,7 +34,7 @@ def prepare_series(table: pd.DataFrame, s: RecruitmentSettings, source: str) -> 
     years, ssb, recruits = (table[name].to_numpy() for name in ("year", "ssb", "recruits"))
     weights = np.array(table.get("weight", np.ones(len(years))), dtype=float)
     for year, weight in s.weights.items():
-        if year not in years:
+        if year not in years and year not in table.attrs.get("left_out", ()):
             raise InputError(f"{source}: has no year {year}. Remove it from recruitment.weights.")
         weights[years == year] = weight
     if s.years:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from sbt_bayes.core.limits import MAX_DRAWS, MAX_REPLICATES, MAX_YEARS
+from sbt_bayes.core.limits import MAX_AGES, MAX_DRAWS, MAX_REPLICATES, MAX_YEARS
 from sbt_bayes.core.settings import Settings
 
 CurveName = Literal["HS", "BH", "RI", "Mesnil", "Shepherd", "Cushing"]
@@ -81,6 +81,8 @@ class RecruitmentSettings(Settings):
     """Powers of the Shepherd curve to fit."""
     years: Span | None = None
     """The first and last year of recruitment to use. Default: all."""
+    recruit_age: int | None = Field(None, ge=0, le=MAX_AGES)
+    """The age of the recruits, for a series whose SSB is of the same year and not yet lagged."""
     weights: dict[int, Amount] = {}
     """Weights by year, such as { 1999 = 0 }. They replace those of a weight column."""
     regimes: list[Regime] = []
@@ -174,8 +176,14 @@ class RefpointsSettings(RecruitSettings):
         Literal["pope", "baranov"], BeforeValidator(lambda name: str(name).lower())
     ] = "pope"
     """The catch equation that the assessment used."""
-    plus_group: bool = True
-    """Whether the oldest age holds all older fish."""
+    plus_group: bool | None = None
+    """Whether the oldest age holds all older fish. Default: as the numbers show, or else true."""
+    last_year: int | None = None
+    """The last year of the tables to use. Default: the last with any F or catch."""
+    F_before_spawning: Share | None = None
+    """The share of the year's F that comes before spawning. Default: pf.csv, or else 0."""
+    M_before_spawning: Share | None = None
+    """The share of the year's M that comes before spawning. Default: pm.csv, or else 0."""
     biology: BiologySettings = BiologySettings()
     """The future's values at age."""
     kind: Literal["stochastic", "deterministic", "equilibrium"] = "stochastic"
@@ -225,6 +233,10 @@ class ForecastSettings(Settings):
     """An agreed limit, in place of the SSB at 60% of MSY."""
     SBban: Amount | None = None
     """An agreed level for closing the fishery, in place of the SSB at 10% of MSY (1B: 0)."""
+    fixed_recruits: dict[int, Positive] = {}
+    """Recruits that are already known, hatchery fish included, such as { 2025 = 410 }."""
+    added_recruits: Amount | dict[int, Amount] = 0.0
+    """Hatchery fish to add to the recruits: one number for every year, or numbers by year."""
     fixed_catch: dict[int, Amount] = {}
     """Catches to take whatever the rule says, by year, such as { 2025 = 25000 }."""
     constant_catch: Amount | None = None
@@ -249,3 +261,8 @@ class ForecastSettings(Settings):
     """Past years from which to replay history under the rule."""
     seed: int = Field(1, ge=0)
     """Seed of future recruitment."""
+
+    def added_in(self, year: int) -> float:
+        """The hatchery fish among a future year's recruits."""
+        added = self.added_recruits
+        return added.get(year, 0.0) if isinstance(added, dict) else added

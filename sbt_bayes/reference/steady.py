@@ -1,5 +1,7 @@
 """The stock after many years at one F (equations 19-22 of the FRA note)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sbt_bayes.core.arrays import Floats
@@ -30,7 +32,7 @@ def _settle(
     ssb: Floats,
     final: Floats,
 ) -> None:
-    """Fill ``final[age, run]``. ``survival[0]`` is the first year's, and ``[1]`` the others'."""
+    """Fill ``final[age, run]``. Row 0 of ``survival`` and ``fecundity`` is the first year's."""
     ages, lag = len(start), len(past_ssb)
     years, runs = noise.shape
     for first in range(0, runs, _BLOCK):
@@ -42,11 +44,12 @@ def _settle(
                 ssb[year, run] = past_ssb[year]
         for year in range(years):
             now, parents = ssb[(year + lag) % (lag + 1)], ssb[year % (lag + 1)]
+            output = fecundity[min(year, 1)]
             for run in range(width):
                 now[run] = 0.0
             for age in range(ages - 1, -1, -1):
                 these, younger = numbers[age], numbers[max(age - 1, 0)]
-                stay, arrive, spawn = 1.0, 0.0, fecundity[age]
+                stay, arrive, spawn = 1.0, 0.0, output[age]
                 if year:
                     rates = survival[min(year - 1, 1)]
                     stay = plus_group * rates[age] if age == ages - 1 else 0.0
@@ -55,7 +58,7 @@ def _settle(
                     alive = stay * these[run] + arrive * younger[run]
                     these[run] = alive
                     now[run] += spawn * alive
-            youngest, factor, spawn = numbers[0], noise[year, first:], fecundity[0]
+            youngest, factor, spawn = numbers[0], noise[year, first:], output[0]
             for run in range(width):
                 recruits = expected_recruits(code, a, b, gamma, parents[run]) * factor[run]
                 # Numbers near underflow are very slow to multiply, and mean no fish at all.
@@ -73,6 +76,7 @@ class Simulated:
     def __init__(self, stock: Stock, curve: Curve, noise: Floats) -> None:
         self.stock, self.curve, self.noise = stock, curve, np.ascontiguousarray(noise)
         self._start = Population.after(stock, 1).numbers[:, 0].copy()
+        self._today = replace(stock.future, F=stock.Fcurrent)
 
     def __call__(self, multiplier: float) -> Floats:
         stock, biology, curve = self.stock, self.stock.future, self.curve
@@ -80,7 +84,7 @@ class Simulated:
         _settle(
             self._start,
             np.array([np.exp(-biology.M - stock.Fcurrent), biology.survival(multiplier)]),
-            biology.fecundity,
+            np.array([self._today.spawning(1.0), biology.spawning(multiplier)]),
             float(biology.plus_group),
             CODES[curve.model],
             float(curve.a),
@@ -108,5 +112,5 @@ def per_recruit_state(biology: Biology, multiplier: float) -> Floats:
 
 
 def _totals(biology: Biology, multiplier: float, numbers: Floats) -> Floats:
-    per_fish = biology.yields(multiplier), biology.fecundity, biology.weight
+    per_fish = biology.yields(multiplier), biology.spawning(multiplier), biology.weight
     return np.array([total(values, numbers) for values in per_fish])

@@ -1,0 +1,199 @@
+"""One table of values at age: years across or years down, in a file or in a part of one."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sbt_bayes.core import limits
+from sbt_bayes.core.account import FileAccount, LeftOut
+from sbt_bayes.core.errors import InputError
+from sbt_bayes.io.cells import Sheet, check_limit, header_key, header_number
+from sbt_bayes.io.delimited import read_delimited
+from sbt_bayes.io.options import ReadOptions
+from sbt_bayes.io.tables import Table
+from sbt_bayes.io.workbooks import is_workbook, read_workbook
+
+YEAR_HEADERS = ("year", "years", "yr", "年", "年度", "漁期年")
+CALENDAR_YEARS = range(1800, 2500)
+_AGE_HEADERS = ("age", "ages", "ageclass", "年齢", "年令", "歳")
+_PLUS_GROUP = ("+gp", "+", "plus", "plusgroup", "+group")
+_SUMMARY = re.compile(r"totals?|sum|mean|average|fbar.*|合計|計|平均")
+_RELEASED = ("released", "releases", "hatchery", "放流", "放流尾数")
+
+
+@dataclass(frozen=True)
+class AtAge:
+    """Values by age and year, NaN where blank. ``rows`` has the file's row of each age or year."""
+
+    values: pd.DataFrame
+    rows: dict[int, int]
+    account: FileAccount
+
+    @property
+    def source(self) -> str:
+        """The file, and the table's title if the file holds several."""
+        title = self.account.table
+        return f"{self.account.path} ({title})" if title else self.account.path
+
+    @property
+    def name(self) -> str:
+        """The source without its folder."""
+        title, name = self.account.table, Path(self.account.path).name
+        return f"{name} ({title})" if title else name
+
+    def place(self, age: int, year: int) -> str:
+        """Where a value stands in its file."""
+        row = self.rows.get(age, self.rows.get(year))
+        return f"{self.source}, row {row} (age {age})" if row else f"{self.source} (age {age})"
+
+
+def header_score(row: Sequence[str]) -> float:
+    """1 for a row that can head a table at age, either way round, and 0.5 for a lone year."""
+    years = [header_number(cell) in CALENDAR_YEARS for cell in row if cell]
+    if _has_ages(row) or (sum(years) > 1 and all(map(_may_head_years, _filled(row)[1:]))):
+        return 1
+    # A title such as 'Assessment, 2024' must not beat a header of many years.
+    return 0.5 if any(years) and all(years[1:]) else 0
+
+
+def read_sheet(path: Path, options: ReadOptions) -> Sheet:
+    """The cells of a text file, or of the workbook's sheet that holds a table at age."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is not a file. Put the table in its place.")
+    try:
+        return (read_workbook if is_workbook(path) else read_delimited)(path, header_score, options)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror or error}). Check the path."
+        ) from None
+
+
+def find_header(sheet: Sheet, start: int = 0) -> tuple[int, bool] | None:
+    """The header's row, and whether the years run down the rows below it."""
+    end = min(len(sheet), start + limits.MAX_TITLE_ROWS + 2)
+    rows = [(number, row) for number in range(start, end) if any(row := sheet.row(number))]
+    lone = None
+    for place, (number, row) in enumerate(rows):
+        below = (_filled(later)[:2] for _, later in rows[place + 1 : place + 3])
+        dated = any(header_number(cell) in CALENDAR_YEARS for cells in below for cell in cells)
+        if _has_ages(row):
+            if dated:
+                return number, True
+        elif (score := header_score(row)) == 1:
+            return number, False
+        elif score and lone is None:
+            lone = number, False
+    return lone
+
+
+def read_at_age(
+    path: Path, sheet: Sheet, options: ReadOptions, title: str = "", start: int = 0
+) -> AtAge:
+    """The table in a sheet. A lone column of hatchery fish has no age, and is given age -1."""
+    account = FileAccount(str(path), title)
+    source = f"{path} ({title})" if title else str(path)
+    if (found := find_header(sheet, start)) is None:
+        raise InputError(
+            f"{source}: no row of years was found, nor a row of ages above a column of years. Put "
+            "the years across the top and the ages down the first column, or the other way round."
+        )
+    header, down = found
+    table = Table(path, sheet, header, options)
+    side, top = ("year", "age") if down else ("age", "year")
+    own = YEAR_HEADERS if down else _AGE_HEADERS
+    # R's write.csv puts its row names before the column of ages or years.
+    first = int(len(table.columns) > 1 and header_key(table.columns[1]) in own)
+    if header_number(table.columns[first]) is not None:
+        raise InputError(f"{source}: has no column of {side}s. Put them before the first {top}.")
+    columns = _numbered(table, first, top, account, source)
+    labels = _labels(table, table.columns[first], side)
+    if (repeated := pd.Index(labels).duplicated()).any():
+        index = int(repeated.argmax())
+        raise table.error(index, f"{side} {labels[index]} appears twice. Keep one row for each.")
+    values = pd.DataFrame(table.matrix(list(columns.values())), index=labels, columns=list(columns))
+    values = (values.T if down else values).sort_index().sort_index(axis=1)
+    check_limit(path, len(values), limits.MAX_AGES, "ages")
+    check_limit(path, len(values.columns), limits.MAX_YEARS, "years")
+    account.layout = "years down, ages across" if down else "ages down, years across"
+    return AtAge(values, dict(zip(labels, table.rows.tolist(), strict=True)), account)
+
+
+def _filled(row: Sequence[str]) -> list[str]:
+    return [cell for cell in row if cell]
+
+
+def _may_head_years(cell: str) -> bool:
+    return header_number(cell) in CALENDAR_YEARS or header_key(cell) in _AGE_HEADERS or _sums(cell)
+
+
+def _sums(cell: str) -> bool:
+    return bool(_SUMMARY.fullmatch(header_key(cell)))
+
+
+def _age(cell: str) -> int | None:
+    number = header_number(re.sub(r"(?i)^[afn]_?(?=\d)|(?<=\d)(\.|plus|p)$", "", cell))
+    return number if number is not None and number <= limits.MAX_AGES else None
+
+
+def _has_ages(row: Sequence[str]) -> bool:
+    """Whether a row is ages side by side, after at most a heading for the years."""
+    cells = [cell for cell in _filled(row) if not _sums(cell)]
+    if cells and header_key(cells[-1]) in _PLUS_GROUP:
+        cells.pop()
+    if not cells or header_number(cells[0]) in CALENDAR_YEARS:
+        return False
+    dated = any(header_key(cell) in YEAR_HEADERS for cell in cells[:2])
+    ages = [_age(cell) for cell in cells[_age(cells[0]) is None :]]
+    if dated and len(cells) == 2 and header_key(cells[1]) in _RELEASED:
+        return True
+    if dated and header_key(cells[0]) not in YEAR_HEADERS:
+        ages = ages[1:]
+    known = [age for age in ages if age is not None]
+    if dated:
+        return len(known) > len(ages) / 2
+    return len(known) == len(ages) > 1 and max(known) - min(known) + 1 == len(set(known)) > 1
+
+
+def _numbered(
+    table: Table, first: int, what: str, account: FileAccount, source: str
+) -> dict[int, str]:
+    """The headers by their age or year."""
+    found: dict[int, str] = {}
+    for place, name in enumerate(table.columns[first + 1 :], first + 1):
+        number = header_number(name) if what == "year" else _age(name)
+        if what == "age" and found and header_key(name) in _PLUS_GROUP:
+            number = max(found) + 1
+        elif what == "age" and header_key(name) in _RELEASED:
+            number = -1
+        if number is not None and (what == "age" or number in CALENDAR_YEARS):
+            if number in found:
+                raise InputError(f"{source}: has two columns for {what} {number}. Remove one.")
+            found[number] = name
+        elif _sums(name):
+            account.left_out.append(LeftOut(f"the column '{name}'", 1, "it sums up the others"))
+        elif name or table.holds_numbers(place):
+            raise InputError(
+                f"{source}: {f'the header {name!r}' if name else 'the empty header'} of column "
+                f"{place + 1} is not {'a year' if what == 'year' else 'an age'}. Correct it, or "
+                "remove the column."
+            )
+    if not found:
+        raise InputError(f"{source}: has no column for any {what}. Add them to the header.")
+    return found
+
+
+def _labels(table: Table, column: str, what: str) -> list[int]:
+    """The age or year of each row."""
+    texts = table.text(column)
+    labels = [_age(text) if what == "age" else header_number(text) for text in texts]
+    if what == "age" and len(texts) > 1 and header_key(texts[-1]) in _PLUS_GROUP:
+        labels[-1] = None if labels[-2] is None else labels[-2] + 1
+    known = [n for n in labels if n is not None and (what == "age" or n in CALENDAR_YEARS)]
+    if len(known) == len(labels):
+        return known
+    low, high = (0, limits.MAX_AGES) if what == "age" else (CALENDAR_YEARS[0], CALENDAR_YEARS[-1])
+    return [int(n) for n in np.asarray(table.integers(column, minimum=low, maximum=high))]
