@@ -11,7 +11,7 @@ import pandas as pd
 from sbt_bayes.core import limits
 from sbt_bayes.core.account import FileAccount, LeftOut
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.io.cells import Sheet, check_limit, header_key, header_number
+from sbt_bayes.io.cells import Sheet, check_limit, count_numbers, header_key, header_number
 from sbt_bayes.io.delimited import read_delimited
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.tables import Table
@@ -53,8 +53,11 @@ class AtAge:
 
 def header_score(row: Sequence[str]) -> float:
     """1 for a row that can head a table at age, either way round, and 0.5 for a lone year."""
-    years = [header_number(cell) in CALENDAR_YEARS for cell in row if cell]
-    if _has_ages(row) or (sum(years) > 1 and all(map(_may_head_years, _filled(row)[1:]))):
+    years = [_number(cell) in CALENDAR_YEARS for cell in row if cell]
+    # A row of values may hold a few that look like years, so all its numbers must.
+    named = [cell for cell in row if cell and not count_numbers([cell])]
+    others = len(years) - sum(years) - sum(_number(cell) is None for cell in named)
+    if _has_ages(row) or (sum(years) > 1 and others <= 0):
         return 1
     # A title such as 'Assessment, 2024' must not beat a header of many years.
     return 0.5 if any(years) and all(years[1:]) else 0
@@ -78,8 +81,11 @@ def find_header(sheet: Sheet, start: int = 0) -> tuple[int, bool] | None:
     rows = [(number, row) for number in range(start, end) if any(row := sheet.row(number))]
     lone = None
     for place, (number, row) in enumerate(rows):
-        below = (_filled(later)[:2] for _, later in rows[place + 1 : place + 3])
-        dated = any(header_number(cell) in CALENDAR_YEARS for cells in below for cell in cells)
+        place_of_years = next((n for n, c in enumerate(row) if header_key(c) in YEAR_HEADERS), 0)
+        below = (
+            [*_filled(later)[:2], later[place_of_years]] for _, later in rows[place + 1 : place + 3]
+        )
+        dated = any(_number(cell) in CALENDAR_YEARS for cells in below for cell in cells)
         if _has_ages(row):
             if dated:
                 return number, True
@@ -106,8 +112,8 @@ def read_at_age(
     side, top = ("year", "age") if down else ("age", "year")
     own = YEAR_HEADERS if down else _AGE_HEADERS
     # R's write.csv puts its row names before the column of ages or years.
-    first = int(len(table.columns) > 1 and header_key(table.columns[1]) in own)
-    if header_number(table.columns[first]) is not None:
+    first = next((n for n, name in enumerate(table.columns) if header_key(name) in own), 0)
+    if _number(table.columns[first]) is not None:
         raise InputError(f"{source}: has no column of {side}s. Put them before the first {top}.")
     columns = _numbered(table, first, top, account, source)
     labels = _labels(table, table.columns[first], side)
@@ -122,12 +128,15 @@ def read_at_age(
     return AtAge(values, dict(zip(labels, table.rows.tolist(), strict=True)), account)
 
 
+def _number(cell: str) -> int | None:
+    """The age or year in a cell. A sheet in scientific format writes even these with exponents."""
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+?0{0,2}\d", cell) and float(cell).is_integer():
+        return int(float(cell))
+    return header_number(cell)
+
+
 def _filled(row: Sequence[str]) -> list[str]:
     return [cell for cell in row if cell]
-
-
-def _may_head_years(cell: str) -> bool:
-    return header_number(cell) in CALENDAR_YEARS or header_key(cell) in _AGE_HEADERS or _sums(cell)
 
 
 def _sums(cell: str) -> bool:
@@ -135,26 +144,24 @@ def _sums(cell: str) -> bool:
 
 
 def _age(cell: str) -> int | None:
-    number = header_number(re.sub(r"(?i)^[afn]_?(?=\d)|(?<=\d)(\.|plus|p)$", "", cell))
+    number = _number(re.sub(r"(?i)^[afn]_?(?=\d)|(?<=\d)(\.|plus|p)$", "", cell))
     return number if number is not None and number <= limits.MAX_AGES else None
 
 
 def _has_ages(row: Sequence[str]) -> bool:
-    """Whether a row is ages side by side, after at most a heading for the years."""
+    """Whether a row is ages side by side, with or without a heading for the years."""
     cells = [cell for cell in _filled(row) if not _sums(cell)]
     if cells and header_key(cells[-1]) in _PLUS_GROUP:
         cells.pop()
-    if not cells or header_number(cells[0]) in CALENDAR_YEARS:
+    if not cells or _number(cells[0]) in CALENDAR_YEARS:
         return False
-    dated = any(header_key(cell) in YEAR_HEADERS for cell in cells[:2])
+    keys = set(map(header_key, cells))
+    if keys & set(YEAR_HEADERS):
+        numbers = [_number(cell) for cell in cells]
+        aged = any(_age(cell) is not None for cell in cells) or bool(keys & set(_RELEASED))
+        return aged and not any(number in CALENDAR_YEARS for number in numbers)
     ages = [_age(cell) for cell in cells[_age(cells[0]) is None :]]
-    if dated and len(cells) == 2 and header_key(cells[1]) in _RELEASED:
-        return True
-    if dated and header_key(cells[0]) not in YEAR_HEADERS:
-        ages = ages[1:]
     known = [age for age in ages if age is not None]
-    if dated:
-        return len(known) > len(ages) / 2
     return len(known) == len(ages) > 1 and max(known) - min(known) + 1 == len(set(known)) > 1
 
 
@@ -163,8 +170,10 @@ def _numbered(
 ) -> dict[int, str]:
     """The headers by their age or year."""
     found: dict[int, str] = {}
-    for place, name in enumerate(table.columns[first + 1 :], first + 1):
-        number = header_number(name) if what == "year" else _age(name)
+    for place, name in enumerate(table.columns):
+        if place == first or (not place and header_key(name) in ("", "x")):
+            continue
+        number = _number(name) if what == "year" else _age(name)
         if what == "age" and found and header_key(name) in _PLUS_GROUP:
             number = max(found) + 1
         elif what == "age" and header_key(name) in _RELEASED:
@@ -175,12 +184,14 @@ def _numbered(
             found[number] = name
         elif _sums(name):
             account.left_out.append(LeftOut(f"the column '{name}'", 1, "it sums up the others"))
-        elif name or table.holds_numbers(place):
+        elif table.holds_numbers(place):
             raise InputError(
                 f"{source}: {f'the header {name!r}' if name else 'the empty header'} of column "
                 f"{place + 1} is not {'a year' if what == 'year' else 'an age'}. Correct it, or "
                 "remove the column."
             )
+        elif name:
+            account.left_out.append(LeftOut(f"the column '{name}'", 1, "it holds no numbers"))
     if not found:
         raise InputError(f"{source}: has no column for any {what}. Add them to the header.")
     return found
@@ -189,7 +200,7 @@ def _numbered(
 def _labels(table: Table, column: str, what: str) -> list[int]:
     """The age or year of each row."""
     texts = table.text(column)
-    labels = [_age(text) if what == "age" else header_number(text) for text in texts]
+    labels = [_age(text) if what == "age" else _number(text) for text in texts]
     if what == "age" and len(texts) > 1 and header_key(texts[-1]) in _PLUS_GROUP:
         labels[-1] = None if labels[-2] is None else labels[-2] + 1
     known = [n for n in labels if n is not None and (what == "age" or n in CALENDAR_YEARS)]

@@ -158,6 +158,11 @@ def _in_folder(folder: Path, options: ReadOptions, account: Account) -> dict[str
                     account.extend(several)
                     for name, part in found.items():
                         _add(parts, name, part)
+            if own and plain and own not in parts:
+                account.warnings.append(
+                    f"{path.name} was not read, for it has no Lowestoft heading. If it is the "
+                    f"table {own}, correct its first five lines, or name it {own}.txt."
+                )
     _refuse_strangers(folder, parts, set(lowestoft), account)
     return parts
 

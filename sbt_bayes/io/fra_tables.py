@@ -39,6 +39,11 @@ def years_to_use(tables: Mapping[str, AtAge], last_year: int | None, account: Ac
                 f"{first}-{last}. Give a year among those."
             )
         return range(first, last_year + 1)
+    if later := [y for t in fishing for y in t.columns[(t > 0).any()] if y > last]:
+        account.warnings.append(
+            f"{naa.name} has no fish in {spans(later)}, so the F or catch given there is set "
+            f"aside. Fill in the numbers, or confirm it with last_year = {last} under [refpoints]."
+        )
     if len(fished) and fished.max() < last:
         idle = spans(range(fished.max() + 1, last + 1))
         account.warnings.append(

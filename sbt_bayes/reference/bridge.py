@@ -21,7 +21,9 @@ CONVERSION = (
     "F at age is -log((1 - H1)(1 - H2)), from the two seasons' harvest rates, which keeps the "
     "fit's survival. Catch weights are the fisheries' weights, averaged by their harvest rates "
     "and scaled so that the catch equation gives each year's catch. SSB is the fit's own "
-    "spawning output, in its units; catch and biomass are in tonnes."
+    "spawning output, in its units; catch and biomass are in tonnes. MSY holds the recent "
+    "years' F at age in proportion, where the fit's own MSY holds the fisheries' shares of the "
+    "catch, so the two differ by a few per cent even under the same curve."
 )
 _CIRCULAR = (
     "The fit estimated its recruits about a Beverton-Holt curve, so curves fitted to them lean "
