@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -14,8 +14,7 @@ from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice, progress
 from sbt_bayes.core.settings import Settings
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
-from sbt_bayes.io.fra import Stated, StockFiles, is_simulated, read_series, read_stock
-from sbt_bayes.io.fra_files import holds_stock
+from sbt_bayes.io.fra import Stated, StockFiles, holds_stock, is_simulated, read_series, read_stock
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.results import kinds_in, open_result, write_result
 from sbt_bayes.reference import agreement
@@ -25,7 +24,10 @@ from sbt_bayes.reference.recruits import future_regime
 from sbt_bayes.reference.result import Result
 from sbt_bayes.reference.series import Series, prepare_series
 from sbt_bayes.reference.settings import ForecastSettings, RecruitmentSettings, RefpointsSettings
-from sbt_bayes.report.parts import Section
+
+if TYPE_CHECKING:
+    # Checking a stock need not wait for Matplotlib to load.
+    from sbt_bayes.report.parts import Section
 
 _DRAWS_AT_ONCE = 100
 
@@ -186,7 +188,7 @@ def finish(
     origin: Origin,
     out: PathLike | None,
     settings: Mapping[str, Settings],
-    section: Callable[[Result], Section],
+    section: Callable[[Result], "Section"],
 ) -> Result:
     """Add what is known of the inputs, write the result if asked, and show its warnings."""
     summary = result.summary

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -128,6 +129,7 @@ def read_at_age(
     return AtAge(values, dict(zip(labels, table.rows.tolist(), strict=True)), account)
 
 
+@lru_cache(4096)
 def _number(cell: str) -> int | None:
     """The age or year in a cell. A sheet in scientific format writes even these with exponents."""
     if re.fullmatch(r"\d(\.\d+)?[eE]\+?0{0,2}\d", cell) and float(cell).is_integer():
@@ -139,10 +141,12 @@ def _filled(row: Sequence[str]) -> list[str]:
     return [cell for cell in row if cell]
 
 
+@lru_cache(4096)
 def _sums(cell: str) -> bool:
     return bool(_SUMMARY.fullmatch(header_key(cell)))
 
 
+@lru_cache(4096)
 def _age(cell: str) -> int | None:
     number = _number(re.sub(r"(?i)^[afn]_?(?=\d)|(?<=\d)(\.|plus|p)$", "", cell))
     return number if number is not None and number <= limits.MAX_AGES else None

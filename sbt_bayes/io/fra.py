@@ -11,7 +11,7 @@ import xarray as xr
 from sbt_bayes.core.account import Account, FileAccount, LeftOut
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.io.at_age import AtAge, read_at_age, read_sheet
-from sbt_bayes.io.fra_files import Part, find_parts, possible_inputs
+from sbt_bayes.io.fra_files import Part, find_parts, possible_inputs, tables_in
 from sbt_bayes.io.fra_series import SeriesFile, read_current, read_series_file, spans
 from sbt_bayes.io.fra_tables import aligned, years_to_use
 from sbt_bayes.io.lowestoft import heading_of, read_lowestoft
@@ -55,6 +55,19 @@ class StockFiles:
 def is_simulated(path: Path) -> bool:
     """Whether a file or folder is marked as simulated."""
     return ((path if path.is_dir() else path.parent) / "SIMULATED.txt").exists()
+
+
+def holds_stock(path: Path, options: ReadOptions) -> bool:
+    """Whether a path is a stock's folder or file, and not a recruitment series."""
+    tables = set(_REQUIRED) if path.is_dir() else tables_in(path, options)
+    if not tables & _REQUIRED.keys() or tables >= _REQUIRED.keys():
+        return tables >= _REQUIRED.keys()
+    # A series may share its workbook with a few tables. Without one, the stock is incomplete.
+    try:
+        read_series_file(Part(path), options)
+    except InputError:
+        return True
+    return False
 
 
 def read_series(

@@ -84,11 +84,11 @@ def possible_inputs(path: Path) -> list[Path]:
     ]
 
 
-def holds_stock(path: Path, options: ReadOptions) -> bool:
-    """Whether a path is a folder, or a file with tables of numbers and F."""
+def tables_in(path: Path, options: ReadOptions) -> set[str]:
+    """The stock's tables that one file holds under titles."""
     with suppress(InputError):
-        return path.is_dir() or {"naa", "faa"} <= _split(path, options, Account()).keys()
-    return False
+        return set(_split(path, options, Account()))
+    return set()
 
 
 def find_parts(path: Path, options: ReadOptions, account: Account) -> dict[str, Part]:

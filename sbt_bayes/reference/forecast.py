@@ -36,6 +36,11 @@ def run_forecast(
     rule, errors, warnings = control_rule(stock, recruitment, basis, s)
     warnings = [*recruitment.warnings, *warnings]
     summary = describe(stock, recruitment, basis)
+    if s.fixed_recruits:
+        known = ", ".join(f"{number:g} in {year}" for year, number in s.fixed_recruits.items())
+        summary["notes"].append(f"Recruits are taken as known: {known}.")
+    if s.added_recruits:
+        summary["notes"].append("The recruits include hatchery fish. The reference points do not.")
     belief = None
     if s.mse:
         assumed = Recruitment(series, s.mse)

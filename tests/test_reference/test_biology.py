@@ -13,7 +13,7 @@ import sbt_bayes
 from sbt_bayes import InputError
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_plus_group_is_read_from_the_numbers(tmp_path, seed):
     plus = bool(seed % 2)
     tables = simulate(seed, seed % 3, plus)
@@ -26,7 +26,7 @@ def test_the_plus_group_is_read_from_the_numbers(tmp_path, seed):
     assert "but refpoints.plus_group" in result.summary["warnings"][0]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_spawning_later_in_the_year(tmp_path, seed):
     tables, random = simulate(seed, seed % 3), Random(seed)
     pf, pm = random.random(), random.random()

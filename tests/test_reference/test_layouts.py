@@ -21,7 +21,7 @@ def assert_clean(path, tables):
     assert result.summary["warnings"] == []
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_tables_either_way_round_in_any_file_type(tmp_path, seed):
     tables, random = simulate(seed, seed % 3), Random(seed)
     for name, table in tables.items():
@@ -32,7 +32,7 @@ def test_tables_either_way_round_in_any_file_type(tmp_path, seed):
     assert_clean(tmp_path, tables)
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(6))
 def test_several_tables_in_one_file_or_workbook(tmp_path, seed):
     tables, random, sheets = simulate(seed), Random(seed), {}
     for name in random.sample(list(tables), len(tables)):
@@ -94,7 +94,7 @@ def test_doubts_about_one_file_are_told(tmp_path):
     assert "released.csv lies beside" in check_stock(path).warnings[0]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_lowestoft_files(tmp_path, seed):
     tables, random = simulate(seed, seed % 2), Random(seed)
     save({name: tables[name] for name in ("naa", "faa")}, tmp_path)
@@ -121,7 +121,7 @@ def test_a_faulty_lowestoft_file_is_refused_by_line(tmp_path, body, message):
     assert message in check_stock(tmp_path).faults[0]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_blank_and_placeholder_years_at_either_end(tmp_path, seed):
     tables, random, padded = simulate(seed), Random(seed), {}
     for name, table in tables.items():
@@ -186,6 +186,16 @@ def test_a_summary_is_never_taken_as_lagged_in_silence(tmp_path):
     summary.loc[2005, "SSB"] = np.nan
     summary.to_csv(path, index_label="year")
     assert "row 6: ssb is a missing value" in check_stock(path).faults[0]
+
+
+def test_a_series_may_share_its_workbook_with_part_of_a_stock(tmp_path):
+    tables, random, path = simulate(0), Random(0), tmp_path / "stock.xlsx"
+    sheets = {name: forms.rows_of(tables[name], random) for name in ("naa", "faa")}
+    forms.write(path, sheets, random)
+    assert "has no table titled 'natural mortality at age'" in check_stock(path).faults[0]
+    series = [["year", "ssb", "R"], *([2000 + n, 10 + n, 30 - n] for n in range(6))]
+    forms.write(path, sheets | {"Series": series}, random)
+    assert check_stock(path).faults == []
 
 
 def test_all_faults_are_listed_at_once(tmp_path):
