@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ class Log:
     warnings: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     filters: list[dict[str, Any]] = field(default_factory=list)
+    remedies: dict[str, str] = field(default_factory=dict)
     excluded: list[pd.DataFrame] = field(default_factory=list)
 
     def keep(self, step: str, records: pd.DataFrame, kept: Any, remedy: str = "") -> pd.DataFrame:
@@ -30,6 +32,7 @@ class Log:
         left = records if kept.all() else records[kept]
         if left.empty:
             raise DataError(f"no record is left after the filter '{step}'. {remedy}".strip())
+        self.remedies[step] = remedy
         self.filters.append(
             {
                 "step": step,
@@ -40,6 +43,17 @@ class Log:
             }
         )
         return left
+
+    def warn_of_heavy_filters(self) -> None:
+        """A filter that takes most of the hooks and most of the fish suggests a misread file."""
+        for before, after in pairwise(self.filters):
+            remedy = self.remedies[after["step"]]
+            if remedy and all(after[name] < before[name] / 2 for name in ("hooks", "sbt")):
+                self.warnings.append(
+                    f"The filter '{after['step']}' removed most of the data: {after['removed']:,} "
+                    f"of {before['records']:,} records, with "
+                    f"{1 - after['sbt'] / before['sbt']:.0%} of the SBT. {remedy}"
+                )
 
     def exclude(self, fault: str, records: pd.DataFrame, faulty: Any) -> pd.DataFrame:
         """As :meth:`keep`, for records with a fault, whose rows are named."""

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 Share = Annotated[float, Field(ge=0, le=1)]
 Month = Annotated[int, Field(ge=1, le=12)]
 FillRule = Literal["simple", "year_mean", "zero", "refuse"]
+Corner = Literal["north-west", "south-west", "north-east", "south-east", "nearest-origin", "centre"]
 
 
 class Method(BaseModel):
@@ -63,6 +64,11 @@ class Method(BaseModel):
     """Whether to add the two monitoring series: equation 6, and equation 1 on single sets."""
     resolution: Literal[1, 5] | None = None
     """1 if positions show the 1 degree square, 5 if they name 5 degree cells. Default: detected."""
+    cell_corner: Corner | None = None
+    """The point of its square that a position names. Default: the north-west corner, or with
+    quadrants or grid codes the corner nearest 0°, 0°. Centres are detected."""
+    hooks_unit: float = Field(1, gt=0)
+    """The hooks that one unit of effort stands for: 100 if they are in hundreds."""
     blank_catch: Literal["zero", "exclude"] = "zero"
     """Read a blank SBT catch as zero, or leave the record out. Both are counted."""
     impossible_records: Literal["refuse", "exclude"] = "refuse"

@@ -6,25 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cpue import geography
+from cpue import geography, positions
 from cpue.log import DataError, Log, listed
 from cpue.method import Method
 
 BYCATCH = ("bigeye", "yellowfin")
 _NEEDED = ("year", "month", "latitude", "longitude", "hooks", "sbt")
-_NUMBERS = (*_NEEDED, "day", *BYCATCH)
+_NUMBERS = (*_NEEDED, "day", "quadrant", "square", *BYCATCH)
 _YEARS = 1900, 2199
 _SOURCES = {"logbooks": "logbook", "log": "logbook", "ログブック": "logbook"}
 
 
 def checked_records(records: pd.DataFrame, method: Method, log: Log) -> pd.DataFrame:
     """The sound records, each with its statistical area and 5 degree cell."""
-    data = _typed(records)
+    data = positions.signed(_typed(records))
+    if method.hooks_unit != 1:
+        data = data.assign(hooks=np.round(data["hooks"] * method.hooks_unit, 6))
     log.keep("all records", data, np.ones(len(data)), "Add the data.")
     data = _without_impossible(data, method, log)
     data = log.exclude("blank or zero hooks", data, ~(data["hooks"] > 0))
     data = log.exclude("a blank position", data, data["latitude"].isna() | data["longitude"].isna())
-    data = data.assign(longitude=geography.signed_longitude(data["longitude"]))
+    data = positions.placed(data, method, log)
     data = _without_repeats(_without_blank_catch(data, method, log), method, log)
     if "vessel" in data:
         _check_vessel_names(data["vessel"], log)
@@ -37,9 +39,17 @@ def checked_records(records: pd.DataFrame, method: Method, log: Log) -> pd.DataF
 
 def resolution(records: pd.DataFrame, method: Method) -> int:
     """5 if the positions name 5 degree cells, by a corner or (undated) by the centre; else 1."""
-    offsets = records[["latitude", "longitude"]].to_numpy() % geography.CELL_DEGREES
-    centres = "day" not in records and (offsets == geography.CELL_DEGREES / 2).all()
-    return method.resolution or (geography.CELL_DEGREES if centres or not offsets.any() else 1)
+    if method.resolution:
+        return method.resolution
+    if "square" in records:
+        return int(records["square"].max())
+    cell, points = geography.CELL_DEGREES, records[["latitude", "longitude"]]
+    centred = "day" not in records or method.cell_corner == "centre"
+    for offset in (0, cell / 2) if centred else (0,):
+        # The first few records settle it for most files of sets.
+        if all((part.to_numpy() % cell == offset).all() for part in (points.head(100), points)):
+            return cell
+    return 1
 
 
 def are_sets(records: pd.DataFrame, method: Method) -> bool:
@@ -118,6 +128,8 @@ def _impossible(data: pd.DataFrame, method: Method) -> dict[str, pd.Series]:
         "negative hooks": data["hooks"] < 0,
         "a negative catch": (data.filter(["sbt", *BYCATCH]) < 0).any(axis=1),
     }
+    if "square" in data:
+        faults["a square of other than 1 or 5 degrees"] = ~data["square"].fillna(1).isin([1, 5])
     if "area" in data:
         used = data["area"].isin([label(area) for area in method.areas])
         faults["a latitude north of the equator (south is negative)"] = used & (

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from cpue.effort import UNIT_REMEDY, check_hooks, over_cap
 from cpue.log import DataError, Log, listed
 from cpue.method import Method
-from cpue.records import BYCATCH, label, relabelled
+from cpue.records import BYCATCH, are_sets, label, relabelled
 
 STRATUM = ["year", "month", "area", "lat5"]
 CELL = [*STRATUM, "lon5"]
@@ -26,6 +27,7 @@ class Selection:
 def select(records: pd.DataFrame, method: Method, log: Log) -> Selection:
     """Apply every filter, in the order of the text."""
     region = _region(records, method, log)
+    check_hooks(region, are_sets(records, method), method, log)
     counted = region
     if "source" in region:
         counted = log.keep("RTMP sets with a logbook", region, ~superseded(region))
@@ -39,7 +41,9 @@ def select(records: pd.DataFrame, method: Method, log: Log) -> Selection:
     else:
         vessels = core_vessels(counted, method)
         log.notes.append(f"Core vessels: {vessels['core'].sum():,} of {len(vessels):,}.")
-    return Selection(region, vessels, *screen(counted, vessels, method, log))
+    sets, cells = screen(counted, vessels, method, log)
+    log.warn_of_heavy_filters()
+    return Selection(region, vessels, sets, cells)
 
 
 def superseded(records: pd.DataFrame) -> pd.Series:
@@ -70,13 +74,10 @@ def screen(
         remedy = "Lower core_years, or set core_vessels = false."
         records = log.keep("core vessels", records, core, remedy)
     step = f"north of {method.southern_limit:g}S"
-    records = log.keep(step, records, within_latitudes(records, method), "Check southern_limit.")
-    sets = log.keep(
-        f"CPUE at most {method.max_cpue:g}",
-        records,
-        1000 * records["sbt"] <= method.max_cpue * records["hooks"],
-        "Check that hooks are counted singly, not in thousands.",
-    )
+    remedy = "Check southern_limit and cell_corner."
+    records = log.keep(step, records, within_latitudes(records, method), remedy)
+    step = f"CPUE at most {method.max_cpue:g}"
+    sets = log.keep(step, records, ~over_cap(records, method), f"Check max_cpue. {UNIT_REMEDY}")
     grouped = sets.groupby(CELL, observed=True)
     totals = [name for name in ("hooks", "sbt", *BYCATCH) if name in sets]
     cells = grouped[totals].sum().assign(records=grouped.size()).reset_index()
@@ -84,7 +85,7 @@ def screen(
         return sets, cells
     enough = cells["hooks"].round(6).to_numpy() >= method.min_hooks
     step = f"cells of at least {method.min_hooks:,g} hooks"
-    log.keep(step, sets, enough[grouped.ngroup()], "Lower min_hooks.")
+    log.keep(step, sets, enough[grouped.ngroup()], f"{UNIT_REMEDY} Otherwise lower min_hooks.")
     return sets, cells[enough].reset_index(drop=True)
 
 
@@ -105,13 +106,16 @@ def _region(records: pd.DataFrame, method: Method, log: Log) -> pd.DataFrame:
         records["year"].between(method.first_year, last),
         "Check first_year and last_year.",
     )
+    if method.last_year or method.first_year != Method().first_year:
+        # Years that the user chose may well be few.
+        log.remedies[log.filters[-1]["step"]] = ""
     in_months = records["month"].isin(method.months)
     records = log.keep("months", records, in_months, "Check the dates, and 'months'.")
     records = log.keep(
         "areas",
         records,
         records["area"].isin([label(area) for area in method.areas]),
-        "Check 'areas', and that southern latitudes are negative.",
+        "Check 'areas', and that southern latitudes are negative or marked S.",
     )
     merges = {label(area): label(into) for area, into in method.merge_areas.items()}
     return records.assign(area=relabelled(records["area"], lambda area: merges.get(area, area)))

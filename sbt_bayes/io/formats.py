@@ -3,15 +3,20 @@
 import io
 import json
 import math
+import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from sbt_bayes.io.results import FORMAT_VERSION, check_format, damaged
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+# No number is written with a leading zero, so such a cell is a name.
+_PADDED = r"0\d"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 # From 3.1, pandas reads floats exactly by default, and warns of the option.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -37,13 +42,13 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 def read_csv(path: Path) -> pd.DataFrame:
     """Read back a table that :func:`write_csv` wrote."""
-    frame = pd.read_csv(
-        path,
-        encoding="utf-8-sig",
-        keep_default_na=False,
-        na_values=[""],
-        **_EXACT_FLOATS,
-    )
+    content = path.read_text(encoding="utf-8-sig")
+    options = {"encoding": "utf-8-sig", "keep_default_na": False, "na_values": [""]}
+    names = []
+    if re.search(rf"[,\n]{_PADDED}", content):
+        texts = pd.read_csv(path, dtype=str, **options).fillna("")
+        names = [name for name in texts if texts[name].str.match(_PADDED).any()]
+    frame = pd.read_csv(path, dtype=dict.fromkeys(names, str), **options, **_EXACT_FLOATS)
     return _map_text(frame, lambda v: v.removeprefix("'") if isinstance(v, str) else v)
 
 
@@ -58,7 +63,7 @@ def read_json(path: Path) -> dict[str, Any]:
     return dict(json.loads(path.read_text(encoding="utf-8")))
 
 
-def write_tree(tree: xr.DataTree, path: Path) -> None:
+def write_tree(tree: "xr.DataTree", path: Path) -> None:
     """Write labelled arrays as netCDF, with the format version."""
     tree.attrs["format_version"] = FORMAT_VERSION
     # HDF5 crashes the process if a write fails, as on a full disk. So it writes to memory.
@@ -67,8 +72,10 @@ def write_tree(tree: xr.DataTree, path: Path) -> None:
     path.write_bytes(content.getvalue())
 
 
-def read_tree(path: Path) -> xr.DataTree:
+def read_tree(path: Path) -> "xr.DataTree":
     """Read a netCDF file into memory, and close it."""
+    import xarray as xr
+
     try:
         with xr.open_datatree(path, engine="h5netcdf") as stored:
             tree = stored.load()

@@ -1,5 +1,6 @@
 """Longline logbooks, as sets or as CCSBT's public totals, and the tables that adjust CPUE."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Self
 
@@ -9,7 +10,8 @@ from pydantic import model_validator
 
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.settings import Settings
-from sbt_bayes.io.cells import header_key
+from sbt_bayes.io import positions
+from sbt_bayes.io.cells import count_numbers, header_key
 from sbt_bayes.io.checks import refuse, years_of
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.tables import MissingColumnError, Table, read_table
@@ -22,6 +24,11 @@ SPELLINGS = {
     "day": ("day", "日"),
     "latitude": ("latitude", "lat", "緯度"),
     "longitude": ("longitude", "lon", "long", "経度"),
+    "north_south": ("north south", "ns", "n/s", "lat hemisphere", "lat hem", "南北"),
+    "east_west": ("east west", "ew", "e/w", "lon hemisphere", "lon hem", "東西"),
+    "quadrant": ("quadrant", "quad id", "quad"),
+    "square": ("square type code", "square type", "square size"),
+    "grid": ("grid", "grid code", "fishing ground code"),
     "hooks": ("hooks", "number of hooks", "n hooks", "鈎数", "鈎針数", "釣鈎数"),
     "sbt": (
         "sbt4+", "sbt 4 plus", "sbt4", "sbt", "number of sbt retained", "n sbt", "ミナミマグロ",
@@ -39,6 +46,10 @@ SPELLINGS = {
 _NEEDED = ("latitude", "longitude", "hooks", "sbt")
 _CALENDAR = ("year", "month", "day")
 _NAMES = ("vessel", "set", "fleet", "target", "area", "source")
+_PLACES = ("latitude", "longitude", "north_south", "east_west", "quadrant", "square")
+_SIDES = {"latitude": "north_south", "longitude": "east_west"}
+_EFFORT_UNITS = ("effort units", "effort unit", "eff1 type")
+_HOOKS = r"(?i)(n[or]?\.? ?)?hooks?|"
 _REMEDY = "Or give its header under [cpue.columns]."
 
 
@@ -54,11 +65,21 @@ class LogbookColumns(Settings):
     day: str | None = None
     """The day of the month."""
     latitude: str | None = None
-    """Degrees north, so that south is negative."""
+    """Degrees north, so that south is negative, or with N or S."""
     longitude: str | None = None
-    """Degrees east, from -180 to 180 or from 0 to 360."""
+    """Degrees east, from -180 to 180 or from 0 to 360, or with E or W."""
+    north_south: str | None = None
+    """N or S, where the latitude has no sign."""
+    east_west: str | None = None
+    """E or W, where the longitude has no sign."""
+    quadrant: str | None = None
+    """1 (NE), 2 (SE), 3 (SW) or 4 (NW), where positions have no sign, as ICCAT's."""
+    square: str | None = None
+    """The size of the record's square: 1x1 or 5x5."""
+    grid: str | None = None
+    """IOTC's code of the square, in place of latitude and longitude."""
     hooks: str | None = None
-    """The number of hooks."""
+    """The number of hooks, in the unit of hooks_unit."""
     sbt: str | None = None
     """The number of SBT aged 4 and over."""
     bigeye: str | None = None
@@ -100,21 +121,20 @@ class LogbookColumns(Settings):
 
 
 def read_logbooks(
-    path: Path, columns: LogbookColumns | None = None, options: ReadOptions | None = None
+    path: Path,
+    columns: LogbookColumns | None = None,
+    options: ReadOptions | None = None,
+    own: Sequence[str] = (),
 ) -> pd.DataFrame:
     """The records under the ``cpue`` package's names, indexed by their row in the file.
 
-    Blank numbers are NaN. ``attrs["unread"]`` lists the headers that were not used.
+    Blank numbers are NaN. Those of the further columns ``own`` that the file has are read too.
+    ``attrs["unread"]`` lists the headers that were not used, and ``attrs["headers"]`` gives the
+    header that each column came from.
     """
     columns = columns or LogbookColumns()
     spellings = columns.spellings()
-    wanted = [name for name, header in columns if header or name in _NEEDED]
-    # A refusal names the first spelling, so the plain name leads.
-    expect = [sorted(spellings[name], key=name.__ne__) or name for name in wanted]
-    try:
-        table = read_table(path, expect, options)
-    except MissingColumnError as error:
-        raise InputError(f"{error} {_REMEDY}") from None
+    table = _logbook_table(path, columns, options)
     headers = {
         name: next(header for header in known if table.has(header))
         for name, known in spellings.items()
@@ -130,11 +150,26 @@ def read_logbooks(
             f"{path}: has no column 'date', and no column '{absent}'. Add a date, or a year and "
             f"a month. {_REMEDY}"
         )
-    values = {name: _column(table, name, header) for name, header in headers.items()}
+    if columns.grid or not {"latitude", "longitude"} <= set(headers):
+        headers = {name: header for name, header in headers.items() if name not in _PLACES}
+    else:
+        headers.pop("grid", None)
+    _refuse_other_totals(table, headers)
+    values = {
+        name: _column(table, name, headers)
+        for name in headers
+        if name not in ("grid", *_SIDES.values())
+    }
+    if "grid" in headers:
+        values |= positions.grid_positions(table, headers["grid"])
+    for name in own:
+        if name not in values and table.has(name):
+            values[name], headers[name] = _own_column(table, name), name
     records = pd.DataFrame(values).set_axis(pd.Index(table.rows, name="row"))
-    used = {header_key(header) for header in headers.values()}
-    unread = [name for name in table.columns if name and header_key(name) not in used]
-    records.attrs["unread"] = [" ".join(name.split()) for name in unread]
+    written = {header_key(name): " ".join(name.split()) for name in table.columns if name}
+    used = {name: written[header_key(header)] for name, header in headers.items()}
+    records.attrs["headers"] = used
+    records.attrs["unread"] = [name for name in written.values() if name not in used.values()]
     return records
 
 
@@ -160,11 +195,58 @@ def read_overcatch(path: Path, options: ReadOptions | None = None) -> pd.DataFra
     )
 
 
-def _column(table: Table, name: str, header: str) -> np.ndarray | pd.Categorical:
+def _logbook_table(path: Path, columns: LogbookColumns, options: ReadOptions | None) -> Table:
+    spellings = columns.spellings()
+    wanted = [name for name, header in columns if header or name in _NEEDED]
+    # A refusal names the first spelling, so the plain name leads.
+    expect = {name: sorted(spellings[name], key=name.__ne__) or [name] for name in wanted}
+    for name in _SIDES:
+        if not getattr(columns, name):
+            expect[name] += spellings.get("grid", ())
+    try:
+        return read_table(path, list(expect.values()), options)
+    except MissingColumnError as error:
+        raise InputError(f"{error} {_REMEDY}") from None
+
+
+def _refuse_other_totals(table: Table, headers: dict[str, str]) -> None:
+    """ICCAT's and IOTC's tables mix in other kinds of effort, and totals of several months."""
+    if table.has(*_EFFORT_UNITS):
+        units = table.labels(*_EFFORT_UNITS)
+        other = ~units.categories.str.fullmatch(_HOOKS)[units.codes]
+        other &= ~table.missing(*_EFFORT_UNITS) & ~table.missing(headers["hooks"])
+        remedy = "Remove such records. If all are in one multiple of hooks, remove the column of "
+        problem = f"the effort is in {units[other.argmax()]!r}, not in hooks. {remedy}"
+        refuse(table, other, f"{problem}units and set hooks_unit.")
+    if "month" in headers and table.has("month end"):
+        first, last = (
+            table.numbers(name, blank=np.nan) for name in (headers["month"], "month end")
+        )
+        refuse(table, abs(last - first) > 0, "the record covers several months. Remove it.")
+
+
+def _column(table: Table, name: str, headers: dict[str, str]) -> np.ndarray | pd.Categorical:
+    header = headers[name]
     if name == "date":
         return table.dates(header)
-    if name not in _NAMES:
-        return table.numbers(header, blank=np.nan)
+    if name in _SIDES:
+        return positions.degrees(table, header, name, headers.get(_SIDES[name]))
+    if name == "quadrant":
+        return positions.quadrants(table, header)
+    if name == "square":
+        return positions.square_sizes(table, header)
+    return _names(table, header) if name in _NAMES else table.numbers(header, blank=np.nan)
+
+
+def _own_column(table: Table, header: str) -> np.ndarray | pd.Categorical:
+    """Numbers if most cells are, so that one mistyped number does not make a factor of them."""
+    names = _names(table, header)
+    numeric = np.array([count_numbers([text]) for text in names.categories])
+    given = names.codes[names.codes >= 0]
+    return table.numbers(header, blank=np.nan) if 2 * numeric[given].sum() > len(given) else names
+
+
+def _names(table: Table, header: str) -> pd.Categorical:
     labels = table.labels(header)
     return pd.Categorical.from_codes(
         np.where(table.missing(header), -1, labels.codes), labels.categories

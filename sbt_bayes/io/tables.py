@@ -29,9 +29,10 @@ from sbt_bayes.io.delimited import read_delimited
 from sbt_bayes.io.framing import frame
 from sbt_bayes.io.numerals import marks_shown, parse_numbers
 from sbt_bayes.io.options import ReadOptions
+from sbt_bayes.io.parquet import is_parquet, read_parquet
 from sbt_bayes.io.workbooks import is_workbook, read_workbook
 
-EXTENSIONS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+EXTENSIONS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
 _CALENDAR_YEARS = range(1800, 2500)
 _AGE_HEADERS = ("age", "ages", "ageclass", "年齢", "年令", "歳")
 _LARGEST_INTEGER = 2**53
@@ -304,7 +305,10 @@ def _read(
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is not a file. Give the path of a table.")
     try:
-        sheet = (read_workbook if is_workbook(path) else read_delimited)(path, score, options)
+        if is_parquet(path):
+            sheet = read_parquet(path)
+        else:
+            sheet = (read_workbook if is_workbook(path) else read_delimited)(path, score, options)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be read ({error.strerror or error}). Check the path."

@@ -3,7 +3,7 @@
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import zip_longest
 from pathlib import Path
 from typing import IO, Any
@@ -18,7 +18,10 @@ from sbt_bayes.io.cells import STORED_NUMBER, Column, Sheet, check_limit
 from sbt_bayes.io.options import ReadOptions
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_CELL_ADDRESS = re.compile(rb"""\sr=["']([A-Za-z]+)(\d{1,12})["']""")
+# A cell that has only a format, such as a fill colour, holds no other element.
+_CELL_ADDRESS = re.compile(rb"""\sr=["']([A-Za-z]+)(\d{1,12})["'][^<>]*(?<!/)>\s*<[^/]""")
+# With no address past Z99999, a sheet is well within the limit.
+_FAR_ADDRESS = re.compile(rb"""r=["'][A-Za-z](?:[A-Za-z]|\d{6})""")
 _FAULTS = (CalamineError, zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, RuntimeError)
 
 
@@ -59,7 +62,15 @@ def read_workbook(
         )
     check_limit(path, len(rows[0]) if rows else 0, limits.MAX_COLUMNS, "columns")
     columns = zip_longest(*rows, fillvalue="")
-    return Sheet([Column.of(pa.array([_text(cell) for cell in column])) for column in columns])
+    return Sheet([_column(cells) for cells in columns])
+
+
+def _column(cells: Sequence[Any]) -> Column:
+    """Each distinct value is made text once. Its type is part of it, since True equals 1."""
+    places: dict[tuple[type, Any], int] = {}
+    codes = [places.setdefault((type(cell), cell), len(places)) for cell in cells]
+    texts = pa.array([_text(cell) for _, cell in places])
+    return Column.of(texts.take(pa.array(codes)))
 
 
 def _sheet_names(path: Path, book: CalamineWorkbook, stated: str | None) -> list[str]:
@@ -91,15 +102,26 @@ def _check_expansion(path: Path) -> None:
 
 
 def _xlsx_extent(member: IO[bytes]) -> int:
-    rows, columns, carried = 0, 0, b""
-    while block := member.read(4_000_000):
-        if addresses := _CELL_ADDRESS.findall(carried + block):
+    """Cells to the furthest value, or 0 if the sheet is plainly small enough."""
+    if not any(_FAR_ADDRESS.search(block) for block in _blocks(member)):
+        return 0
+    member.seek(0)
+    rows = columns = 0
+    for block in _blocks(member):
+        if addresses := _CELL_ADDRESS.findall(block):
             rows = max(rows, *(int(row) for row in {row for _, row in addresses}))
             for letters in {letters for letters, _ in addresses}:
                 digits = enumerate(reversed(letters.upper()[:8]))
                 columns = max(columns, sum((code - 64) * 26**place for place, code in digits))
-        carried = block[-40:]
     return rows * columns
+
+
+def _blocks(member: IO[bytes]) -> Iterator[bytes]:
+    """A file in parts that overlap by more than a cell's opening tag."""
+    carried = b""
+    while block := member.read(4_000_000):
+        yield carried + block
+        carried = block[-10_000:]
 
 
 def _ods_extent(member: IO[bytes]) -> int:
