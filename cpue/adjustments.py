@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from cpue import weights
-from cpue.analysis import Analysis, fit_surface
+from cpue.analysis import Analysis, constant_grounds, fit_surface
+from cpue.grid import GridSurface
 from cpue.indices import final_index
 from cpue.log import DataError, Log, listed
 from cpue.method import Method
@@ -33,7 +34,7 @@ def rtmp_ratios(analysis: Analysis, log: Log) -> pd.DataFrame | None:
     if not compared:
         log.skipped[_RTMP] = "no earlier year has both logbook and RTMP cells"
         return None
-    logbook, rtmp = (_index_from(analysis, source, compared) for source in ("logbook", "rtmp"))
+    logbook, rtmp = (_index_from(analysis, source, compared, log) for source in ("logbook", "rtmp"))
     if min(logbook.min(), rtmp.min()) <= 0:
         raise DataError(
             f"the logbook or RTMP index is not above zero in one of {listed(compared)}, so their "
@@ -100,7 +101,7 @@ def adjusted(
     else:
         table["overcatch_factor"] = factor = overcatch_factor(overcatch, series.index)
         series = series * factor
-        log.notes.append(f"Overcatch adjustment: {(factor != 1).sum()} years of mp_index changed.")
+        log.notes.append(f"Overcatch adjustment: {(factor != 1).sum()} years changed.")
     return table.assign(mp_index=series).reset_index(), factors
 
 
@@ -113,7 +114,7 @@ def _years_with(analysis: Analysis, source: str, among: set[int]) -> set[int]:
         return set()
 
 
-def _index_from(analysis: Analysis, source: str, years: list[int]) -> pd.Series:
+def _index_from(analysis: Analysis, source: str, years: list[int], log: Log) -> pd.Series:
     """The index of these years when they have one source only, on the scale of the main run."""
     method, selection, squares = analysis.method, analysis.selection, analysis.squares
     region = selection.region
@@ -125,6 +126,8 @@ def _index_from(analysis: Analysis, source: str, years: list[int]) -> pd.Series:
         pd.concat([rest[~rest["year"].isin(years)], part])
         for rest, part in ((main, own), (squares, fished))
     )
-    surface = fit_surface(data, squares, fished, method)
+    surface = fit_surface(data, constant_grounds(squares, main, method), fished, method)
+    if isinstance(surface, GridSurface) and not surface.model.converged:
+        log.warnings.append(f"The fit has not converged for the {_RTMP}, on {source} records.")
     scaled = surface.sums / analysis.surface.sums.mean(axis=1, keepdims=True)
     return pd.Series(final_index(scaled, method), surface.years)[years]

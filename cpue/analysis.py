@@ -1,15 +1,24 @@
 """One pass from checked records to the surface of predicted density."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from cpue import weights
-from cpue.indices import Surface, design_for, final_index, model_terms
+from cpue import geography, weights
+from cpue.formula import parse
+from cpue.glm import as_formula
+from cpue.grid import GridSurface, prediction_grid
+from cpue.indices import AreaSums, Surface, added_constant, design_for, final_index, model_terms
 from cpue.log import DataError, Log, listed
 from cpue.method import FillRule, Method
 from cpue.records import are_sets, resolution
-from cpue.selection import Selection, select
+from cpue.selection import CELL, Selection, select
+from cpue.variables import with_variables
+
+if TYPE_CHECKING:
+    from cpue.gam import TwoPartGam
+    from cpue.linear import LinearModel
 
 
 @dataclass(frozen=True)
@@ -20,7 +29,17 @@ class Analysis:
     selection: Selection
     degrees: int
     squares: pd.DataFrame
-    surface: Surface
+    surface: Surface | GridSurface
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The cells or sets that were fitted."""
+        return self.selection.sets if self.method.level == "sets" else self.selection.cells
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit converged, as least squares always does."""
+        return isinstance(self.surface, Surface) or self.surface.model.converged
 
     @property
     def index(self) -> pd.Series:
@@ -30,6 +49,8 @@ class Analysis:
     def under_rule(self, rule: FillRule) -> pd.Series:
         """The final index under another rule for empty strata."""
         own = self.surface
+        if isinstance(own, GridSurface):
+            return self._final(GridSurface(own.model, with_variables(self.data), own.strata, rule))
         return self._final(Surface(own.design, own.fit.terms, own.strata, rule))
 
     def under_model(self, model: str, level: str) -> pd.Series:
@@ -39,7 +60,7 @@ class Analysis:
         data = data[data["year"].isin(self.surface.years)]
         return self._final(fit_surface(data, self.squares, self.squares, method))
 
-    def _final(self, surface: Surface) -> pd.Series:
+    def _final(self, surface: AreaSums) -> pd.Series:
         return pd.Series(final_index(surface.scaled(), self.method), surface.years)
 
 
@@ -61,6 +82,8 @@ def checked_selection(records: pd.DataFrame, method: Method, log: Log) -> Select
     if lost := sorted({*range(min(years), max(years)), *selection.region["year"].unique()} - years):
         log.warnings.append(f"Years with no cell left, and so no index: {listed(lost)}.")
     _warn_of_unfinished_years(selection, log)
+    if resolution(records, method) > 1:
+        log.notes.append("The data are by 5 degree cell, so a fished cell counts all 25 squares.")
     return selection
 
 
@@ -80,18 +103,50 @@ def _warn_of_unfinished_years(selection: Selection, log: Log) -> None:
 
 def analyse(records: pd.DataFrame, method: Method, log: Log) -> Analysis:
     """Choose the data, weight the strata and fit the model."""
-    selection = checked_selection(records, method, log)
+    return analyse_selection(records, checked_selection(records, method, log), method)
+
+
+def analyse_selection(records: pd.DataFrame, selection: Selection, method: Method) -> Analysis:
+    """Weight the strata and fit the model."""
     degrees = resolution(records, method)
     squares = weights.fished_squares(selection.region, method, degrees)
     data = selection.sets if method.level == "sets" else selection.cells
-    surface = fit_surface(data, squares, squares, method)
+    surface = fit_surface(data, constant_grounds(squares, data, method), squares, method)
     return Analysis(method, selection, degrees, squares, surface)
+
+
+def constant_grounds(squares: pd.DataFrame, data: pd.DataFrame, method: Method) -> pd.DataFrame:
+    """The fished squares that are summed over in every year.
+
+    A GAM's are only those in a cell and month that its data hold in some year. Elsewhere nothing
+    restrains its smooths, which can predict a thousand fish for every thousand hooks.
+    """
+    if method.model != "gam":
+        return squares
+    cells = squares.assign(lon5=geography.west_edge(squares["west"], geography.CELL_DEGREES))
+    return cells.merge(data[CELL[1:]].drop_duplicates())
+
+
+def fit_model(data: pd.DataFrame, method: Method) -> "TwoPartGam | LinearModel":
+    """The GAM, or statsmodels' fit of a formula or an equation, to data with their variables."""
+    # These import Patsy and statsmodels, which takes longer than an equation's whole fit.
+    if method.model == "gam":
+        from cpue.gam import TwoPartGam
+
+        return TwoPartGam(data, method)
+    from cpue.linear import LinearModel
+
+    formula = parse(method.formula or as_formula(model_terms(data, method)))
+    return LinearModel(data, formula, added_constant(data, method))
 
 
 def fit_surface(
     data: pd.DataFrame, ever_fished: pd.DataFrame, fished: pd.DataFrame, method: Method
-) -> Surface:
+) -> Surface | GridSurface:
     """Fit cells or sets. Constant squares come from ``ever_fished``, variable from ``fished``."""
+    if method.model == "gam" or method.formula:
+        data, grid = with_variables(data), prediction_grid(data["year"], ever_fished, fished)
+        return GridSurface(fit_model(data, method), data, grid, method.empty_strata)
     strata = weights.weighted_strata(
         data["year"], weights.constant_squares(ever_fished), weights.variable_squares(fished)
     )

@@ -52,14 +52,11 @@ def step_table(surface: Surface, rule: FillRule) -> pd.DataFrame:
     return pd.DataFrame({"year": surface.years, **steps})
 
 
-def residual_table(design: Design, fitted: Floats) -> pd.DataFrame:
+def residual_table(data: pd.DataFrame, fitted: Floats, errors: Floats) -> pd.DataFrame:
     """Quantiles of the residuals by year, month, area, latitude and fitted value."""
-    residuals = pd.Series(design.response - fitted)
+    residuals = pd.Series(errors)
     width = (np.ptp(fitted) or 1) / _FITTED_BINS
-    groups = {
-        name: pd.Categorical(design.strata[name]).take(design.stratum)
-        for name in ("year", "month", "area", "lat5")
-    }
+    groups = {name: pd.Categorical(data[name]) for name in ("year", "month", "area", "lat5")}
     groups["fitted"] = np.round(np.round(fitted / width) * width, 3)
     parts = []
     for name, levels in groups.items():

@@ -32,6 +32,11 @@ def signed_longitude(longitude: Any) -> Floats:
     return np.round(np.where(longitude >= 180, longitude - 360, longitude), 9)
 
 
+def unbroken_longitude(longitude: Any) -> Any:
+    """Longitudes from -90 up to 270. The cut is in the eastern Pacific, and splits no ground."""
+    return (longitude + 90) % 360 - 90
+
+
 def north_edge(latitude: Any, degrees: int) -> Ints:
     """The northern edge of the square of this size that holds each latitude."""
     return np.ceil(np.asarray(latitude) / degrees).astype(np.int64) * degrees
@@ -45,7 +50,7 @@ def west_edge(longitude: Any, degrees: int) -> Ints:
 def statistical_area(latitude: Any, longitude: Any) -> Ints:
     """CCSBT's statistical area of each position, or 0 outside areas 1-10, 14 and 15."""
     south = -north_edge(latitude, 1)
-    east = (west_edge(longitude, 1) + 90) % 360 - 90
+    east = unbroken_longitude(west_edge(longitude, 1))
     area = np.zeros(len(south), dtype=np.int64)
     for number, top, bottom, left, right in _AREAS:
         area[(south >= top) & (south < bottom) & (east >= left) & (east < right)] = number

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.lapack import dpstrf
-from statsmodels.regression.linear_model import OLS
 
 from cpue.arrays import Bools, Floats, Ints
 from cpue.log import DataError
@@ -25,7 +25,7 @@ EQUATIONS: dict[str, Terms] = {
     "historical": ("year", "quarter", *_MAIN[1:], "quarter:area", "year:quarter", "year:area"),
 }
 _RANK_TOLERANCE = 1e-10
-_ESTIMABLE_TOLERANCE = 1e-6
+ESTIMABLE_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Fit:
 
     def estimable(self, rows: Floats) -> Bools:
         """Which rows have the same prediction under every least-squares solution."""
-        return np.asarray((np.abs(rows @ self.null_space) < _ESTIMABLE_TOLERANCE).all(axis=1))
+        return np.asarray((np.abs(rows @ self.null_space) < ESTIMABLE_TOLERANCE).all(axis=1))
 
 
 class Design:
@@ -140,14 +140,24 @@ class Design:
                 f"the {len(self.response)} cells or sets that are left are too few to fit the "
                 'model and its error. Lower min_hooks, or use model = "simple".'
             )
-        result = OLS(self._target, self._matrix[:, kept], hasconst=False).fit(method="qr")
-        coefficients = np.zeros(self._width)
-        coefficients[kept] = result.params
-        covariance = np.zeros((self._width, self._width))
-        covariance[np.ix_(kept, kept)] = result.normalized_cov_params
+        block, covariance = np.ix_(kept, kept), np.zeros((self._width, self._width))
+        covariance[block] = cho_solve(cho_factor(self.gram[block]), np.eye(len(kept)))
+        coefficients, residuals = np.zeros(self._width), self._target
+        # The second pass regains the digits that the normal equations lose.
+        for _ in range(2):
+            coefficients += covariance @ (residuals @ self._matrix)
+            residuals = self._target - self._matrix @ coefficients
         null_space = np.eye(self._width)[:, aliased] - covariance @ self.gram[:, aliased]
         size = len(self.response), len(kept)
-        return Fit(terms, coefficients, covariance, null_space, *size, float(result.ssr))
+        return Fit(terms, coefficients, covariance, null_space, *size, float(residuals @ residuals))
+
+
+def as_formula(terms: Terms) -> str:
+    """An equation's terms as a user would write them."""
+    return " + ".join(
+        f"{term}_cpue" if term in BYCATCH else ":".join(f"C({name})" for name in term.split(":"))
+        for term in terms
+    )
 
 
 def per_thousand_hooks(data: pd.DataFrame, species: str) -> Floats:

@@ -1,9 +1,12 @@
 """The choices in a standardisation. The defaults are the printed ones."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from cpue.formula import DERIVED, OF_THE_CELL, Formula, parse
+
+_MODELS = ("base", "simple", "historical", "gam")
 Share = Annotated[float, Field(ge=0, le=1)]
 Month = Annotated[int, Field(ge=1, le=12)]
 FillRule = Literal["simple", "year_mean", "zero", "refuse"]
@@ -17,8 +20,12 @@ class Method(BaseModel):
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
 
-    model: Literal["base", "simple", "historical"] = "base"
-    """The GLM: equation 1, equation 6, or equation 5 (which uses all vessels)."""
+    model: Literal["base", "simple", "historical", "gam"] = "base"
+    """The GLM: equation 1, equation 6, or equation 5 (which uses all vessels). Or the GAM."""
+    formula: str | None = None
+    """Your own terms in place of the model's, such as "C(year) + C(month) * C(area) + sst"."""
+    presence_formula: str | None = None
+    """The terms of the GAM's binomial part, where they are not those of formula."""
     level: Literal["cells", "sets"] = "cells"
     """Fit to 5 degree cells by month, or to single sets."""
     fleet: str | None = None
@@ -75,6 +82,81 @@ class Method(BaseModel):
     """What to do about negative hooks or catch, and impossible months, positions and sources."""
     repeated_records: Literal["exclude", "refuse", "keep"] = "exclude"
     """What to do about a record that repeats an earlier one in every column."""
+    max_iterations: int = Field(100, ge=1, le=10_000)
+    """The most steps that each part of the GAM may take to converge."""
+    extrapolation_limit: Share = 0.5
+    """Warn of years with more than this share of the index from cells that were not fished."""
+    compare: dict[str, str] = {}
+    """Other models to set beside this one, each "base", "simple", "historical", "gam" or a
+    formula: a list, or a table that names them. A formula with smooths is a GAM's."""
+    folds: int = Field(5, ge=0, le=50)
+    """Folds of the cross-validation of compared models. 0 turns it off."""
+    block_degrees: int = Field(20, ge=5, multiple_of=5)
+    """The degrees of longitude in a block that is held out."""
+    block_years: int = Field(5, ge=1)
+    """The years in a block that is held out."""
+    retrospective_years: int = Field(5, ge=0, le=50)
+    """How many of the latest years are peeled off compared models. 0 turns that off."""
+
+    @property
+    def name(self) -> str:
+        """What tables and figures call this model."""
+        if self.formula or self.presence_formula:
+            return "own GAM" if self.model == "gam" else "own formula"
+        return self.model
+
+    def formulas(self) -> list[Formula]:
+        """The user's formulas in this model."""
+        return [parse(text) for text in (self.formula, self.presence_formula) if text]
+
+    def rivals(self) -> dict[str, "Method"]:
+        """The other models of ``compare``, with this one's data and filters."""
+        rivals = {}
+        for name, text in self.compare.items():
+            formula = None if text in _MODELS else text
+            model = text if not formula else "gam" if parse(formula).smooths else "base"
+            changes = {"model": model, "formula": formula, "presence_formula": None}
+            if name != self.name:
+                rivals[name] = self.model_copy(update=changes | {"compare": {}})
+        return rivals
+
+    def own_columns(self, rivals: bool = False) -> tuple[str, ...]:
+        """The columns of the records that formulas name, beyond a cell's place and hooks."""
+        methods = [self, *(self.rivals().values() if rivals else ())]
+        names = (x for method in methods for formula in method.formulas() for x in formula.columns)
+        return tuple(x for x in dict.fromkeys(names) if x not in (*OF_THE_CELL, *DERIVED))
+
+    @field_validator("compare", mode="before")
+    @classmethod
+    def _named(cls, models: Any) -> Any:
+        if not isinstance(models, list | tuple):
+            return models
+        return {x if x in _MODELS else f"formula {n}": x for n, x in enumerate(models, 1)}
+
+    @model_validator(mode="after")
+    def _usable_formulas(self) -> Self:
+        if self.folds == 1:
+            raise ValueError("folds is 1. Give 2 or more, or 0 for no cross-validation.")
+        if self.compare.get(self.name, self.name) != self.name:
+            raise ValueError(f"compare has the name '{self.name}', which is this run's. Change it.")
+        if self.model != "gam" and (
+            self.presence_formula or any(formula.smooths for formula in self.formulas())
+        ):
+            raise ValueError(
+                's(), ti() and presence_formula are for the GAM. Set model = "gam", or give the '
+                "linear model a spline such as cr(longitude, df=6)."
+            )
+        methods: list[Method] = [self, *self.rivals().values()]
+        for method in methods:
+            for formula in method.formulas():
+                if formula.response and (formula.response == "cpue") != (method.model == "gam"):
+                    raise ValueError(
+                        "a linear model fits log(cpue + 0.2), and the GAM fits cpue. Correct the "
+                        "formula's left side, or leave it out."
+                    )
+            if method.formula and "year" not in parse(method.formula).columns:
+                raise ValueError("the formula has no year, so it gives no index. Add C(year).")
+        return self
 
     @model_validator(mode="after")
     def _years_in_order(self) -> Self:

@@ -76,7 +76,7 @@ def _describe(data: pd.DataFrame, size: Floats, corner: str, method: Method, log
         log.notes.append(f"{taken}, as cell_corner says.")
     else:
         log.notes.append(f"{taken}. If they are other corners, set cell_corner to {_CORNERS}.")
-    on_limit = (data["latitude"] == -method.southern_limit) & (data["sbt"] > 0)
+    on_limit = (data["latitude"] == -method.southern_limit) & (data.get("sbt", 1) > 0)
     if not method.cell_corner and corner == "north-west" and on_limit.mean() > _SHARE_ON_THE_LIMIT:
         log.warnings.append(
             f"{on_limit.sum():,} of {len(data):,} records have SBT at exactly "

@@ -9,6 +9,7 @@ import pandas as pd
 from cpue import geography, positions
 from cpue.log import DataError, Log, listed
 from cpue.method import Method
+from cpue.variables import check_columns
 
 BYCATCH = ("bigeye", "yellowfin")
 _NEEDED = ("year", "month", "latitude", "longitude", "hooks", "sbt")
@@ -19,7 +20,11 @@ _SOURCES = {"logbooks": "logbook", "log": "logbook", "ログブック": "logbook
 
 def checked_records(records: pd.DataFrame, method: Method, log: Log) -> pd.DataFrame:
     """The sound records, each with its statistical area and 5 degree cell."""
-    data = positions.signed(_typed(records))
+    data = positions.signed(_typed(records, method.own_columns(rivals=True)))
+    unread = [str(x) for x in (*records, *records.attrs.get("unread", ())) if x not in data]
+    for model in (method, *method.rivals().values()):
+        for formula in model.formulas():
+            check_columns(formula.columns, data, unread)
     if method.hooks_unit != 1:
         data = data.assign(hooks=np.round(data["hooks"] * method.hooks_unit, 6))
     log.keep("all records", data, np.ones(len(data)), "Add the data.")
@@ -71,7 +76,7 @@ def relabelled(values: Any, rename: Callable[[Any], str]) -> pd.Categorical:
     return names.take(codes)
 
 
-def _typed(records: pd.DataFrame) -> pd.DataFrame:
+def _typed(records: pd.DataFrame, own: tuple[str, ...]) -> pd.DataFrame:
     columns = {name: records[name] for name in records}
     if "date" in records:
         if not pd.api.types.is_datetime64_any_dtype(dates := records["date"]):
@@ -96,6 +101,9 @@ def _typed(records: pd.DataFrame) -> pd.DataFrame:
         "source": lambda name: _SOURCES.get(label(name).lower(), label(name).lower()),
     }
     typed |= {name: relabelled(columns[name], renames[name]) for name in renames if name in columns}
+    for name in (name for name in own if name in columns and name not in typed):
+        numeric = pd.api.types.is_numeric_dtype(values := columns[name])
+        typed[name] = values.astype(float).to_numpy() if numeric else relabelled(values, label)
     data = pd.DataFrame(typed, index=records.index)
     return data[[name for name in data if name in _NEEDED or data[name].notna().any()]]
 

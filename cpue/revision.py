@@ -10,7 +10,7 @@ from cpue.selection import CELL
 
 
 def comparison(
-    records: pd.DataFrame, analysis: Analysis, index: pd.DataFrame, cells: pd.DataFrame
+    records: pd.DataFrame, analysis: Analysis, index: pd.DataFrame, cells: pd.DataFrame, log: Log
 ) -> pd.DataFrame:
     """Set this run beside an earlier run's ``index`` and ``cells``.
 
@@ -27,6 +27,8 @@ def comparison(
             rerun = analyse(records[records["year"] <= last], analysis.method, Log())
         except DataError as error:
             raise DataError(f"in the rerun to {last} for the comparison, {error}") from None
+        if not rerun.converged:
+            log.warnings.append(f"The fit has not converged in the comparison's rerun to {last}.")
     table = pd.DataFrame({"previous": previous, "rerun": rerun.index, "current": analysis.index})
     table = table.sort_index() / table.dropna().mean()
     table["from_revised_data"] = table["rerun"] - table["previous"]
@@ -38,7 +40,7 @@ def comparison(
 def _changed_cells(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
     totals = [name for name in ("hooks", "sbt", *BYCATCH) if name in before and name in after]
     old, new = (
-        cells.assign(area=[label(area) for area in cells["area"]]).set_index(CELL)[totals]
+        cells.assign(area=[label(area) for area in cells["area"]]).groupby(CELL)[totals].sum()
         for cells in (before, after)
     )
     old, new = old.align(new)

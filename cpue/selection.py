@@ -9,6 +9,7 @@ from cpue.effort import UNIT_REMEDY, check_hooks, over_cap
 from cpue.log import DataError, Log, listed
 from cpue.method import Method
 from cpue.records import BYCATCH, are_sets, label, relabelled
+from cpue.variables import is_factor
 
 STRATUM = ["year", "month", "area", "lat5"]
 CELL = [*STRATUM, "lon5"]
@@ -78,6 +79,8 @@ def screen(
     records = log.keep(step, records, within_latitudes(records, method), remedy)
     step = f"CPUE at most {method.max_cpue:g}"
     sets = log.keep(step, records, ~over_cap(records, method), f"Check max_cpue. {UNIT_REMEDY}")
+    for name in method.own_columns():
+        sets = log.exclude(f"a blank '{name}'", sets, sets[name].isna())
     grouped = sets.groupby(CELL, observed=True)
     totals = [name for name in ("hooks", "sbt", *BYCATCH) if name in sets]
     cells = grouped[totals].sum().assign(records=grouped.size()).reset_index()
@@ -85,8 +88,27 @@ def screen(
         return sets, cells
     enough = cells["hooks"].round(6).to_numpy() >= method.min_hooks
     step = f"cells of at least {method.min_hooks:,g} hooks"
-    log.keep(step, sets, enough[grouped.ngroup()], f"{UNIT_REMEDY} Otherwise lower min_hooks.")
+    counted = log.keep(
+        step, sets, enough[grouped.ngroup()], f"{UNIT_REMEDY} Otherwise lower min_hooks."
+    )
+    if own := [name for name in method.own_columns() if name not in totals]:
+        return sets, _cells_with(own, counted, totals, method, log)
     return sets, cells[enough].reset_index(drop=True)
+
+
+def _cells_with(
+    own: list[str], sets: pd.DataFrame, totals: list[str], method: Method, log: Log
+) -> pd.DataFrame:
+    """Cells split by a formula's factors, with the means of its numbers weighted by hooks."""
+    factors = [name for name in own if is_factor(sets, name, method.formulas())]
+    numbers = [name for name in own if name not in factors]
+    weighted = sets.assign(**{name: sets[name] * sets["hooks"] for name in numbers})
+    grouped = weighted.groupby([*CELL, *factors], observed=True)
+    cells = grouped[[*totals, *numbers]].sum().assign(records=grouped.size()).reset_index()
+    if cells.duplicated(CELL).any():
+        log.notes.append(f"Cells were split by {listed(factors)}, after the filter on their hooks.")
+    # Rounding lets a number that is the same in all of a square's sets stay so.
+    return cells.assign(**{name: (cells[name] / cells["hooks"]).round(9) for name in numbers})
 
 
 def within_latitudes(records: pd.DataFrame, method: Method) -> pd.Series:

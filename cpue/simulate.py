@@ -16,6 +16,7 @@ _LATITUDE_EFFECTS = {-35: -0.35, -40: 0.25}
 _MONTH_EFFECTS = np.array([-0.2, 0.05, 0.2, 0.15, 0.0, -0.2])
 _MEAN_CPUE = 4.0
 _VISITOR_SHARE, _VISITOR_SKILL, _SKILL_SD = 0.12, -0.5, 0.05
+_PATCH_DEGREES = 60
 _BIGEYE_EFFECT = -0.15
 
 
@@ -27,6 +28,7 @@ def simulate_logbooks(
     shrinkage: float = 0.3,
     noise: float = 0.3,
     rtmp_bias: float | None = 1.1,
+    patchiness: float = 0.0,
 ) -> pd.DataFrame:
     """Simulated longline sets whose catch rates are proportional to ``abundance``, by year.
 
@@ -35,6 +37,7 @@ def simulate_logbooks(
     poorest ``shrinkage`` of the cells, favours the richest more, and takes less bigeye. The fish
     do not move, so nominal CPUE drifts above the truth. Constant squares should follow it;
     variable squares follow the fleet as well. ``noise`` is the SD of a trip's log catch rate.
+    ``patchiness`` is the height of waves in log density along the longitudes, within areas.
 
     The last year is from RTMP, whose catch rates are ``rtmp_bias`` times the true ones, and the
     three years before it are recorded by both sources. With None, all sets are from logbooks.
@@ -45,7 +48,7 @@ def simulate_logbooks(
         raise ValueError("sets_per_year must be 5 or more, and shrinkage from 0 to under 1.")
     random = np.random.default_rng(seed)
     relative = abundance.sort_index() / abundance.mean()
-    grounds = _grounds(random)
+    grounds = _grounds(random, patchiness)
     trips = sets_per_year // _SETS_PER_TRIP
     berths = max(12, trips // 12)
     crews = _crews(random, len(relative), berths)
@@ -67,13 +70,14 @@ def simulate_logbooks(
     return sets.sort_values(["date", "vessel", "source"], ignore_index=True)
 
 
-def _grounds(random: np.random.Generator) -> pd.DataFrame:
+def _grounds(random: np.random.Generator, patchiness: float) -> pd.DataFrame:
     """The cells that hold fish, in the order in which the fleet prefers to keep them."""
     cells = pd.MultiIndex.from_product(
         [list(_LATITUDE_EFFECTS), range(-180, 180, geography.CELL_DEGREES)], names=["north", "west"]
     ).to_frame(index=False)
     area = pd.Series(geography.statistical_area(cells["north"], cells["west"]))
     cells["effect"] = area.map(_AREA_EFFECTS) + cells["north"].map(_LATITUDE_EFFECTS)
+    cells["effect"] += patchiness * np.sin(2 * np.pi * cells["west"] / _PATCH_DEGREES)
     cells = cells.dropna()
     return cells.iloc[np.argsort(-cells["effect"].to_numpy() + random.normal(0, 0.6, len(cells)))]
 

@@ -37,11 +37,15 @@ def weighted_strata(
     return strata.merge(variable, how="left").fillna({"vs_area": 0.0})
 
 
+def periods(years: pd.Series) -> pd.Series:
+    """Which of the first, middle and last third of the years each is in, such as 1969-1986."""
+    distinct = years.drop_duplicates().sort_values()
+    third = 3 * (distinct.rank(method="first") - 1) // len(distinct)
+    names = distinct.groupby(third).transform(lambda part: f"{part.min()}-{part.max()}")
+    return years.map(dict(zip(distinct, names, strict=True))).rename("period")
+
+
 def effort_map(squares: pd.DataFrame) -> pd.DataFrame:
-    """Each square's hooks and months fished in the first, middle and last third of the years."""
-    years = squares["year"].drop_duplicates().sort_values()
-    third = 3 * (years.rank(method="first") - 1) // len(years)
-    names = years.groupby(third).transform(lambda part: f"{part.min()}-{part.max()}")
-    period = squares["year"].map(dict(zip(years, names, strict=True))).rename("period")
-    grouped = squares.groupby([period, "north", "west"])
+    """Each square's hooks and months fished in each third of the years."""
+    grouped = squares.groupby([periods(squares["year"]), "north", "west"])
     return grouped.agg(hooks=("hooks", "sum"), months_fished=("hooks", "size")).reset_index()

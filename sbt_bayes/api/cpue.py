@@ -1,21 +1,25 @@
 """The yearly CPUE run, from files to files."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from cpue import DataError, Method, Standardisation, standardise
+from cpue.account import Account
+from cpue.method import Corner
 from cpue.run import check_records
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.resources import data_path
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
+from sbt_bayes.io.length_samples import read_length_samples, read_sample_sizes
 from sbt_bayes.io.logbooks import (
     LogbookColumns,
     read_historical_series,
@@ -27,10 +31,22 @@ from sbt_bayes.io.results import check_writable, open_result, write_result
 from sbt_bayes.report.cpue import cpue_section
 from sbt_bayes.report.parts import Section
 
-__all__ = ["CpueSettings", "check_inputs", "standardise_cpue", "stored_section"]
+__all__ = ["CpueSettings", "check_inputs", "logbook_account", "standardise_cpue", "stored_section"]
 
 # These change which years or extra series there are, and leave the method as it was.
-_NOT_OF_THE_INDEX = {"last_year", "monitoring", "rtmp_years", "historical_years"}
+_NOT_OF_THE_INDEX = {
+    "last_year",
+    "monitoring",
+    "rtmp_years",
+    "historical_years",
+    "compare",
+    "folds",
+    "block_degrees",
+    "block_years",
+    "retrospective_years",
+    "extrapolation_limit",
+    "max_iterations",
+}
 
 
 class CpueSettings(Method):
@@ -44,6 +60,14 @@ class CpueSettings(Method):
     """Instead of that series, all vessels' totals by 5 degree cell, to fit equation 5 to."""
     historical_fleet: str | None = None
     """The fleets to take from historical_records. Default: those of fleet."""
+    historical_cell_corner: Corner | None = None
+    """As cell_corner, for historical_records."""
+    historical_hooks_unit: float = Field(1, gt=0)
+    """As hooks_unit, for historical_records."""
+    lengths: str | None = None
+    """A table of lengths by square and month, to weight by the predictions."""
+    length_sample_sizes: str | None = None
+    """The data folder's table of lengths, whose N for LL1 the weighted lengths take."""
     overcatch: bool | str = True
     """Whether to adjust mp_index by Table 2, or a file of multipliers to use in its place."""
     previous: str | None = None
@@ -55,6 +79,8 @@ class CpueSettings(Method):
     def _one_history(self) -> Self:
         if self.historical and self.historical_records:
             raise ValueError("historical and historical_records are both set. Remove one.")
+        if self.length_sample_sizes and not self.lengths:
+            raise ValueError("length_sample_sizes has no effect without lengths. Set that too.")
         return self
 
 
@@ -68,6 +94,8 @@ class _Inputs:
     historical_records: tuple[Path, pd.DataFrame] | None = None
     overcatch: pd.DataFrame | None = None
     previous: Standardisation | None = None
+    lengths: pd.DataFrame | None = None
+    sample_sizes: pd.Series | None = None
     warnings: list[str] = field(default_factory=list)
 
 
@@ -84,12 +112,19 @@ def standardise_cpue(
     empty_strata: str | None = None,
     historical: PathLike | None = None,
     previous: PathLike | None = None,
+    formula: str | None = None,
+    compare: Sequence[str] | Mapping[str, str] | None = None,
+    lengths: PathLike | None = None,
 ) -> Standardisation:
     """Standardise a file of longline sets, or of totals by 5 degree cell and month.
 
     The arguments after ``config`` take precedence over the ``[cpue]`` settings of the same names.
     The result's ``index`` is the DataFrame in ``index.csv``, ``fit`` is the content of
     ``fit.json``, and ``tables`` holds the other DataFrames. They are written if ``out`` is given.
+    ``model`` is statsmodels' own result, or the fitted GAM, with ``summary()``, ``aic`` and
+    ``resid``.
+
+    Raises :class:`InputError` if the file, the settings or a formula cannot give an index.
     """
     settings = load_settings(
         config,
@@ -103,6 +138,9 @@ def standardise_cpue(
         empty_strata=empty_strata,
         historical=historical and str(Path(historical).absolute()),
         previous=previous and str(Path(previous).absolute()),
+        formula=formula,
+        compare=[compare] if isinstance(compare, str) else compare or None,
+        lengths=lengths and str(Path(lengths).absolute()),
     )
     options = load_settings(config, "read", ReadOptions)
     if out is not None:
@@ -116,6 +154,11 @@ def standardise_cpue(
             for name, table in {"index": result.index, **result.tables}.items():
                 write_csv(table, folder / f"{name}.csv")
             write_json(result.fit, folder / "fit.json")
+            texts = {"account": "\n".join(result.fit["account"])}
+            if settings.formula or settings.model == "gam":
+                texts["summary"] = _summary(result)
+            for name, text in texts.items():
+                (folder / f"{name}.txt").write_text(f"{text}\n", encoding="utf-8")
             if settings.figures:
                 cpue_section(result).save_figures(folder)
     return result
@@ -123,16 +166,18 @@ def standardise_cpue(
 
 def check_inputs(file: PathLike, config: Config = None) -> list[Path]:
     """Read and check all that a run would read, and fit nothing. Returns the files read."""
-    settings = load_settings(config, "cpue", CpueSettings)
-    options = load_settings(config, "read", ReadOptions)
-    inputs = _read_inputs(Path(file), settings, options, config)
-    with _naming(Path(file)):
-        check_records(inputs.records, settings)
-    if inputs.historical_records:
-        path, records = inputs.historical_records
-        with _naming(path):
-            check_records(records, _historical_method(settings))
-    return inputs.paths
+    return _checked(Path(file), config)[0]
+
+
+def logbook_account(file: PathLike, config: Config = None) -> Account:
+    """Read and filter logbooks as a run would, fit nothing, and say what was taken.
+
+    The result's ``sentences`` give the layout, years, units, assumptions, and rows left out with
+    their reasons; a run stores them as ``account.txt``. Its ``warnings`` give what is doubtful.
+
+    Raises :class:`InputError` if the records cannot give an index.
+    """
+    return _checked(Path(file), config)[1]
 
 
 def stored_section(folder: PathLike) -> Section:
@@ -140,11 +185,28 @@ def stored_section(folder: PathLike) -> Section:
     return cpue_section(_stored(Path(folder))[0])
 
 
+def _checked(file: Path, config: Config) -> tuple[list[Path], Account]:
+    settings = load_settings(config, "cpue", CpueSettings)
+    inputs = _read_inputs(file, settings, load_settings(config, "read", ReadOptions), config)
+    with _naming(file):
+        own = check_records(inputs.records, settings)
+    sentences = [*_layout(file, inputs.records), *own.sentences]
+    warnings = [*own.warnings, *inputs.warnings]
+    if inputs.historical_records:
+        path, records = inputs.historical_records
+        with _naming(path, historical=True):
+            past = check_records(records, _historical_method(settings))
+        sentences += _of_history([*_layout(path, records), *past.sentences])
+        warnings += _of_history(past.warnings)
+    return inputs.paths, Account(sentences, warnings)
+
+
 def _read_inputs(
     file: Path, settings: CpueSettings, options: ReadOptions, config: Config
 ) -> _Inputs:
     notice(f"Reading {file}.")
-    inputs = _Inputs([file], read_logbooks(file, settings.columns, options))
+    own = settings.own_columns(rivals=True)
+    inputs = _Inputs([file], read_logbooks(file, settings.columns, options, own))
 
     def located(name: str) -> Path:
         inputs.paths.append(config_path(config, name))
@@ -155,6 +217,10 @@ def _read_inputs(
     if settings.historical_records:
         path = located(settings.historical_records)
         inputs.historical_records = path, read_logbooks(path, None, options)
+    if settings.lengths:
+        inputs.lengths = read_length_samples(located(settings.lengths), options)
+    if settings.length_sample_sizes:
+        inputs.sample_sizes = read_sample_sizes(located(settings.length_sample_sizes), options)
     if isinstance(settings.overcatch, str):
         inputs.overcatch = read_overcatch(located(settings.overcatch), options)
     elif settings.overcatch:
@@ -164,7 +230,8 @@ def _read_inputs(
         inputs.previous, before = _stored(folder)
         inputs.paths += [folder / "index.csv", folder / "cells.csv"]
         now = settings.model_dump(mode="json", include=set(Method.model_fields) - _NOT_OF_THE_INDEX)
-        if changed := [name for name, value in now.items() if before.get(name, value) != value]:
+        before = Method().model_dump(mode="json") | before
+        if changed := [name for name, value in now.items() if before[name] != value]:
             inputs.warnings.append(
                 f"The previous run had other settings ({', '.join(changed)}). The comparison "
                 "counts their effect as revised data."
@@ -173,13 +240,14 @@ def _read_inputs(
 
 
 def _standardised(inputs: _Inputs, settings: CpueSettings) -> Standardisation:
-    historical, warnings = inputs.historical, list(inputs.warnings)
+    historical, warnings, history = inputs.historical, list(inputs.warnings), []
     if inputs.historical_records:
         path, records = inputs.historical_records
-        with _naming(path):
+        with _naming(path, historical=True):
             past = standardise(records, _historical_method(settings))
         historical = past.index
-        warnings += [f"Historical series: {warning}" for warning in past.fit["warnings"]]
+        warnings += _of_history(past.fit["warnings"])
+        history = _of_history([*_layout(path, records), *past.fit["account"]])
     with _naming(inputs.paths[0]):
         result = standardise(
             inputs.records,
@@ -187,10 +255,14 @@ def _standardised(inputs: _Inputs, settings: CpueSettings) -> Standardisation:
             historical=historical,
             overcatch=inputs.overcatch,
             previous=inputs.previous,
+            lengths=inputs.lengths,
+            sample_sizes=inputs.sample_sizes,
+            progress=notice,
         )
     fit = result.fit
     fit["simulated"] = any((path.parent / "SIMULATED.txt").exists() for path in inputs.paths)
     fit["warnings"] += warnings
+    fit["account"] = [*_layout(inputs.paths[0], inputs.records), *fit["account"], *history]
     if unread := inputs.records.attrs["unread"]:
         fit["notes"].append(f"Columns that were not used: {', '.join(unread)}.")
     if not settings.overcatch:
@@ -202,11 +274,43 @@ def _standardised(inputs: _Inputs, settings: CpueSettings) -> Standardisation:
     return result
 
 
+def _layout(path: Path, records: pd.DataFrame) -> list[str]:
+    headers, unread = records.attrs["headers"], records.attrs["unread"]
+    columns = ", ".join(
+        name if name == header.lower() else f"{name.replace('_', '-')} from '{header}'"
+        for name, header in headers.items()
+    )
+    return [
+        f"Read rows {records.index[0]:,} to {records.index[-1]:,} of {path.name}: {columns}.",
+        *[f"Columns that were not used: {', '.join(unread)}."] * bool(unread),
+    ]
+
+
+def _of_history(sentences: list[str]) -> list[str]:
+    return [f"Historical series: {_with_historical_settings(text)}" for text in sentences]
+
+
+def _with_historical_settings(text: str) -> str:
+    return re.sub(r"\b(cell_corner|hooks_unit)\b", r"historical_\1", text)
+
+
+def _summary(result: Standardisation) -> str:
+    """The model's summary, without the date and time that would make two runs differ."""
+    return re.sub(
+        r"(?m)^(Date|Time): +(\w+, \d+ \w+ \d+|[\d:]+)",
+        lambda found: " " * len(found[0]),
+        str(result.model.summary()),
+    )
+
+
 def _historical_method(settings: CpueSettings) -> Method:
     """Equation 5 on the historical years, with the main run's region and filters."""
     first, last = settings.historical_years
     changes: dict[str, Any] = {"model": "historical", "level": "cells"}
     changes |= {"first_year": first, "last_year": last, "constant": None, "resolution": None}
+    changes |= {"formula": None, "presence_formula": None, "compare": {}}
+    changes["cell_corner"] = settings.historical_cell_corner
+    changes["hooks_unit"] = settings.historical_hooks_unit
     return settings.model_copy(
         update=changes | {"fleet": settings.historical_fleet or settings.fleet}
     )
@@ -222,9 +326,10 @@ def _stored(folder: Path) -> tuple[Standardisation, dict[str, Any]]:
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def _naming(path: Path, historical: bool = False) -> Iterator[None]:
     try:
         yield
     except DataError as error:
         joint = "," if str(error).startswith("row ") else ":"
-        raise InputError(f"{path}{joint} {error}") from None
+        problem = _with_historical_settings(str(error)) if historical else error
+        raise InputError(f"{path}{joint} {problem}") from None

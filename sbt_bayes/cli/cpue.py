@@ -15,7 +15,18 @@ def cpue(
     model: Annotated[
         str | None,
         typer.Option(
-            metavar="base|simple|historical", help="Equation 1 (the default), 6 or 5 of the text."
+            metavar="base|simple|historical|gam",
+            help="Equation 1 (the default), 6 or 5 of the text, or the two-part GAM.",
+        ),
+    ] = None,
+    formula: Annotated[
+        str | None,
+        typer.Option(metavar="TERMS", help='Your own terms, such as "C(year) + C(area) + sst".'),
+    ] = None,
+    compare: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="MODEL", help="A model or formula to set beside this one. Repeatable."
         ),
     ] = None,
     fleet: Annotated[
@@ -44,12 +55,16 @@ def cpue(
     previous: Annotated[
         Path | None, typer.Option(metavar="DIR", help="An earlier run's result to compare with.")
     ] = None,
+    lengths: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Lengths by square and month, to weight by the index."),
+    ] = None,
     out: Out = Path("results/cpue"),
     config: ConfigFile = None,
 ) -> None:
     """Standardise longline CPUE into an index of abundance."""
     from sbt_bayes.api.cpue import standardise_cpue
-    from sbt_bayes.report.cpue import summary_lines
+    from sbt_bayes.report.cpue_words import summary_lines
 
     result = standardise_cpue(
         file,
@@ -63,6 +78,9 @@ def cpue(
         empty_strata=empty_strata,
         historical=historical,
         previous=previous,
+        formula=formula,
+        compare=compare,
+        lengths=lengths,
     )
     typer.echo("\n".join([*summary_lines(result), f"Results are in {out}; start with index.csv."]))
 

@@ -164,6 +164,10 @@ def read_logbooks(
         values |= positions.grid_positions(table, headers["grid"])
     for name in own:
         if name not in values and table.has(name):
+            for usual in (x for x in headers if header_key(headers[x]) == header_key(name)):
+                raise InputError(
+                    f"{path}: the column '{name}' is read as '{usual}'. Write that in the formula."
+                )
             values[name], headers[name] = _own_column(table, name), name
     records = pd.DataFrame(values).set_axis(pd.Index(table.rows, name="row"))
     written = {header_key(name): " ".join(name.split()) for name in table.columns if name}

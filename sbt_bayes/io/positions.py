@@ -10,9 +10,11 @@ from sbt_bayes.io.checks import refuse
 from sbt_bayes.io.tables import Table
 
 _SIGNS = {
-    "latitude": {"n": 1, "north": 1, "北": 1, "北緯": 1, "s": -1, "south": -1, "南": -1, "南緯": -1},
-    "longitude": {"e": 1, "east": 1, "東": 1, "東経": 1, "w": -1, "west": -1, "西": -1, "西経": -1},
-}  # fmt: skip
+    "latitude": dict.fromkeys(("n", "north", "北", "北緯"), 1)
+    | dict.fromkeys(("s", "south", "南", "南緯"), -1),
+    "longitude": dict.fromkeys(("e", "east", "東", "東経"), 1)
+    | dict.fromkeys(("w", "west", "西", "西経"), -1),
+}
 _EXAMPLES = {"latitude": "-35.5, 35.5S or 35°30'S", "longitude": "-10.5, 10.5W or 10°30'W"}
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _SIDE = r"([a-z]+|[北南東西][緯経]?)?\.?"

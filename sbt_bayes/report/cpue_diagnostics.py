@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
 from sbt_bayes.report.cpue_series import by_year, fix_margins
+from sbt_bayes.report.cpue_words import term_name
 from sbt_bayes.report.parts import Chart
 from sbt_bayes.report.style import BLUE, GREY, literal, panels
 
@@ -17,13 +17,11 @@ _LABELS = {
     "month": "Month",
     "area": "Statistical area",
     "lat5": "Latitude (northern edge, degrees)",
-    "fitted": "Fitted log(CPUE + constant)",
+    "fitted": "Fitted value (log scale)",
     "bigeye": "Bigeye CPUE (from its mean)",
     "yellowfin": "Yellowfin CPUE (from its mean)",
 }
 _MARKERS = "os^vD"
-# Maps are cut in the eastern Pacific, so that no fishing ground is split.
-_WESTERN_EDGE = -90
 
 
 def filter_chart(filters: pd.DataFrame) -> Chart:
@@ -38,32 +36,6 @@ def filter_chart(filters: pd.DataFrame) -> Chart:
     axes[0].set_yticks(places, [literal(step) for step in filters["step"]])
     caption = "What is left after each filter, in the order in which they were applied."
     return Chart("cpue_filters", "Data left after each filter", caption, figure, filters)
-
-
-def effort_chart(effort: pd.DataFrame, degrees: int) -> Chart:
-    """Maps of effort on the fished squares, in each third of the years."""
-    west = (effort["west"] - _WESTERN_EDGE) % 360 + _WESTERN_EDGE
-    east_edges = np.arange(west.min(), west.max() + 2 * degrees, degrees)
-    north_edges = np.arange(effort["north"].min() - degrees, effort["north"].max() + 1, degrees)
-    place = (effort["north"] - north_edges[1]) // degrees, (west - east_edges[0]) // degrees
-    thousands = effort["hooks"] / 1000
-    scale = LogNorm(thousands.min(), 1.001 * thousands.max())
-    figure, axes = panels(effort["period"].nunique(), height=1.8)
-    for panel, period in zip(axes, effort["period"].unique(), strict=True):
-        own = effort["period"] == period
-        grid = np.full((len(north_edges) - 1, len(east_edges) - 1), np.nan)
-        grid[place[0][own], place[1][own]] = thousands[own]
-        mesh = panel.pcolormesh(east_edges, north_edges, grid, norm=scale, cmap="viridis")
-        panel.set_title(f"{period}: {own.sum():,} squares fished", fontsize="medium")
-        panel.set_ylabel("Latitude (°N)")
-        panel.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
-    axes[-1].set_xlabel("Longitude (°E)")
-    figure.colorbar(mesh, ax=axes, label="Hooks (thousands)")
-    caption = (
-        f"Effort of all vessels by {degrees} degree square. White squares were not fished in the "
-        "period. Constant squares are those fished in any period."
-    )
-    return Chart("cpue_effort", "Effort and fished squares", caption, figure, effort)
 
 
 def residual_chart(residuals: pd.DataFrame, qq: pd.DataFrame) -> Chart:
@@ -96,7 +68,7 @@ def deviance_chart(deviance: pd.DataFrame) -> Chart:
     figure, (left, right) = panels(2, columns=2, height=1.2 + 0.25 * len(deviance))
     places = np.arange(len(deviance))
     left.barh(places, 100 * deviance["share"], color=BLUE)
-    left.set_yticks(places, deviance["term"])
+    left.set_yticks(places, deviance["term"].map(term_name))
     left.set_xlabel("Deviance explained (%)")
     left.invert_yaxis()
     right.plot(deviance["aic"] - deviance["aic"].min(), places, "o-")
@@ -110,7 +82,8 @@ def influence_chart(influence: pd.DataFrame) -> Chart:
     figure, (panel,) = panels()
     panel.axhline(1, color=GREY, linewidth=0.8)
     for marker, (term, part) in zip(_MARKERS, influence.groupby("term", sort=False), strict=False):
-        panel.plot(part["year"], part["influence"], marker=marker, markersize=3, label=term)
+        label = term_name(term)
+        panel.plot(part["year"], part["influence"], marker=marker, markersize=3, label=label)
     by_year(panel, "Influence (multiplier)")
     caption = (
         "Above 1, the year's fishing fell where that term raises catch rates, so standardising "
@@ -149,7 +122,7 @@ def cdi_chart(tables: Mapping[str, pd.DataFrame], term: str) -> Chart:
         "at each level (area of the circle), and the influence that results."
     )
     numbers = shares.merge(effects).merge(influence)
-    title = f"Coefficients, distribution and influence: {term}"
+    title = f"Coefficients, distribution and influence: {term_name(term)}"
     return Chart(f"cpue_cdi_{term}", title, caption, figure, numbers)
 
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from sbt_bayes.report.cpue_words import term_name
 from sbt_bayes.report.parts import Chart
 from sbt_bayes.report.style import BLUE, COLOURS, GREY, ORANGE, band, panels
 
@@ -14,11 +15,11 @@ _SCALED = "Index (mean 1)"
 _DASHES = ("-", "--", ":", "-.")
 
 
-def index_chart(index: pd.DataFrame) -> Chart:
+def index_chart(index: pd.DataFrame, gam: bool = False) -> Chart:
     """The index with its interval, beside nominal CPUE, and its two parts."""
     own = index.dropna(subset="index")
     figure, (top, bottom) = panels(2, height=2.9)
-    rows = _every_year(own)
+    rows = every_year(own)
     band(top, rows["year"], rows["index"], rows["lower"], rows["upper"], BLUE, "Index")
     nominal = own["nominal"] / own["nominal"].mean()
     top.plot(own["year"], nominal, "o", color=GREY, markersize=3, label="Nominal CPUE")
@@ -27,8 +28,9 @@ def index_chart(index: pd.DataFrame) -> Chart:
         band(bottom, rows["year"], rows[name], *bounds, colour, f"{label} squares")
     for panel in (top, bottom):
         by_year(panel, _SCALED).set_ylim(bottom=0)
+    made = "the GAM's sum over the whole grid" if gam else "the mean of w0.5 and w0.8"
     caption = (
-        "Above: the mean of w0.5 and w0.8, and catch per 1,000 hooks scaled alike. Below: the "
+        f"Above: {made}, and catch per 1,000 hooks scaled alike. Below: the "
         "indices by constant and variable squares. Bands are 95% intervals under the fitted model."
     )
     return Chart("cpue_index", "Standardised CPUE", caption, figure, own.loc[:, :"vs_upper"])
@@ -37,15 +39,15 @@ def index_chart(index: pd.DataFrame) -> Chart:
 def procedure_chart(index: pd.DataFrame) -> Chart:
     """Each step from the index to ``mp_index``."""
     names = {
-        "mp_index": "mp_index",
+        "mp_index": "For the procedure",
         "index": "Index",
         "rtmp_corrected": "RTMP corrected",
         "calibrated": "Calibrated",
         "historical": "Historical series",
     }
     caption = (
-        "The series after each adjustment that was made. mp_index is the last, and includes any "
-        "adjustment for overcatch."
+        "The series after each adjustment that was made. The procedure takes the last, which "
+        "includes any adjustment for overcatch."
     )
     title = "The series for the procedure"
     return _lines_chart("cpue_procedure", title, caption, index, names, "Index")
@@ -63,7 +65,7 @@ def empty_strata_chart(index: pd.DataFrame, rules: pd.DataFrame) -> Chart:
     """The index under each rule for empty strata, and the share of area that they cover."""
     numbers = rules.merge(index[["year", "cs_filled", "vs_filled"]])
     figure, (top, bottom) = panels(2, height=2.7)
-    names = {"simple": "Equation 6 (simple)", "year_mean": "year_mean", "zero": "zero"}
+    names = {"simple": "Equation 6", "year_mean": "The year's mean", "zero": "No fish"}
     _lines(top, numbers, names)
     by_year(top, _SCALED).set_ylim(bottom=0)
     shares = {"Constant squares": "cs_filled", "Variable squares": "vs_filled"}
@@ -94,13 +96,14 @@ def comparison_chart(comparison: pd.DataFrame) -> Chart:
 
 def step_chart(steps: pd.DataFrame) -> Chart:
     """The step plot of Bentley and others (2012)."""
-    terms, rows = list(steps.columns[1:]), _every_year(steps)
+    terms, rows = list(steps.columns[1:]), every_year(steps)
     figure, axes = panels(len(terms), columns=3, height=1.9)
     for number, (term, panel) in enumerate(zip(terms, axes, strict=True)):
         if number:
             panel.plot(rows["year"], rows[terms[number - 1]], "--", color=GREY)
         panel.plot(rows["year"], rows[term], color=BLUE)
-        panel.set_title(term.replace("with_", "+ " if number else ""), fontsize="medium")
+        title = term_name(term.replace("with_", "+ " if number else ""))
+        panel.set_title(title, fontsize="medium")
         panel.set_ylim(0, 1.05 * steps[terms].max().max())
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     fix_margins(figure, 0.2, 0.5)
@@ -135,7 +138,7 @@ def _lines_chart(
 
 
 def _lines(panel: Axes, table: pd.DataFrame, names: Mapping[str, str]) -> None:
-    rows = _every_year(table)
+    rows = every_year(table)
     for number, name in enumerate(name for name in names if name in table):
         dashes = _DASHES[number % len(_DASHES)]
         panel.plot(rows["year"], rows[name], dashes, color=COLOURS[number], label=names[name])
@@ -146,7 +149,7 @@ def _paired_bars(panel: Axes, years: pd.Series, heights: Mapping[str, pd.Series]
         panel.bar(years + shift, heights[label].fillna(0), 0.4, color=colour, label=label)
 
 
-def _every_year(table: pd.DataFrame) -> pd.DataFrame:
+def every_year(table: pd.DataFrame) -> pd.DataFrame:
     """With blank rows for missing years, so that no line bridges a gap."""
     years = pd.RangeIndex(table["year"].min(), table["year"].max() + 1, name="year")
     return table.set_index("year").reindex(years).reset_index()

@@ -1,9 +1,11 @@
 """From files to files."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 from pytest import approx
 
 import sbt_bayes
@@ -55,6 +57,10 @@ def test_a_yearly_update(command, sets, result, tmp_path):
     charts = {item.name for item in section.items if isinstance(item, Chart)}
     assert charts == {path.stem for path in (out / "figures").iterdir()}
     assert {"cpue_comparison", "cpue_steps", "cpue_cdi_area", "cpue_effort"} <= charts
+    shown = [printed, *section.findings, *section.warnings, *section.notes]
+    for item in section.items:
+        shown += [item.title, item.caption, *(x.get_text() for x in item.figure.findobj(Text))]
+    assert not re.search("mp_index|year_mean|lat5", " ".join(shown))
 
 
 def test_columns_map_through_the_settings(run, sets, result, tmp_path):

@@ -1,0 +1,72 @@
+"""Maps of the fishing behind the CPUE index, and of where the index has none behind it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.ticker import MaxNLocator
+
+from cpue.geography import CELL_DEGREES, unbroken_longitude
+from sbt_bayes.report.parts import Chart
+from sbt_bayes.report.style import BLUE, panels
+
+
+def effort_chart(effort: pd.DataFrame, degrees: int) -> Chart:
+    """Maps of effort on the fished squares, in each third of the years."""
+    thousands = effort["hooks"] / 1000
+    scale = LogNorm(thousands.min(), 1.001 * thousands.max())
+    figure, axes = panels(effort["period"].nunique(), height=1.8)
+    titles = [f"{x}: {len(own):,} squares fished" for x, own in effort.groupby("period")]
+    mesh = _maps(axes, titles, effort, thousands, degrees, scale)
+    figure.colorbar(mesh, ax=axes, label="Hooks (thousands)")
+    caption = (
+        f"Effort of all vessels by {degrees} degree square. White squares were not fished in the "
+        "period. Constant squares are those fished in any period."
+    )
+    return Chart("cpue_effort", "Effort and fished squares", caption, figure, effort)
+
+
+def extrapolation_chart(index: pd.DataFrame, squares: pd.DataFrame) -> Chart:
+    """The share of each year's index from unfished cells, and where those lie."""
+    totals = squares.groupby("period")["extrapolated"].sum()
+    figure, (top, *axes) = panels(1 + len(totals), height=1.7)
+    top.bar(index["year"], 100 * index["extrapolated"], color=BLUE)
+    top.set(xlabel="Year", ylabel="Extrapolated (%)", ylim=(0, 100))
+    top.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    titles = [f"{period}: {total:.0%} extrapolated" for period, total in totals.items()]
+    percent = 100 * squares["extrapolated"]
+    mesh = _maps(axes, titles, squares, percent, CELL_DEGREES, Normalize(0, percent.max() or 1))
+    figure.colorbar(mesh, ax=axes, label="Share of the index (%)")
+    caption = (
+        "Above: the share of each year's index that is predicted for squares and months with no "
+        "data in that year. Below: the squares that it comes from, as a mean over each period."
+    )
+    return Chart("cpue_extrapolation", "How much is extrapolated", caption, figure, squares)
+
+
+def _maps(
+    axes: Sequence[Axes],
+    titles: Sequence[str],
+    squares: pd.DataFrame,
+    values: pd.Series,
+    degrees: int,
+    scale: Normalize,
+) -> QuadMesh:
+    """A map of the squares in each period."""
+    north, west = squares["north"], unbroken_longitude(squares["west"])
+    east_edges = np.arange(west.min(), west.max() + 2 * degrees, degrees)
+    north_edges = np.arange(north.min() - degrees, north.max() + 1, degrees)
+    place = (north - north_edges[1]) // degrees, (west - east_edges[0]) // degrees
+    for panel, title, period in zip(axes, titles, squares["period"].unique(), strict=True):
+        own = squares["period"] == period
+        grid = np.full((len(north_edges) - 1, len(east_edges) - 1), np.nan)
+        grid[place[0][own], place[1][own]] = values[own]
+        mesh = panel.pcolormesh(east_edges, north_edges, grid, norm=scale, cmap="viridis")
+        panel.set_title(title, fontsize="medium")
+        panel.set_ylabel("Latitude (°N)")
+        panel.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+    axes[-1].set_xlabel("Longitude (°E)")
+    return mesh
