@@ -15,6 +15,13 @@ FLEETS = {
     "Patchy, 30%": (0.8, 0.3),
     "Patchy, 80%": (0.8, 0.8),
 }
+METHODS = {model: Method(model=model, monitoring=False) for model in ("base", "simple", "gam")}
+# These grounds have two latitudes, which are too few for a smooth.
+METHODS["bigeye"] = Method(
+    model="gam",
+    formula="C(year) + C(latitude) + s(month) + s(longitude, k=20) + bigeye_cpue"
+    " + ti(year, longitude, k=10) + ti(year, month) + ti(month, longitude)",
+)
 # The model, its column, and the prefix of its interval.
 SERIES = {
     "Nominal": ("base", "nominal", None),
@@ -23,6 +30,7 @@ SERIES = {
     "Equation 6": ("simple", "index", ""),
     "Equation 6, constant squares": ("simple", "cs", "cs_"),
     "GAM": ("gam", "index", ""),
+    "GAM with bigeye": ("bigeye", "index", ""),
 }
 
 
@@ -45,11 +53,8 @@ def main() -> None:
             sets = simulate_logbooks(
                 ABUNDANCE, seed=seed, shrinkage=shrinkage, patchiness=patchiness, rtmp_bias=None
             )
-            runs = {
-                model: standardise(sets, Method(model=model, monitoring=False))
-                for model in ("base", "simple", "gam")
-            }
-            failed += not runs["gam"].fit["converged"]
+            runs = {name: standardise(sets, method) for name, method in METHODS.items()}
+            failed += sum(not run.fit["converged"] for run in runs.values())
             for name, (model, column, prefix) in SERIES.items():
                 found[name].append(scores(runs[model].index, column, prefix))
         for name, values in found.items():
@@ -60,7 +65,9 @@ def main() -> None:
             rows.append([fleet, name, trend, f"{rmse:.3f}", covered])
         print(f"{fleet}: done", file=sys.stderr)
     print_table(["Grounds, and share given up", "Series", "Bias", "Error", "Coverage"], rows)
-    print(f"\nGAMs that did not converge, and were kept: {failed} of {replicates * len(FLEETS)}.")
+    print(
+        f"\nGAMs that did not converge, and were kept: {failed} of {2 * replicates * len(FLEETS)}."
+    )
 
 
 if __name__ == "__main__":

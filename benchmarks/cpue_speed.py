@@ -50,11 +50,17 @@ def commands(folder: Path) -> Iterator[tuple[str, float, str]]:
         if size == 1_000_000:
             cases["default settings"] = ""
             cases["set-level model, all vessels"] = 'level = "sets"\ncore_vessels = false'
+            cases["GAM"] = 'model = "gam"'
+            cases["GAM on single sets"] = 'model = "gam"\nlevel = "sets"'
         for name, settings in cases.items():
             yield f"{len(sets):,} sets, {name}", *command(folder, file, settings)
+    sets.to_parquet(file := folder / "sets.parquet", index=False)
+    yield f"{len(sets):,} sets in Parquet, default settings", *command(folder, file, "")
     if reference := os.environ.get("SBT_REFERENCE_DATA"):
         workbook = Path(reference) / "ccsbt-longline" / "CEData_Longline.xlsx"
         yield "Public workbook, Japan, base model", *command(folder, workbook, 'fleet = "JP"')
+        gam = 'fleet = "JP"\nmodel = "gam"'
+        yield "Public workbook, Japan, GAM", *command(folder, workbook, gam)
 
 
 def plain_fit(sets: pd.DataFrame, strata: pd.DataFrame) -> tuple[float, pd.Series]:

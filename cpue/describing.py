@@ -14,6 +14,7 @@ from cpue.indices import Surface, added_constant
 from cpue.influence import influence_tables
 from cpue.log import DataError, Log, listed
 from cpue.method import FillRule
+from cpue.records import BYCATCH
 from cpue.weights import effort_map
 
 _RULES: dict[FillRule, str] = {
@@ -88,6 +89,8 @@ def _check_formulas(
     size = len(surface.strata) // len(surface.years)
     log.notes.append(f"Predictions are for {size:,} square-months in every year{held}.")
     log.skipped["step and influence plots"] = "they go with the specification's equations"
+    if not method.formula and len(analysis.data.columns.intersection(BYCATCH)):
+        log.skipped["bycatch terms"] = "the usual GAM has none; a formula can name bigeye_cpue"
     if not model.converged:
         log.warnings.append(
             f"The fit has not converged in {method.max_iterations} steps, so do not use this "

@@ -83,12 +83,19 @@ class Design:
         edges = np.cumsum([1, *widths])
         self.columns = dict(zip(terms, map(np.arange, edges[:-1], edges[1:]), strict=True))
         self._width = edges[-1]
+        self._latest: tuple[pd.DataFrame, Floats] | None = None
         self._matrix, self._target = self._reduced()
         self.gram = self._matrix.T @ self._matrix
         self._fits: dict[Terms, Fit] = {}
 
     def rows(self, strata: pd.DataFrame) -> Floats:
         """Rows of the design matrix for strata, with bigeye and yellowfin CPUE at their means."""
+        # Every step of a run asks for the same strata.
+        if self._latest is None or self._latest[0] is not strata:
+            self._latest = strata, self._rows(strata)
+        return self._latest[1]
+
+    def _rows(self, strata: pd.DataFrame) -> Floats:
         rows = np.zeros((len(strata), self._width))
         rows[:, 0] = 1
         for term, levels in self.levels.items():
@@ -108,7 +115,7 @@ class Design:
 
     def fitted(self, fit: Fit) -> Floats:
         """The fitted log(CPUE + constant) of each record."""
-        values = (self.rows(self.strata) @ fit.coefficients)[self.stratum]
+        values = (self._rows(self.strata) @ fit.coefficients)[self.stratum]
         for name, covariate in self.covariates.items():
             values += fit.coefficients[self.columns[name]] * covariate
         return np.asarray(values)
@@ -120,7 +127,9 @@ class Design:
         within = np.linalg.qr(values - means[self.stratum], mode="r")
         weights = np.sqrt(counts)[:, None]
         reduced = np.vstack([means * weights, within])
-        matrix = np.vstack([self.rows(self.strata) * weights, np.zeros((len(within), self._width))])
+        matrix = np.vstack(
+            [self._rows(self.strata) * weights, np.zeros((len(within), self._width))]
+        )
         for place, name in enumerate(self.covariates):
             matrix[:, self.columns[name][0]] = reduced[:, place]
         return matrix, reduced[:, -1]

@@ -19,7 +19,10 @@ def fleet_lengths(
     The table has the layout of CCSBT's ``lf_assessment.csv``. ``sizes`` gives ``N`` by year.
     """
     own = Log()
-    samples = positions.placed(positions.signed(samples), method, own)
+    try:
+        samples = positions.placed(positions.signed(samples), method, own)
+    except DataError as error:
+        raise DataError(f"in the length samples, {error}") from None
     log.notes += [f"Length samples: {note}" for note in own.notes]
     log.warnings += [f"Length samples: {warning}" for warning in own.warnings]
     samples = samples.assign(

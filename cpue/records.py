@@ -161,17 +161,21 @@ def _without_repeats(data: pd.DataFrame, method: Method, log: Log) -> pd.DataFra
     if are_sets(data, method) and "day" not in data and "set" not in data:
         log.skipped["check for repeated sets"] = "the sets have no day or set number"
         return data
-    repeated = data.duplicated()
+    # Few records share their vessel and day, and only those need comparing in full.
+    keys = list(data.columns.intersection(["vessel", "year", "month", "day", "set", "source"]))
+    alike = data[keys].duplicated(keep=False).to_numpy()
+    repeated = alike.copy()
+    repeated[alike] = data[alike].duplicated()
     if repeated.any() and method.repeated_records == "refuse":
         raise DataError(
             f"row {listed(data.index[repeated])}: repeats an earlier record. Remove it, or number "
             "the sets in a column 'set'."
         )
     if method.repeated_records == "exclude":
-        data = log.exclude("repeating an earlier record", data, repeated)
+        data, alike = log.exclude("repeating an earlier record", data, repeated), alike[~repeated]
     if "vessel" in data and "day" in data:
-        keys = data.filter(["vessel", "year", "month", "day", "set", "source"])
-        if len(rows := data.index[keys.duplicated() & data["vessel"].notna()]):
+        shared = data[alike]
+        if len(rows := shared.index[shared[keys].duplicated() & shared["vessel"].notna()]):
             log.warnings.append(
                 f"Sets kept although their vessel has another that day: {len(rows):,} "
                 f"(row {listed(rows)})."

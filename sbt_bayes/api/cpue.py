@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 from pydantic import Field, model_validator
@@ -15,6 +15,7 @@ from cpue.account import Account
 from cpue.method import Corner
 from cpue.run import check_records
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
+from sbt_bayes.api.cpue_figures import figure_saver
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.resources import data_path
@@ -28,8 +29,9 @@ from sbt_bayes.io.logbooks import (
 )
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.results import check_writable, open_result, write_result
-from sbt_bayes.report.cpue import cpue_section
-from sbt_bayes.report.parts import Section
+
+if TYPE_CHECKING:
+    from sbt_bayes.report.parts import Section
 
 __all__ = ["CpueSettings", "check_inputs", "logbook_account", "standardise_cpue", "stored_section"]
 
@@ -115,6 +117,7 @@ def standardise_cpue(
     formula: str | None = None,
     compare: Sequence[str] | Mapping[str, str] | None = None,
     lengths: PathLike | None = None,
+    workers: int | None = 1,
 ) -> Standardisation:
     """Standardise a file of longline sets, or of totals by 5 degree cell and month.
 
@@ -122,7 +125,7 @@ def standardise_cpue(
     The result's ``index`` is the DataFrame in ``index.csv``, ``fit`` is the content of
     ``fit.json``, and ``tables`` holds the other DataFrames. They are written if ``out`` is given.
     ``model`` is statsmodels' own result, or the fitted GAM, with ``summary()``, ``aic`` and
-    ``resid``.
+    ``resid``. With ``workers`` above 1, or None for all cores, a second process shares the figures.
 
     Raises :class:`InputError` if the file, the settings or a formula cannot give an index.
     """
@@ -145,22 +148,16 @@ def standardise_cpue(
     options = load_settings(config, "read", ReadOptions)
     if out is not None:
         check_writable(Path(out))
-    inputs = _read_inputs(Path(file), settings, options, config)
-    notice(f"Standardising {len(inputs.records):,} records.")
-    result = _standardised(inputs, settings)
-    if out is not None:
-        recorded = settings.model_dump(mode="json") | {"read": options.model_dump(mode="json")}
-        with write_result(Path(out), "cpue", settings=recorded, inputs=inputs.paths) as folder:
-            for name, table in {"index": result.index, **result.tables}.items():
-                write_csv(table, folder / f"{name}.csv")
-            write_json(result.fit, folder / "fit.json")
-            texts = {"account": "\n".join(result.fit["account"])}
-            if settings.formula or settings.model == "gam":
-                texts["summary"] = _summary(result)
-            for name, text in texts.items():
-                (folder / f"{name}.txt").write_text(f"{text}\n", encoding="utf-8")
-            if settings.figures:
-                cpue_section(result).save_figures(folder)
+    with figure_saver(workers if out is not None and settings.figures else 1) as save_figures:
+        inputs = _read_inputs(Path(file), settings, options, config)
+        notice(f"Standardising {len(inputs.records):,} records.")
+        result = _standardised(inputs, settings)
+        if out is not None:
+            recorded = settings.model_dump(mode="json") | {"read": options.model_dump(mode="json")}
+            with write_result(Path(out), "cpue", settings=recorded, inputs=inputs.paths) as folder:
+                _write_tables(result, folder)
+                if settings.figures:
+                    save_figures(result, folder)
     return result
 
 
@@ -180,9 +177,22 @@ def logbook_account(file: PathLike, config: Config = None) -> Account:
     return _checked(Path(file), config)[1]
 
 
-def stored_section(folder: PathLike) -> Section:
+def stored_section(folder: PathLike) -> "Section":
     """The report's section for a stored run."""
+    from sbt_bayes.report.cpue import cpue_section
+
     return cpue_section(_stored(Path(folder))[0])
+
+
+def _write_tables(result: Standardisation, folder: Path) -> None:
+    for name, table in {"index": result.index, **result.tables}.items():
+        write_csv(table, folder / f"{name}.csv")
+    write_json(result.fit, folder / "fit.json")
+    texts = {"account": "\n".join(result.fit["account"])}
+    if result.fit["formula"] or result.fit["model"] == "gam":
+        texts["summary"] = _summary(result)
+    for name, text in texts.items():
+        (folder / f"{name}.txt").write_text(f"{text}\n", encoding="utf-8")
 
 
 def _checked(file: Path, config: Config) -> tuple[list[Path], Account]:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sbt_bayes.cli.options import ConfigFile, Out
+from sbt_bayes.cli.options import ConfigFile, Out, Workers
 
 
 def cpue(
@@ -61,6 +61,7 @@ def cpue(
     ] = None,
     out: Out = Path("results/cpue"),
     config: ConfigFile = None,
+    workers: Workers = None,
 ) -> None:
     """Standardise longline CPUE into an index of abundance."""
     from sbt_bayes.api.cpue import standardise_cpue
@@ -81,6 +82,7 @@ def cpue(
         formula=formula,
         compare=compare,
         lengths=lengths,
+        workers=workers,
     )
     typer.echo("\n".join([*summary_lines(result), f"Results are in {out}; start with index.csv."]))
 

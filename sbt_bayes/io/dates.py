@@ -1,6 +1,7 @@
 """Dates as people write them. A time of day is dropped, and the date kept as written."""
 
 import re
+from contextlib import suppress
 from datetime import date
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sbt_bayes.io.cells import CellError
+from sbt_bayes.io.cells import CellError, matching
 
 _MONTHS = (
     "january", "february", "march", "april", "may", "june", "july", "august", "september",
@@ -32,6 +33,10 @@ def parse_dates(values: pa.Array, stated: str | None) -> NDArray[np.datetime64]:
     def fault(number: int, problem: str) -> CellError:
         return CellError(int(np.argmax(codes == number)), problem)
 
+    if matching(days.dictionary, r"^[12]\d{3}-\d\d-\d\d$").all():
+        # An impossible day is left to the slower way, which names it.
+        with suppress(ValueError):
+            return np.array(days.dictionary.to_pylist(), dtype="datetime64[D]")[codes]
     readings = []
     for number, text in enumerate(days.dictionary.to_pylist()):
         readings.append(_readings(text))

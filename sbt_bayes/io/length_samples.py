@@ -7,7 +7,7 @@ import pandas as pd
 
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.io import positions
-from sbt_bayes.io.checks import refuse, refuse_repeats
+from sbt_bayes.io.checks import refuse, refuse_other_columns, refuse_repeats
 from sbt_bayes.io.logbooks import SPELLINGS
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.tables import read_table
@@ -35,9 +35,15 @@ def read_length_samples(path: Path, options: ReadOptions | None = None) -> pd.Da
         place["quadrant"] = positions.quadrants(table, headers["quadrant"])
         refuse(table, place["quadrant"].isna().to_numpy(), "the quadrant is blank. Give it.")
     if table.has(*_LENGTH):
+        if not table.has(*_COUNT):
+            # Counts under another header would otherwise be read as one fish a row.
+            known = [*_LENGTH, *(x for x in headers.values() if x)]
+            refuse_other_columns(table, known, "Head it 'count' if it holds numbers of fish")
         counts = table.numbers(*_COUNT, minimum=0) if table.has(*_COUNT) else 1.0
         samples = place.assign(length=table.numbers(*_LENGTH), count=counts)
     elif bins := table.numbered_columns():
+        known = [*bins.values(), *_COUNT, *(x for x in headers.values() if x)]
+        refuse_other_columns(table, known, "Head it with a length in whole centimetres")
         counts = np.nan_to_num(table.matrix(list(bins.values())))
         refuse(table, np.min(counts, axis=1) < 0, "a count is negative. Correct it.")
         samples = place.iloc[np.repeat(np.arange(len(place)), len(bins))]

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import IO, Any
 from xml.parsers import expat
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -21,7 +23,7 @@ _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # A cell that has only a format, such as a fill colour, holds no other element.
 _CELL_ADDRESS = re.compile(rb"""\sr=["']([A-Za-z]+)(\d{1,12})["'][^<>]*(?<!/)>\s*<[^/]""")
 # With no address past Z99999, a sheet is well within the limit.
-_FAR_ADDRESS = re.compile(rb"""r=["'][A-Za-z](?:[A-Za-z]|\d{6})""")
+_FAR_ADDRESS = re.compile(rb"""r=["'][A-Za-z](?:[A-Za-z]+\d|\d{6})""")
 _FAULTS = (CalamineError, zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, RuntimeError)
 
 
@@ -66,11 +68,12 @@ def read_workbook(
 
 
 def _column(cells: Sequence[Any]) -> Column:
-    """Each distinct value is made text once. Its type is part of it, since True equals 1."""
-    places: dict[tuple[type, Any], int] = {}
-    codes = [places.setdefault((type(cell), cell), len(places)) for cell in cells]
-    texts = pa.array([_text(cell) for _, cell in places])
-    return Column.of(texts.take(pa.array(codes)))
+    """Each distinct value is made text once."""
+    if bool in set(map(type, cells)):
+        # True would otherwise be taken for the number 1.
+        cells = [_text(cell) for cell in cells]
+    codes, distinct = pd.factorize(np.array(cells, dtype=object), use_na_sentinel=False)
+    return Column.of(pa.array([_text(cell) for cell in distinct]).take(codes))
 
 
 def _sheet_names(path: Path, book: CalamineWorkbook, stated: str | None) -> list[str]:

@@ -71,6 +71,7 @@ def deviance_chart(deviance: pd.DataFrame) -> Chart:
     left.set_yticks(places, deviance["term"].map(term_name))
     left.set_xlabel("Deviance explained (%)")
     left.invert_yaxis()
+    fix_margins(figure, 0.08, left=0.16)
     right.plot(deviance["aic"] - deviance["aic"].min(), places, "o-")
     right.set(xlabel="AIC above the least", yticks=[], ylim=left.get_ylim())
     caption = "Terms are added in the equation's order, so each share is given those above it."
@@ -85,6 +86,7 @@ def influence_chart(influence: pd.DataFrame) -> Chart:
         label = term_name(term)
         panel.plot(part["year"], part["influence"], marker=marker, markersize=3, label=label)
     by_year(panel, "Influence (multiplier)")
+    fix_margins(figure)
     caption = (
         "Above 1, the year's fishing fell where that term raises catch rates, so standardising "
         "lowers the year. From the model's main effects alone."

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm, Normalize
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from cpue.geography import CELL_DEGREES, unbroken_longitude
+from sbt_bayes.report.cpue_series import fix_margins
 from sbt_bayes.report.parts import Chart
 from sbt_bayes.report.style import BLUE, panels
 
@@ -20,8 +20,14 @@ def effort_chart(effort: pd.DataFrame, degrees: int) -> Chart:
     scale = LogNorm(thousands.min(), 1.001 * thousands.max())
     figure, axes = panels(effort["period"].nunique(), height=1.8)
     titles = [f"{x}: {len(own):,} squares fished" for x, own in effort.groupby("period")]
-    mesh = _maps(axes, titles, effort, thousands, degrees, scale)
-    figure.colorbar(mesh, ax=axes, label="Hooks (thousands)")
+    fix_margins(figure, down=0.45)
+    bar = _maps(axes, titles, effort, thousands, degrees, scale)
+    bar.set_ylabel("Hooks (thousands)")
+    # Powers of ten are typeset as mathematics, which is slow to load.
+    bar.yaxis.set_major_formatter("{x:,.10g}")
+    bar.yaxis.set_minor_locator(NullLocator())
+    if thousands.max() < 30 * thousands.min():
+        bar.yaxis.set_major_locator(MaxNLocator(5))
     caption = (
         f"Effort of all vessels by {degrees} degree square. White squares were not fished in the "
         "period. Constant squares are those fished in any period."
@@ -34,12 +40,13 @@ def extrapolation_chart(index: pd.DataFrame, squares: pd.DataFrame) -> Chart:
     totals = squares.groupby("period")["extrapolated"].sum()
     figure, (top, *axes) = panels(1 + len(totals), height=1.7)
     top.bar(index["year"], 100 * index["extrapolated"], color=BLUE)
-    top.set(xlabel="Year", ylabel="Extrapolated (%)", ylim=(0, 100))
+    top.set(ylabel="Extrapolated (%)", ylim=(0, 100))
     top.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     titles = [f"{period}: {total:.0%} extrapolated" for period, total in totals.items()]
     percent = 100 * squares["extrapolated"]
-    mesh = _maps(axes, titles, squares, percent, CELL_DEGREES, Normalize(0, percent.max() or 1))
-    figure.colorbar(mesh, ax=axes, label="Share of the index (%)")
+    fix_margins(figure, down=0.55)
+    bar = _maps(axes, titles, squares, percent, CELL_DEGREES, Normalize(0, percent.max() or 1))
+    bar.set_ylabel("Share of the index (%)")
     caption = (
         "Above: the share of each year's index that is predicted for squares and months with no "
         "data in that year. Below: the squares that it comes from, as a mean over each period."
@@ -54,8 +61,8 @@ def _maps(
     values: pd.Series,
     degrees: int,
     scale: Normalize,
-) -> QuadMesh:
-    """A map of the squares in each period."""
+) -> Axes:
+    """A map of the squares in each period. Returns the colour bar's axes."""
     north, west = squares["north"], unbroken_longitude(squares["west"])
     east_edges = np.arange(west.min(), west.max() + 2 * degrees, degrees)
     north_edges = np.arange(north.min() - degrees, north.max() + 1, degrees)
@@ -69,4 +76,7 @@ def _maps(
         panel.set_ylabel("Latitude (°N)")
         panel.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
     axes[-1].set_xlabel("Longitude (°E)")
-    return mesh
+    figure = axes[0].figure
+    figure.subplots_adjust(right=0.86)
+    top, bottom = axes[0].get_position().y1, axes[-1].get_position().y0
+    return figure.colorbar(mesh, figure.add_axes((0.875, bottom, 0.02, top - bottom))).ax

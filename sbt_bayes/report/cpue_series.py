@@ -19,6 +19,7 @@ def index_chart(index: pd.DataFrame, gam: bool = False) -> Chart:
     """The index with its interval, beside nominal CPUE, and its two parts."""
     own = index.dropna(subset="index")
     figure, (top, bottom) = panels(2, height=2.9)
+    fix_margins(figure, down=0.42)
     rows = every_year(own)
     band(top, rows["year"], rows["index"], rows["lower"], rows["upper"], BLUE, "Index")
     nominal = own["nominal"] / own["nominal"].mean()
@@ -67,6 +68,7 @@ def empty_strata_chart(index: pd.DataFrame, rules: pd.DataFrame) -> Chart:
     figure, (top, bottom) = panels(2, height=2.7)
     names = {"simple": "Equation 6", "year_mean": "The year's mean", "zero": "No fish"}
     _lines(top, numbers, names)
+    fix_margins(figure, down=0.48)
     by_year(top, _SCALED).set_ylim(bottom=0)
     shares = {"Constant squares": "cs_filled", "Variable squares": "vs_filled"}
     _paired_bars(bottom, numbers["year"], {k: 100 * numbers[v] for k, v in shares.items()})
@@ -106,6 +108,7 @@ def step_chart(steps: pd.DataFrame) -> Chart:
         panel.set_title(title, fontsize="medium")
         panel.set_ylim(0, 1.05 * steps[terms].max().max())
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        panel.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     fix_margins(figure, 0.2, 0.5)
     figure.supxlabel("Year", fontsize="medium")
     figure.supylabel("Constant squares index (mean 1)", fontsize="medium")
@@ -121,11 +124,11 @@ def by_year(panel: Axes, label: str) -> Axes:
     return panel
 
 
-def fix_margins(figure: Figure, across: float, down: float) -> None:
-    """Set the margins, and the gaps as shares of a panel. Fitting many panels is slow."""
+def fix_margins(figure: Figure, across: float = 0, down: float = 0, left: float = 0.09) -> None:
+    """Set the margins, and the gaps as shares of a panel. Fitting them takes a second drawing."""
     figure.set_layout_engine(None)
     inch = 1 / figure.get_figheight()
-    figure.subplots_adjust(0.09, 0.6 * inch, 0.98, 1 - 0.45 * inch, across, down)
+    figure.subplots_adjust(left, 0.6 * inch, 0.98, 1 - 0.45 * inch, across, down)
 
 
 def _lines_chart(
@@ -133,6 +136,7 @@ def _lines_chart(
 ) -> Chart:
     figure, (panel,) = panels()
     _lines(panel, table, names)
+    fix_margins(figure)
     by_year(panel, label).set_ylim(bottom=0)
     return Chart(name, title, caption, figure, table.filter(["year", *names]))
 

@@ -153,9 +153,14 @@ def test_lengths_are_weighted_by_the_predictions(run, tmp_path):
         small = 0.75 * grid[2002, 5, -35, 10] / (grid[2002, 5, -35, 10] + grid[2002, 5, -40, 50])
         expected = {"Fishery": 7, "Year": 2002, "N": 17.5, "100": small, "120": 1 - small}
         assert result.tables["lengths"].to_dict("records") == [approx(expected)]
-    (tmp_path / "lengths.csv").write_text(long.replace(",100,", ",1000,"), encoding="utf-8")
-    with pytest.raises(sbt_bayes.InputError, match="row 2: a length of 1000"):
-        run(lengths=str(tmp_path / "lengths.csv"))
+    for text, message in (
+        (long.replace(",100,", ",1000,"), "row 2: a length of 1000"),
+        (long.replace("count", "fish"), "'fish' would be left out"),
+        (wide.replace("120", "120-122"), "'120-122' would be left out"),
+    ):
+        (tmp_path / "lengths.csv").write_text(text, encoding="utf-8")
+        with pytest.raises(sbt_bayes.InputError, match=message):
+            run(lengths=str(tmp_path / "lengths.csv"))
 
 
 def test_the_command_with_a_gam_from_parquet(command, tmp_path):
