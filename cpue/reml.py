@@ -1,4 +1,4 @@
-"""Penalised regression, with smoothness chosen by REML (Wood, 2011; Wood and others, 2015).
+"""Penalised regression, with smoothness chosen by restricted maximum likelihood (REML).
 
 Every penalty is diagonal, so the exact gradient and Hessian of the criterion cost one inverse.
 statsmodels' GLMGam has no tensor smooths and no REML, and so cannot do this.

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -15,7 +15,7 @@ from cpue.account import Account
 from cpue.method import Corner
 from cpue.run import check_records
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
-from sbt_bayes.api.cpue_figures import figure_saver
+from sbt_bayes.api.cpue_figures import saving_figures, second_process
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.resources import data_path
@@ -148,16 +148,17 @@ def standardise_cpue(
     options = load_settings(config, "read", ReadOptions)
     if out is not None:
         check_writable(Path(out))
-    with figure_saver(workers if out is not None and settings.figures else 1) as save_figures:
+    with second_process(workers if out is not None and settings.figures else 1) as pool:
         inputs = _read_inputs(Path(file), settings, options, config)
         notice(f"Standardising {len(inputs.records):,} records.")
         result = _standardised(inputs, settings)
         if out is not None:
             recorded = settings.model_dump(mode="json") | {"read": options.model_dump(mode="json")}
-            with write_result(Path(out), "cpue", settings=recorded, inputs=inputs.paths) as folder:
+            with (
+                write_result(Path(out), "cpue", settings=recorded, inputs=inputs.paths) as folder,
+                saving_figures(result, folder, pool) if settings.figures else nullcontext(),
+            ):
                 _write_tables(result, folder)
-                if settings.figures:
-                    save_figures(result, folder)
     return result
 
 

@@ -1,7 +1,8 @@
 """Saving a CPUE run's figures, which takes as long as the rest of the run."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,41 +10,47 @@ from cpue import Standardisation
 
 # No figure needs these, and they are the largest.
 _NOT_DRAWN = ("cells", "strata", "predictions", "excluded")
+_THIRDS = [slice(first, None, 3) for first in range(3)]
 
 
 @contextmanager
-def figure_saver(workers: int | None) -> Iterator[Callable[[Standardisation, Path], None]]:
-    """Yield the function that saves a run's figures.
-
-    With two workers or more, a second process loads Matplotlib while this one reads and fits, and
-    then draws half of the figures.
-    """
+def second_process(workers: int | None) -> Iterator[Executor | None]:
+    """With two workers or more, a process that loads Matplotlib while this one reads and fits."""
     if workers != 1:
-        from loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
+        from loky import ProcessPoolExecutor, cpu_count
 
         workers = workers or cpu_count()
     if workers == 1:
-        yield _save
+        yield None
         return
-
-    def save(result: Standardisation, folder: Path) -> None:
-        tables = {name: x for name, x in result.tables.items() if name not in _NOT_DRAWN}
-        try:
-            other = pool.submit(_save, replace(result, tables=tables, _model=None), folder, 0, 2)
-            _save(result, folder, 1, 2)
-            other.result()
-        except BrokenProcessPool:
-            _save(result, folder)
-
     with ProcessPoolExecutor(1, env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
         pool.submit(_warm_up)
-        yield save
+        yield pool
 
 
-def _save(result: Standardisation, folder: Path, first: int = 0, step: int = 1) -> None:
+@contextmanager
+def saving_figures(result: Standardisation, folder: Path, pool: Executor | None) -> Iterator[None]:
+    """Save the figures by the end of the block. The pool draws most of them meanwhile."""
+    tables = {name: table for name, table in result.tables.items() if name not in _NOT_DRAWN}
+    result, shared = replace(result, tables=tables, _model=None), None
+    # If the other process has been lost, this one draws them all.
+    with suppress(BrokenExecutor):
+        shared = pool.submit(_save, result, folder, _THIRDS[:2]) if pool else None
+    try:
+        yield
+        _save(result, folder, _THIRDS[2:])
+    finally:
+        # Nothing may still be writing when a failed result's folder is removed.
+        undrawn = shared is None or shared.exception() is not None
+    if undrawn:
+        _save(result, folder, _THIRDS[:2])
+
+
+def _save(result: Standardisation, folder: Path, parts: list[slice]) -> None:
     from sbt_bayes.report.cpue import cpue_section
 
-    cpue_section(result, slice(first, None, step)).save_figures(folder)
+    for part in parts:
+        cpue_section(result, part).save_figures(folder)
 
 
 def _warm_up() -> None:

@@ -51,7 +51,10 @@ def read_workbook(
             if merits[name] == max(merits.values()):
                 best = cells
         rows = best.to_python(skip_empty_area=False) if best else []
-    except _FAULTS as error:
+    except BaseException as error:
+        # Calamine can panic on a damaged file, and the class of a panic cannot be imported.
+        if not isinstance(error, _FAULTS) and type(error).__name__ != "PanicException":
+            raise
         raise InputError(
             f"{path}: cannot be opened as a workbook ({error}). Remove any password, and save it "
             "again as xlsx or CSV."

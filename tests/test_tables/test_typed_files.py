@@ -49,3 +49,16 @@ def test_stored_names_with_leading_zeros_stay_text(tmp_path):
     frame = pd.DataFrame({"vessel": ["12", "001", "01"], "share": [0.05, 0.0, 1e-05], "n": 10})
     write_csv(frame, tmp_path / "table.csv")
     assert read_csv(tmp_path / "table.csv").to_dict("list") == frame.to_dict("list")
+
+
+def test_a_workbook_that_was_cut_short_is_refused(tmp_path, save_workbook):
+    whole = save_workbook(file := tmp_path / "book.xls", data=[["a"], [1]]).read_bytes()
+    for size in range(10, 4000, 300):
+        file.write_bytes(whole[:size])
+        with pytest.raises(InputError, match="cannot be opened as a workbook"):
+            read_table(file, ["a"])
+
+
+def test_excels_line_break_in_a_header(tmp_path, save_workbook):
+    file = save_workbook(tmp_path / "book.xlsx", data=[["Number of_x000D_\nhooks"], [3]])
+    assert list(read_table(file, ["number of hooks"]).numbers("number of hooks")) == [3]
