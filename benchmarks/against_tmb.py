@@ -19,13 +19,13 @@ from threadpoolctl import threadpool_limits
 
 from sbt_bayes import load_fit
 from sbt_bayes.api.condition import read_inputs
-from sbt_bayes.conditioning.density import log_density
-from sbt_bayes.conditioning.mode import find_mode, hessian
+from sbt_bayes.conditioning.model.density import log_density
+from sbt_bayes.conditioning.model.problem import Problem
+from sbt_bayes.conditioning.model.start import starting_values, to_vector
 from sbt_bayes.conditioning.observations import prepare
-from sbt_bayes.conditioning.problem import Problem
-from sbt_bayes.conditioning.start import starting_values, to_vector
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.resources import data_path
+from sbt_bayes.inference.mode import find_mode, hessian
 
 PEER = Path(__file__).with_name("tmb")
 SCALARS = "log_B0 logit_steepness m0 logit_m4_share log_m10 logit_m30 log_psi log_q"

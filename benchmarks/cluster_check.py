@@ -30,7 +30,7 @@ def start(folder: Path, name: str, *options: str) -> subprocess.Popen[bytes]:
 
 
 def wait_for_first_chain(process: subprocess.Popen[bytes], out: Path) -> None:
-    """Return once both pilots and a chain are on the shelf, while other chains still run."""
+    """Return once both pilots and a chain are checkpointed, while other chains still run."""
     while len(list(out.glob(".unfinished-*/*.npz"))) < 3:
         if process.poll() is not None:
             raise SystemExit("The run ended before it could be disturbed.")

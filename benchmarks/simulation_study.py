@@ -14,10 +14,10 @@ import numpy as np
 from measure import print_table
 
 import sbt_bayes
-from sbt_bayes.conditioning.verdicts import diagnostics_of
+from sbt_bayes.conditioning.diagnostics.verdicts import diagnostics_of
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.resources import data_path
-from sbt_bayes.io.shelf import FolderShelf
+from sbt_bayes.io.checkpoints import CheckpointFolder
 
 SAMPLER = {"chains": 2, "draws": 500, "tune": 120, "pilot": 80}
 
@@ -60,7 +60,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("results/simulation_study"))
     given = parser.parse_args()
     executor = Executor(
-        given.workers, shelf=FolderShelf(given.out, [given.model, json.dumps(SAMPLER)])
+        given.workers, checkpoints=CheckpointFolder(given.out, [given.model, json.dumps(SAMPLER)])
     )
     stocks = executor.map(
         one_stock, [(given.model, 1000 + n) for n in range(given.stocks)], "Stocks"

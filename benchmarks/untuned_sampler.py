@@ -13,15 +13,15 @@ from measure import print_table
 from scipy.linalg import solve_triangular
 
 import sbt_bayes
-from sbt_bayes.conditioning.compat import arviz
-from sbt_bayes.conditioning.density import Density, log_density
-from sbt_bayes.conditioning.mode import damped_root, hessian
-from sbt_bayes.conditioning.sampler import Chain, run_chain
-from sbt_bayes.conditioning.start import from_vector, to_vector
-from sbt_bayes.conditioning.status import status_of_draws
-from sbt_bayes.conditioning.stored import flattened, problem_of
+from sbt_bayes.conditioning.model.density import Density, log_density
+from sbt_bayes.conditioning.model.start import from_vector, to_vector
+from sbt_bayes.conditioning.results.status import status_of_draws
+from sbt_bayes.conditioning.results.stored import flattened, problem_of
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import Executor
+from sbt_bayes.inference.compat import arviz
+from sbt_bayes.inference.mode import damped_root, hessian
+from sbt_bayes.inference.sampler import Chain, run_chain
 
 POINTS = (0.025, 0.5, 0.975)
 

@@ -5,7 +5,31 @@ line starts quickly.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+# Editors and type checkers see the signatures here. A test holds the three lists equal.
+if TYPE_CHECKING:
+    from sbt_bayes.api.compare import compare
+    from sbt_bayes.api.condition import build_model, condition
+    from sbt_bayes.api.cpue import standardise_cpue
+    from sbt_bayes.api.demo import demo
+    from sbt_bayes.api.diagnose import diagnose
+    from sbt_bayes.api.fits import load_fit, stock_at_age, to_arviz
+    from sbt_bayes.api.fixed_case import fixed_case
+    from sbt_bayes.api.forecast import forecast
+    from sbt_bayes.api.grid import grid
+    from sbt_bayes.api.metarule import metarule
+    from sbt_bayes.api.project import project
+    from sbt_bayes.api.recruitment import recruitment
+    from sbt_bayes.api.refpoints import refpoints
+    from sbt_bayes.api.replay import replay
+    from sbt_bayes.api.report import write_report
+    from sbt_bayes.api.sensitivities import sensitivities
+    from sbt_bayes.api.simulate import simulate
+    from sbt_bayes.api.study import init, run
+    from sbt_bayes.api.tac import tac
+    from sbt_bayes.api.tune import tune
+    from sbt_bayes.core.errors import InputError
 
 __version__ = "0.1.0"
 
@@ -15,6 +39,11 @@ _HOMES = {
     "condition": "api.condition",
     "build_model": "api.condition",
     "load_fit": "api.fits",
+    "to_arviz": "api.fits",
+    "stock_at_age": "api.fits",
+    "replay": "api.replay",
+    "sensitivities": "api.sensitivities",
+    "compare": "api.compare",
     "simulate": "api.simulate",
     "grid": "api.grid",
     "diagnose": "api.diagnose",
@@ -32,13 +61,41 @@ _HOMES = {
     "demo": "api.demo",
 }
 
-__all__ = list(_HOMES)
+__all__ = [
+    "InputError",
+    "build_model",
+    "compare",
+    "condition",
+    "demo",
+    "diagnose",
+    "fixed_case",
+    "forecast",
+    "grid",
+    "init",
+    "load_fit",
+    "metarule",
+    "project",
+    "recruitment",
+    "refpoints",
+    "replay",
+    "run",
+    "sensitivities",
+    "simulate",
+    "standardise_cpue",
+    "stock_at_age",
+    "tac",
+    "to_arviz",
+    "tune",
+    "write_report",
+]
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,28 +1,24 @@
 """Conditioning the operating model on a data folder."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
-from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
+from sbt_bayes.api.config import Config, PathLike
 from sbt_bayes.api.fits import load_fit
+from sbt_bayes.api.inputs import Extend, load_extensions, read_inputs
+from sbt_bayes.api.resuming import resumable
+from sbt_bayes.conditioning.diagnostics.verdicts import diagnostics_of
 from sbt_bayes.conditioning.fit import fit_model
-from sbt_bayes.conditioning.observations import prepare
-from sbt_bayes.conditioning.settings import ConditionSettings
-from sbt_bayes.conditioning.status import status_table
-from sbt_bayes.conditioning.stored import data_hash
-from sbt_bayes.conditioning.verdicts import diagnostics_of
+from sbt_bayes.conditioning.results.summary import assessment_table, status_table
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
-from sbt_bayes.io.ccsbt import read_stock_data, read_truth
+from sbt_bayes.core.progress import notice
 from sbt_bayes.io.formats import write_csv, write_json, write_tree
-from sbt_bayes.io.options import ReadOptions
-from sbt_bayes.io.results import check_writable, kinds_in, write_result
-from sbt_bayes.io.shelf import FolderShelf
+from sbt_bayes.io.results import kinds_in, write_result
 
 if TYPE_CHECKING:
     import pymc
@@ -40,6 +36,7 @@ def condition(
     last_year: int | None = None,
     cpue: PathLike | None = None,
     mode_only: bool = False,
+    extend: Extend = None,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> xr.DataTree:
@@ -51,23 +48,32 @@ def condition(
             are kept there, so an interrupted run continues.
         config: A settings file or mapping. Its ``[condition]`` and ``[read]`` tables are used.
         seed: Seed of the random numbers.
-        model: ``"current"`` (the default) or ``"2002"``.
+        model: ``"2026"``, which is CCSBT's; ``"current"``, the default; or ``"2002"``.
         last_year: Later data are set aside.
         cpue: A table of year and CPUE, or an ``index.csv``, in place of the folder's.
         mode_only: Draw from the normal approximation at the mode, in place of NUTS.
+        extend: Your own additions to the model: functions of the stock, kinds of data, or their
+            names as ``module:name``. They follow any in ``condition.extend``.
         workers: Local processes. By default, one for each core.
         scheduler: The address of a Dask scheduler to run on.
 
     Returns:
-        A tree that ArviZ reads. Its ``status`` group has depletion, MSY and the like.
+        A tree whose ``status`` group has depletion, MSY and the like. :func:`to_arviz` converts it.
+
+    Raises:
+        InputError: If a file, a setting or an extension is at fault. Nothing is then written.
     """
-    method = "normal" if mode_only else None
-    settings, inputs, files = read_inputs(
-        data, config, cpue, seed=seed, model=model, last_year=last_year, method=method
-    )
+    extensions, method = load_extensions(config, extend), "normal" if mode_only else None
+    flags = {"seed": seed, "model": model, "last_year": last_year, "method": method}
+    settings, inputs, files = read_inputs(data, config, cpue, extensions.kinds, **flags)
     refuse_other_fit(out, "grid")
-    with resumable(out, workers, scheduler, settings.model_dump(), data_hash(inputs)) as executor:
-        fit = fit_model(inputs, settings, executor)
+    problem = extensions.prepare(inputs, settings)
+    for line in problem.notices:
+        notice(line)
+    with resumable(
+        Executor(workers, scheduler), out, settings.model_dump(), problem.digest
+    ) as executor:
+        fit = fit_model(inputs, problem, executor, extensions)
         if out is not None:
             write_fit(fit, Path(out), "condition", settings.model_dump(), files)
     return fit
@@ -80,53 +86,35 @@ def build_model(
     model: str | None = None,
     last_year: int | None = None,
     cpue: PathLike | None = None,
+    extend: Extend = None,
 ) -> "pymc.Model":
     """The model that :func:`condition` fits, for PyMC's own samplers and predictive checks.
 
-    The arguments are those of :func:`condition`.
+    The arguments are those of :func:`condition`. To sample a changed model at full speed, pass the
+    change to :func:`condition` as ``extend``.
+
+    Returns:
+        A ``pm.Model``, with named variables and dimensions.
+
+    Raises:
+        InputError: If a file, a setting or an extension is at fault.
     """
-    from sbt_bayes.conditioning.model import operating_model
-
-    settings, inputs, _ = read_inputs(data, config, cpue, model=model, last_year=last_year)
-    return operating_model(prepare(inputs, settings))
-
-
-def check_inputs(data: PathLike, config: Config = None) -> None:
-    """Read and check a data folder against the settings, and fit nothing."""
-    settings, inputs, _ = read_inputs(data, config)
-    prepare(inputs, settings)
+    extensions = load_extensions(config, extend)
+    settings, inputs, _ = read_inputs(
+        data, config, cpue, extensions.kinds, model=model, last_year=last_year
+    )
+    return extensions.model.for_pymc(inputs, settings)
 
 
-def read_inputs(
-    data: PathLike, config: Config, cpue: PathLike | None = None, **arguments: Any
-) -> tuple[ConditionSettings, xr.DataTree, list[Path]]:
-    """The settings, the data, and the paths that they were read from."""
-    settings = load_settings(config, "condition", ConditionSettings, **arguments)
-    if cpue is None and settings.cpue_file:
-        cpue = config_path(config, settings.cpue_file)
-    index = None if cpue is None else Path(cpue)
-    options = load_settings(config, "read", ReadOptions)
-    # The newer parent-offspring layout can be refused, which matters only if it is to be fitted.
-    skip = () if settings.data.parent_offspring else ("parent_offspring",)
-    inputs = read_stock_data(Path(data), options, index, skip)
-    if (truth := read_truth(Path(data))) is not None:
-        inputs["truth"] = truth
-    settings = settings.model_copy(update={"cpue_file": index and index.name})
-    return settings, inputs, [Path(data), *([index] if index else [])]
+def check_inputs(data: PathLike, config: Config = None) -> list[str]:
+    """Read and check a data folder against the settings, and fit nothing.
 
-
-@contextmanager
-def resumable(
-    out: PathLike | None, workers: int | None, scheduler: str | None, *identity: Any
-) -> Iterator[Executor]:
-    """An executor whose finished tasks stay under ``out`` until the work is done."""
-    shelf = None
-    if out is not None:
-        check_writable(Path(out))
-        shelf = FolderShelf(Path(out), identity)
-    yield Executor(workers, scheduler, shelf)
-    if shelf:
-        shelf.clear()
+    Returns the hashes of any extensions' code, and of all that they read.
+    """
+    extensions = load_extensions(config, None)
+    settings, inputs, _ = read_inputs(data, config, None, extensions.kinds)
+    extended = extensions.prepare(inputs, settings).extended
+    return [*extended.record.code_hashes, extended.record.graph_hash] if extended else []
 
 
 def write_fit(
@@ -143,7 +131,11 @@ def write_fit(
     ) as folder:
         write_tree(fit, folder / "posterior.nc")
         write_json(diagnostics_of(fit), folder / "diagnostics.json")
-        for name, table in {"status": status_table(fit), **tables}.items():
+        for name, table in {
+            "status": status_table(fit),
+            "assessment": assessment_table(fit),
+            **tables,
+        }.items():
             write_csv(table, folder / f"{name}.csv")
 
 

@@ -23,6 +23,7 @@ SECTIONS = {
     "cpue": "sbt_bayes.api.cpue:CpueSettings",
     "condition": "sbt_bayes.conditioning.settings:ConditionSettings",
     "grid": "sbt_bayes.conditioning.settings:GridSettings",
+    "sensitivities": "sbt_bayes.conditioning.settings:SensitivitySettings",
     "diagnose": "sbt_bayes.conditioning.settings:DiagnoseSettings",
     "project": "sbt_bayes.evaluation.settings:ProjectSettings",
     "tune": "sbt_bayes.evaluation.settings:TuneSettings",

@@ -4,14 +4,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from sbt_bayes.api.condition import resumable
 from sbt_bayes.api.config import Config, PathLike, load_settings
-from sbt_bayes.api.fits import load_fit
-from sbt_bayes.conditioning.diagnose import compare_fits, diagnose_fit
+from sbt_bayes.api.fits import load_fit, read_tables, write_tables
+from sbt_bayes.api.inputs import Extend, load_extensions
+from sbt_bayes.api.resuming import resumable
+from sbt_bayes.conditioning.diagnostics.comparison import compare_fits
+from sbt_bayes.conditioning.diagnostics.diagnose import diagnose_fit
+from sbt_bayes.conditioning.diagnostics.verdicts import Labels
+from sbt_bayes.conditioning.results.stored import record_of
 from sbt_bayes.conditioning.settings import DiagnoseSettings
-from sbt_bayes.conditioning.verdicts import convergence_verdicts, fit_warnings
-from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
-from sbt_bayes.io.results import file_hash, open_result, write_result
+from sbt_bayes.conditioning.source import Extensions
+from sbt_bayes.core.executor import Executor
+from sbt_bayes.io.results import file_hash, write_result
 from sbt_bayes.report.diagnostics import diagnose_section
 from sbt_bayes.report.parts import Section
 
@@ -23,6 +27,7 @@ def diagnose(
     out: PathLike | None = None,
     config: Config = None,
     seed: int | None = None,
+    extend: Extend = None,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, pd.DataFrame]:
@@ -34,11 +39,15 @@ def diagnose(
         out: Folder for the tables, as CSV files, and the figures.
         config: A settings file or mapping. Its ``[diagnose]`` table is used.
         seed: Seed of the random numbers.
+        extend: The fit's extensions, if ``config`` does not name them. Only refits need them.
         workers: Local processes. By default, one for each core.
         scheduler: The address of a Dask scheduler to run on.
 
     Returns:
         The tables by name. ``verdicts`` gives each check's finding and its remedy.
+
+    Raises:
+        InputError: If a folder holds no fit, or the extensions are not those that were fitted.
     """
     settings = load_settings(config, "diagnose", DiagnoseSettings, seed=seed)
     folders = [Path(folder) for folder in (fit, compare) if folder is not None]
@@ -47,37 +56,22 @@ def diagnose(
         for number, folder in enumerate(folders, 1)
     }
     files = [folder / "posterior.nc" for folder in folders]
-    record = settings.model_dump()
-    with resumable(out, workers, scheduler, record, file_hash(files[0])) as executor:
-        tables = diagnose_fit(next(iter(fits.values())), settings, executor)
+    record, own = settings.model_dump(), next(iter(fits.values()))
+    extensions = load_extensions(config, extend) if record_of(own) else Extensions()
+    with resumable(Executor(workers, scheduler), out, record, file_hash(files[0])) as executor:
+        tables = diagnose_fit(own, settings, executor, extensions)
         if compare is not None:
-            tables |= compare_fits(fits, settings)
-        if out is None:
-            return tables
-        about = {
-            "simulated": any(tree.attrs["simulated"] for tree in fits.values()),
-            "converged": all(
-                v.passed for tree in fits.values() for v in convergence_verdicts(tree)
-            ),
-            "warnings": [
-                f"Fit {name}. {warning}" if compare else warning
-                for name, tree in fits.items()
-                for warning in fit_warnings(tree)
-            ],
-        }
-        with write_result(
-            Path(out), "diagnose", settings=record, seed=settings.seed, inputs=files
-        ) as folder:
-            write_json(about, folder / "diagnose.json")
-            for name, table in tables.items():
-                write_csv(table, folder / f"{name}.csv")
-            diagnose_section(tables, about).save_figures(folder)
+            tables |= compare_fits(fits, settings.draws, settings.seed)
+        if out is not None:
+            labels = Labels.of(fits)
+            with write_result(
+                Path(out), "diagnose", settings=record, seed=settings.seed, inputs=files
+            ) as folder:
+                write_tables(folder, "diagnose", tables, labels)
+                diagnose_section(tables, labels).save_figures(folder)
     return tables
 
 
 def stored_section(folder: PathLike) -> Section:
     """The report's section on stored diagnostics."""
-    folder = Path(folder)
-    files = [name for name in open_result(folder, "diagnose")["files"] if name.endswith(".csv")]
-    tables = {name.removesuffix(".csv"): read_csv(folder / name) for name in files}
-    return diagnose_section(tables, read_json(folder / "diagnose.json"))
+    return diagnose_section(*read_tables(Path(folder), "diagnose"))

@@ -12,9 +12,9 @@ import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.api.fits import load_fit
-from sbt_bayes.conditioning.history import count_draws, stock_history
-from sbt_bayes.conditioning.stored import flattened, inputs_of
-from sbt_bayes.conditioning.verdicts import fit_warnings
+from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
+from sbt_bayes.conditioning.results.history import count_draws, stock_history
+from sbt_bayes.conditioning.results.stored import flattened, inputs_of
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
@@ -24,8 +24,8 @@ from sbt_bayes.evaluation.loop import FailedDecision
 from sbt_bayes.evaluation.observed import assumed_output
 from sbt_bayes.evaluation.settings import ProjectSettings
 from sbt_bayes.evaluation.starts import OperatingModel
+from sbt_bayes.io.checkpoints import CheckpointFolder
 from sbt_bayes.io.results import file_hash
-from sbt_bayes.io.shelf import FolderShelf
 from sbt_bayes.procedures.catalogue import Catalogue, Procedure
 from sbt_bayes.procedures.settings import CapeTownSettings
 
@@ -135,15 +135,15 @@ def resumable(
     beside = {x for path in sources if path.suffix == ".py" for x in path.parent.glob("*.py")}
     hashes = [file_hash(path) for path in sorted(sources | beside) if path.is_file()]
     fits = [model.digest for model in setup.models.values()]
-    shelf = FolderShelf(Path(out), [setup.record(), fits, hashes, rehearsal, *identity])
-    if shelf.folder.is_dir():
+    checkpoints = CheckpointFolder(Path(out), [setup.record(), fits, hashes, rehearsal, *identity])
+    if checkpoints.folder.is_dir():
         notice(f"Continuing the unfinished run in {out}.")
     try:
-        yield replace(executor, shelf=shelf)
+        yield replace(executor, checkpoints=checkpoints)
     except FailedDecision:
-        shelf.clear()
+        checkpoints.clear()
         raise
-    shelf.clear()
+    checkpoints.clear()
 
 
 def _named(procedure: Rules) -> tuple[list[str], dict[str, Callable[..., Any]]]:

@@ -9,7 +9,7 @@ from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.api.fits import load_fit
 from sbt_bayes.api.project import load_projection
 from sbt_bayes.api.tac import read_monitoring
-from sbt_bayes.conditioning.verdicts import fit_warnings
+from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.progress import notice
 from sbt_bayes.evaluation.metarule import review

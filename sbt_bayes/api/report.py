@@ -14,7 +14,7 @@ from sbt_bayes.io.formats import csv_text, read_csv
 from sbt_bayes.io.results import check_writable, kinds_in, open_result, record_path, write_result
 
 # In the page's order. Each is a module of this package with a ``stored_section``.
-_KINDS = (*STEPS, "fixed_case")
+_KINDS = (*STEPS, "compare", "fixed_case")
 _WITHOUT_SECTION = ("simulate", "study", "report")
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
+from sbt_bayes.api.inputs import Extend, load_extensions
 from sbt_bayes.conditioning.settings import ConditionSettings
 from sbt_bayes.conditioning.simulate import simulate_tables
 from sbt_bayes.core.errors import InputError
@@ -21,6 +22,7 @@ def simulate(
     seed: int | None = None,
     model: str | None = None,
     from_priors: bool = False,
+    extend: Extend = None,
 ) -> dict[str, pd.DataFrame]:
     """Simulate a stock like SBT from 1960 to 2025, and every kind of data on it.
 
@@ -28,17 +30,21 @@ def simulate(
         out: A new data folder to write, with ``truth.csv`` and ``SIMULATED.txt``.
         config: A settings file or mapping. Its ``[condition]`` table gives the true model.
         seed: Seed of the random numbers.
-        model: ``"current"`` (the default) or ``"2002"``.
+        model: ``"current"`` (the default), ``"2026"`` or ``"2002"``.
         from_priors: Draw the true parameters from the priors, and not as typical of SBT.
+        extend: Your own kinds of data, which are simulated too. Functions have no effect here.
 
     Returns:
         The tables, by the stems of their files.
+
+    Raises:
+        InputError: If a setting is at fault, or ``out`` holds other files.
     """
     settings = load_settings(config, "condition", ConditionSettings, seed=seed, model=model)
     for name in ("first_year", "last_year"):
         if getattr(settings, name) is not None:
             raise InputError(f"condition.{name}: a simulation runs from 1960 to 2025. Remove it.")
-    tables = simulate_tables(settings, from_priors)
+    tables = simulate_tables(settings, from_priors, load_extensions(config, extend).kinds)
     if out is not None:
         out = Path(out)
         if out.is_dir() and any(out.iterdir()) and not (out / "SIMULATED.txt").exists():

@@ -3,7 +3,7 @@
 Each check imports its own job, so that a study loads only the libraries that it uses.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -17,7 +17,7 @@ from sbt_bayes.core.settings import Settings
 from sbt_bayes.io.results import open_result
 
 StepName = Literal[
-    "cpue", "condition", "grid", "diagnose", "project", "tune", "metarule", "tac",
+    "cpue", "condition", "grid", "sensitivities", "diagnose", "project", "tune", "metarule", "tac",
     "recruitment", "refpoints", "forecast",
 ]  # fmt: skip
 
@@ -95,11 +95,12 @@ class Study:
 
 @dataclass(frozen=True)
 class Step:
-    """``check`` refuses bad input, and returns the user's files that the step will read."""
+    """``check`` refuses bad input. It returns the user's files that the step will read, and the
+    hashes of what its extensions bring."""
 
     needs: tuple[str, ...]
     tables: tuple[str, ...]
-    check: Callable[[Study], list[Path]]
+    check: Callable[[Study], Sequence[Path | str]]
     arguments: dict[str, str] = field(default_factory=dict)  # each from a setting of [study]
 
 
@@ -109,21 +110,26 @@ def _logbooks(study: Study) -> list[Path]:
     return check_inputs(study.path("logbooks"), study.config)
 
 
-def _conditioning(study: Study) -> list[Path]:
+def _conditioning(study: Study) -> list[Path | str]:
     from sbt_bayes.api.condition import check_inputs
 
-    check_inputs(study.path("data"), study.config)
-    return [study.path("data"), *_named(study, study.table("condition").cpue_file)]
+    hashes = check_inputs(study.path("data"), study.config)
+    return [study.path("data"), *_named(study, study.table("condition").cpue_file), *hashes]
 
 
-def _grid(study: Study) -> list[Path]:
-    from sbt_bayes.io.ccsbt_observations import read_cpue
+def _grid(study: Study) -> list[Path | str]:
+    from sbt_bayes.api.inputs import read_cpue
 
     axes = [axis for axis in study.table("grid").axes if axis.setting == "cpue_file"]
     indices = _named(study, *(str(name) for axis in axes for name in axis.values))
     for path in indices:
         read_cpue(path, study.table("read"))
     return [*_conditioning(study), *indices]
+
+
+def _sensitivities(study: Study) -> list[Path | str]:
+    runs = study.table("sensitivities").runs.values()
+    return [*_conditioning(study), *_named(study, *(run.get("cpue_file") for run in runs))]
 
 
 def _procedures(study: Study, only: str | None = None) -> list[Path]:
@@ -190,6 +196,7 @@ STEPS = {
     "cpue": Step(("logbooks",), ("read", "cpue"), _logbooks),
     "condition": Step(("data",), ("read", "condition"), _conditioning),
     "grid": Step(("data",), ("read", "condition", "grid"), _grid),
+    "sensitivities": Step(("data",), ("read", "condition", "sensitivities"), _sensitivities),
     "diagnose": Step(("fit",), ("diagnose",), lambda _: []),
     "project": Step(("fit",), ("project", "cape_town"), _procedures),
     "tune": Step(
@@ -202,7 +209,7 @@ STEPS = {
         _monitoring,
         {"year": "tac_year", "current_tac": "current_tac"},
     ),
-    "recruitment": Step(("stock",), ("read", "recruitment"), _stock),
+    "recruitment": Step(("stock",), ("read", "recruitment", "refpoints"), _stock),
     "refpoints": Step(("stock",), ("read", "recruitment", "refpoints"), _stock),
     "forecast": Step(("stock",), ("read", "recruitment", "refpoints", "forecast"), _stock),
 }

@@ -158,8 +158,8 @@ def refuse_stock_settings(folder: Path, s: Settings, *names: str) -> None:
 def load_draws(folder: Path, most: int) -> tuple[Iterator[xr.Dataset], Origin]:
     """Evenly spaced draws of an SBT fit, one at a time."""
     from sbt_bayes.api.fits import load_fit
-    from sbt_bayes.conditioning.history import count_draws, stock_history
-    from sbt_bayes.conditioning.verdicts import fit_warnings
+    from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
+    from sbt_bayes.conditioning.results.history import count_draws, stock_history
 
     fit = load_fit(folder)
     total = count_draws(fit)

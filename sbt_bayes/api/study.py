@@ -143,7 +143,9 @@ def _chosen(settings: StudySettings, only: Sequence[str] | None) -> list[str]:
     return [name for name in STEPS if name in wanted]
 
 
-def _contents(path: Path) -> Any:
+def _contents(path: Path | str) -> Any:
+    if isinstance(path, str):
+        return path
     hashes = {name.split("/")[-1]: value for name, value in input_hashes([path]).items()}
     return hashes, (path.parent / "SIMULATED.txt").exists() and path.is_file()
 

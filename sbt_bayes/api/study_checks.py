@@ -1,6 +1,6 @@
 """Checking all of a study's settings and inputs before any step runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, reduce
 from pathlib import Path
@@ -43,7 +43,7 @@ class Faults:
 
 def check_study(
     study: Study, steps: list[str], faults: Faults
-) -> tuple[dict[str, list[Path]], list[str]]:
+) -> tuple[dict[str, Sequence[Path | str]], list[str]]:
     """The user's files that each step reads, and the warnings about them."""
     files, warnings = {}, []
     checked = cache(lambda check: check(study))

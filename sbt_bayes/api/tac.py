@@ -7,10 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
+from sbt_bayes.api.inputs import read_folder
+from sbt_bayes.conditioning.settings import ConditionSettings
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice
 from sbt_bayes.evaluation.advice import cape_town_advice
-from sbt_bayes.io.ccsbt import read_stock_data
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.results import open_result, write_result
@@ -21,6 +22,7 @@ from sbt_bayes.report.tac import tac_section
 _TABLES = ("cpue", "gene_tags", "adult_model")
 _UNUSED = (
     "unaccounted",
+    "unaccounted_bycatch",
     "overcatch_LL1",
     "overcatch_surface",
     "age_compositions",
@@ -72,7 +74,7 @@ def read_monitoring(
     """A data folder's catch, growth, CPUE and genetic data, and the paths that were read."""
     options = load_settings(config, "read", ReadOptions)
     index = None if cpue is None else Path(cpue)
-    inputs = read_stock_data(Path(data), options, index, _UNUSED)
+    inputs = read_folder(Path(data), ConditionSettings(), options, index, skip=_UNUSED)
     return inputs, [Path(data), *([index] if index else [])]
 
 

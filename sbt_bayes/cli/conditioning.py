@@ -12,7 +12,14 @@ DataFolder = Annotated[
     Path, typer.Argument(metavar="DATA_DIR", help="Folder of inputs in CCSBT's layout.")
 ]
 Preset = Annotated[
-    str | None, typer.Option("--model", metavar="current|2002", help="Default: current.")
+    str | None,
+    typer.Option("--model", metavar="2026|current|2002", help="2026 is CCSBT's. Default: current."),
+]
+Extend = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--extend", metavar="MODULE:NAME", help="Your own addition to the model. Can be repeated."
+    ),
 ]
 LastYear = Annotated[int | None, typer.Option("--last-year", help="Set later data aside.")]
 
@@ -25,6 +32,7 @@ def condition(
     mode_only: Annotated[
         bool, typer.Option("--mode-only", help="Use the normal approximation at the mode.")
     ] = False,
+    extend: Extend = None,
     out: Out = Path("results/condition"),
     config: ConfigFile = None,
     seed: Seed = None,
@@ -41,14 +49,54 @@ def grid(
     model: Preset = None,
     last_year: LastYear = None,
     cpue: CpueFile = None,
+    extend: Extend = None,
     out: Out = Path("results/grid"),
     config: ConfigFile = None,
     seed: Seed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Fit a grid of modes, and draw a weighted ensemble from it."""
+    """Fit a grid, and draw a weighted ensemble. With --model 2026 it is the reference set."""
     _tell(sbt_bayes.grid(**locals()), out)
+
+
+def sensitivities(
+    data: DataFolder,
+    only: Annotated[
+        str | None,
+        typer.Option("--only", metavar="NAME,...", help="Only these runs, and the base."),
+    ] = None,
+    nuts: Annotated[
+        bool, typer.Option("--nuts", help="Sample each run, in place of its mode.")
+    ] = False,
+    model: Annotated[
+        str | None, typer.Option("--model", metavar="2026|current|2002", help="Default: 2026.")
+    ] = None,
+    last_year: LastYear = None,
+    cpue: CpueFile = None,
+    extend: Extend = None,
+    out: Out = Path("results/sensitivities"),
+    config: ConfigFile = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Refit the model with each of CCSBT's sensitivities, and your own."""
+    sbt_bayes.sensitivities(**locals())
+    _show("sensitivities", out)
+
+
+def compare(
+    fits: Annotated[
+        list[Path], typer.Argument(metavar="FIT_DIR...", help="Results of condition or grid.")
+    ],
+    out: Out = Path("results/compare"),
+    config: ConfigFile = None,
+    seed: Seed = None,
+) -> None:
+    """Set fits side by side, in a table and in overlaid figures."""
+    sbt_bayes.compare(**locals())
+    _show("compare", out)
 
 
 def diagnose(
@@ -56,6 +104,7 @@ def diagnose(
     compare: Annotated[
         Path | None, typer.Option("--compare", metavar="FIT_DIR", help="A fit to set beside it.")
     ] = None,
+    extend: Extend = None,
     out: Out = Path("results/diagnose"),
     config: ConfigFile = None,
     seed: Seed = None,
@@ -84,9 +133,29 @@ def simulate(
     typer.echo(f"Simulated data, and their truth.csv, are in {out}")
 
 
+def _show(kind: str, out: Path) -> None:
+    from sbt_bayes.api.fits import read_tables
+    from sbt_bayes.report.comparison import latest_table
+
+    tables, labels = read_tables(out, kind)
+    status, by = (tables["comparison"], "fit") if kind == "compare" else (tables[kind], "run")
+    lines = ["The data are simulated."] * labels.simulated + [
+        latest_table(status, by).to_string(index=False)
+    ]
+    if "runs" in tables:
+        lines += [
+            f"Not run: {row.run}. {row.why_not}"
+            for row in tables["runs"].itertuples()
+            if not row.ran
+        ]
+    typer.echo(
+        "\n".join([*lines, *(f"Warning: {w}" for w in labels.warnings), f"Results are in {out}"])
+    )
+
+
 def _tell(fit: Any, out: Path) -> None:
-    from sbt_bayes.conditioning.status import status_findings
-    from sbt_bayes.conditioning.verdicts import convergence_verdicts, fit_warnings
+    from sbt_bayes.conditioning.diagnostics.verdicts import convergence_verdicts, fit_warnings
+    from sbt_bayes.conditioning.results.summary import status_findings
 
     lines = ["The data are simulated."] if fit.attrs["simulated"] else []
     lines += [str(verdict) for verdict in convergence_verdicts(fit) if verdict.passed]
@@ -95,4 +164,4 @@ def _tell(fit: Any, out: Path) -> None:
     typer.echo("\n".join([*lines, f"Results are in {out}"]))
 
 
-COMMANDS = [condition, grid, diagnose, simulate]
+COMMANDS = [condition, grid, sensitivities, diagnose, compare, simulate]

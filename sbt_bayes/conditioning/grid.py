@@ -1,10 +1,10 @@
-"""A grid of modes, and the weighted ensemble that is drawn from it."""
+"""A grid of fits, and the weighted ensemble that is drawn from it."""
 
 import itertools
 import json
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,26 +12,28 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from sbt_bayes.conditioning.density import log_density
-from sbt_bayes.conditioning.fit import with_m4
-from sbt_bayes.conditioning.mode import find_mode, hessian
-from sbt_bayes.conditioning.observations import prepare
-from sbt_bayes.conditioning.problem import Problem
-from sbt_bayes.conditioning.settings import (
-    LARGEST_GRADIENT,
-    Axis,
-    ConditionSettings,
-    GridSettings,
-    overlaid,
+from sbt_bayes.conditioning.model.density import log_density, parameters_at
+from sbt_bayes.conditioning.model.problem import Problem
+from sbt_bayes.conditioning.model.settings import overlaid
+from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.reference_set import sample_cells
+from sbt_bayes.conditioning.results.status import status_dataset, status_of_draws
+from sbt_bayes.conditioning.results.stored import (
+    CASE_POINTS,
+    Convergence,
+    new_fit,
+    parameter_dataset,
 )
-from sbt_bayes.conditioning.start import from_vector, starting_values, to_vector
-from sbt_bayes.conditioning.status import status_dataset, status_of_draws
-from sbt_bayes.conditioning.stored import CASE_POINTS, new_fit, parameter_dataset
+from sbt_bayes.conditioning.settings import Axis, ConditionSettings, GridSettings
+from sbt_bayes.conditioning.source import Extensions
 from sbt_bayes.core.arrays import Bools, Floats, Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.settings import validate
+from sbt_bayes.inference.mode import LARGEST_GRADIENT, find_mode, hessian
+
+Cell = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -43,17 +45,23 @@ class Grid:
     axes: list[Axis]
     indices: Mapping[str, xr.Dataset]
     """The series that a ``cpue_file`` axis names."""
+    extensions: Extensions = field(default_factory=Extensions)
 
     @property
-    def cells(self) -> list[tuple[int, ...]]:
+    def cells(self) -> list[Cell]:
         """Every cell."""
         return list(itertools.product(*(range(len(axis.values)) for axis in self.axes)))
 
-    def values(self, cell: tuple[int, ...]) -> dict[str, Any]:
+    @property
+    def middle(self) -> Cell:
+        """The cell that the others start from."""
+        return tuple(len(axis.values) // 2 for axis in self.axes)
+
+    def values(self, cell: Cell) -> dict[str, Any]:
         """A cell's value of each axis's setting."""
         return {axis.setting: axis.values[i] for axis, i in zip(self.axes, cell, strict=True)}
 
-    def settings(self, cell: tuple[int, ...]) -> ConditionSettings:
+    def settings(self, cell: Cell) -> ConditionSettings:
         """The model of a cell."""
         changed = self.base.model_dump()
         for setting, value in self.values(cell).items():
@@ -62,36 +70,39 @@ class Grid:
             changed = overlaid(changed, value)
         return validate(ConditionSettings, changed, f"Grid cell {self.values(cell)}", "condition")
 
-    def problem(self, cell: tuple[int, ...]) -> Problem:
+    def problem(self, cell: Cell) -> Problem:
         """The arrays and priors of a cell."""
         inputs = self.inputs.copy()
         if "cpue_file" in (values := self.values(cell)):
             inputs["cpue"] = self.indices[values["cpue_file"]]
-        return prepare(inputs, self.settings(cell))
+        return self.extensions.prepare(inputs, self.settings(cell))
 
 
 def fit_grid(grid: Grid, settings: GridSettings, executor: Executor) -> xr.DataTree:
-    """Find each cell's mode, weight the cells, and draw the ensemble."""
+    """Find each cell's mode, weight the cells, sample them if asked, and draw the ensemble."""
     began, cells = time.perf_counter(), grid.cells
-    centre = _checked_centre(grid)
+    centre, warnings = _checked_centre(grid)
     for line in centre.notices:
         notice(line)
     with threadpool_limits(1):
-        start = find_mode(log_density(centre), to_vector(centre, starting_values(centre))).x
+        start = find_mode(log_density(centre), starting_vector(centre)).x
     notice(f"Finding the modes of {len(cells)} cells.")
-    parts = executor.map(_fit_cell, [(grid, cell, start) for cell in cells], "Grid cells")
+    # Extensions run only in this process. Without any, each worker prepares its own cells.
+    prepared = [grid.problem(cell) if grid.extensions else grid for cell in cells]
+    tasks = [(own, cell, start) for own, cell in zip(prepared, cells, strict=True)]
+    parts = executor.map(_fit_cell, tasks, "Grid cells")
     found = {name: np.stack([part[name] for part in parts]) for name in parts[0]}
-    log_densities, gradient = found.pop("log_density"), found.pop("largest_gradient")
+    x, log_densities, gradient = map(found.pop, ("x", "log_density", "largest_gradient"))
     converged = gradient < LARGEST_GRADIENT
     if not converged.any() or not (converged.all() or settings.allow_failed):
         raise _failure(grid, gradient, converged)
     prior, weight = cell_weights(grid.axes, np.array(cells), log_densities, converged)
     drawn = _systematic_sample(weight, settings.draws, grid.base.seed)
     best = grid.problem(cells[weight.argmax()])
-    parameters = {name.removeprefix("p/"): v for name, v in found.items() if name.startswith("p/")}
-    status = {name: v for name, v in found.items() if not name.startswith("p/")}
-    variants = _variants(grid, parameters)
-    cases = _cases(parameters, weight)
+    best.warnings += warnings
+    modes = {name.removeprefix("p/"): v for name, v in found.items() if name.startswith("p/")}
+    on_axes = _axis_parameters(grid)
+    variants = _variants(grid, on_axes)
     table = pd.DataFrame([{k: _shown(v) for k, v in grid.values(cell).items()} for cell in cells])
     table = table.assign(
         log_density=log_densities,
@@ -100,33 +111,41 @@ def fit_grid(grid: Grid, settings: GridSettings, executor: Executor) -> xr.DataT
         prior_weight=prior,
         weight=weight,
         draws=np.bincount(drawn, minlength=len(cells)),
-        depletion=status["depletion"][:, -1],
+        depletion=found["depletion"][:, -1],
     )
+    if settings.method == "nuts":
+        problems = {int(n): grid.problem(cells[n]) for n in np.unique(drawn)}
+        pooled = sample_cells(problems, x, int(weight.argmax()), drawn, executor)
+        parameters, status, convergence = pooled.parameters, pooled.status, pooled.convergence
+        table = table.drop(columns="converged").join(pooled.cells)
+        table["converged"] = table.converged.eq(True)
+    else:
+        parameters = {name: v[drawn] for name, v in modes.items()}
+        status = {name: v[drawn] for name, v in found.items() if not name.startswith("p/")}
+        convergence = Convergence(len(drawn))
+    parameters |= {name: v[drawn] for name, v in on_axes.items()}
+    cases = _cases(modes | on_axes, weight)
+    at_cases = {name: v[list(cases.values())] for name, v in (modes | on_axes).items()}
+    by_chain = {name: v[None] for name, v in parameters.items()}
     groups = {
-        "posterior": parameter_dataset(
-            best,
-            {name: values[drawn][None] for name, values in parameters.items()},
-            chain=[0],
-            draw=np.arange(len(drawn)),
-        ),
-        "status": status_dataset(best, {name: v[drawn] for name, v in status.items()}, 1),
-        "cases": parameter_dataset(
-            best,
-            {name: v[list(cases.values())] for name, v in parameters.items()},
-            case=list(cases),
-        ),
+        "posterior": parameter_dataset(best, by_chain, chain=[0], draw=np.arange(len(drawn))),
+        "status": status_dataset(best, status, 1),
+        "cases": parameter_dataset(best, at_cases, case=list(cases)),
         "cells": table.rename_axis("cell").to_xarray(),
     }
-    diagnostics = {
-        "draws": len(drawn),
-        "seconds": round(time.perf_counter() - began, 1),
-        "cells": len(cells),
-        "failed_cells": int((~converged).sum()),
-        "lost_weight": float(prior[~converged].sum()),
-        "effective_cells": float(1 / (weight**2).sum()),
-        "largest_gradient": float(np.max(gradient)),
-    }
-    return new_fit(grid.inputs, best, "grid", groups | variants, diagnostics)
+    groups |= grid.extensions.predictive_groups(best, groups["posterior"])
+    convergence = replace(
+        convergence,
+        seconds=round(time.perf_counter() - began, 1),
+        cells=len(cells),
+        failed_cells=int((~converged).sum()),
+        lost_weight=float(prior[~converged].sum()),
+        effective_cells=float(1 / (weight**2).sum()),
+        largest_gradient=float(np.max(gradient)),
+        log_density_at_mode=float(log_densities[weight.argmax()]),
+    )
+    method = "grid-nuts" if settings.method == "nuts" else "grid"
+    return new_fit(grid.inputs, best, method, groups | variants, convergence)
 
 
 def cell_weights(
@@ -150,46 +169,77 @@ def cell_weights(
     return prior, weight / weight.sum()
 
 
-def _checked_centre(grid: Grid) -> Problem:
-    """The middle cell, once every value of every axis is known to give a model of its shape."""
+def _checked_centre(grid: Grid) -> tuple[Problem, list[str]]:
+    """The middle cell, once every value of every axis is known to give a model of its shape.
+
+    Also a warning of each axis on which two values give the same model.
+    """
     for cell in grid.cells:
         grid.settings(cell)
-    middle = tuple(len(axis.values) // 2 for axis in grid.axes)
+    middle, warnings = grid.middle, []
     centre = grid.problem(middle)
     for place, axis in enumerate(grid.axes):
+        name = axis.setting.removeprefix("parameters.")
+        if centre.extended and name in centre.extended.record.own_priors:
+            raise InputError(
+                f"grid.axes: an extension gives {name} a prior, and this axis would fix it. Give "
+                "[[grid.axes]] without it, or leave the extension out."
+            )
+        models = []
         for number, value in enumerate(axis.values):
             other = grid.problem((*middle[:place], number, *middle[place + 1 :]))
             if _shape(other) != _shape(centre):
                 raise InputError(
                     f"grid.axes: {axis.setting} = {value} changes the years, the ages or which "
                     "parameters are estimated, so its cells cannot share an ensemble. Fit it with "
-                    "condition, and use diagnose --compare."
+                    "condition, and use compare."
                 )
-    return centre
+            models.append(other.digest)
+        if len(set(models)) < len(models):
+            warnings.append(
+                f"Values of the grid's axis {axis.setting} give the same fit, as the folder lacks "
+                "the data that they act on, or the model does not use them. That is no evidence "
+                "that it does not matter."
+            )
+    return centre, warnings
 
 
 def _shape(problem: Problem) -> tuple[Any, ...]:
     coords = [list(problem.coords[dim]) for dim in ("year", "age", "selectivity_cell")]
-    return list(problem.priors), coords, problem.settings.spawning
+    settings = problem.settings
+    return (
+        list(problem.layout.places),
+        coords,
+        settings.spawning,
+        settings.msy,
+        settings.status_year,
+    )
 
 
-def _fit_cell(task: tuple[Grid, tuple[int, ...], Floats]) -> dict[str, Any]:
-    grid, cell, start = task
-    problem = grid.problem(cell)
+def _fit_cell(task: tuple[Grid | Problem, Cell, Floats]) -> dict[str, Any]:
+    own, cell, start = task
+    problem = own.problem(cell) if isinstance(own, Grid) else own
     density = log_density(problem)
     mode = find_mode(density, start, hessian(density, start))
     if not mode.found:
-        mode = find_mode(density, to_vector(problem, starting_values(problem)))
-    parameters = with_m4(from_vector(problem, mode.x[None]), problem)
-    status = status_of_draws((problem, parameters))
-    for setting, value in grid.values(cell).items():
-        if _is_scalar_parameter(setting, value):
-            parameters[setting.removeprefix("parameters.")] = np.array([float(value)])
+        mode = find_mode(density, starting_vector(problem))
+    parameters = parameters_at(problem, mode.x[None])
     return {
+        "x": mode.x,
         "log_density": mode.log_density,
         "largest_gradient": mode.largest_gradient,
-        **{name: values[0] for name, values in status.items()},
+        **{name: values[0] for name, values in status_of_draws((problem, parameters)).items()},
         **{f"p/{name}": values[0] for name, values in parameters.items()},
+    }
+
+
+def _axis_parameters(grid: Grid) -> dict[str, np.ndarray]:
+    """By cell, the values of the parameters that the axes fix."""
+    values = [grid.values(cell) for cell in grid.cells]
+    return {
+        axis.setting.removeprefix("parameters."): np.array([v[axis.setting] for v in values], float)
+        for axis in grid.axes
+        if all(_is_scalar_parameter(axis.setting, value) for value in axis.values)
     }
 
 
@@ -197,7 +247,7 @@ def _is_scalar_parameter(setting: str, value: Any) -> bool:
     return setting.startswith("parameters.") and isinstance(value, int | float)
 
 
-def _variants(grid: Grid, parameters: dict[str, Any]) -> dict[str, xr.Dataset]:
+def _variants(grid: Grid, parameters: dict[str, np.ndarray]) -> dict[str, xr.Dataset]:
     """Groups for the models that differ in more than parameters. Numbers them in ``variant``."""
     numbers: dict[str, int] = {}
     groups, variant = {}, []
@@ -224,7 +274,7 @@ def _systematic_sample(weight: Floats, count: int, seed: int) -> Ints:
     return random.permutation(np.searchsorted(edges, points, side="right"))
 
 
-def _cases(parameters: dict[str, Any], weight: Floats) -> dict[str, int]:
+def _cases(parameters: dict[str, np.ndarray], weight: Floats) -> dict[str, int]:
     """Tier 1: the heaviest cell, and the heaviest at the 5% and 95% points of steepness and B0."""
     cases = {"mode": int(weight.argmax())}
     for case, (name, point) in CASE_POINTS.items():

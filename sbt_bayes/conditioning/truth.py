@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from scipy.linalg import cholesky, solve_triangular
 
-from sbt_bayes.conditioning.predictions import Predictions
-from sbt_bayes.conditioning.priors import draw_from_prior
-from sbt_bayes.conditioning.problem import Problem, stock_problem
-from sbt_bayes.conditioning.settings import ConditionSettings
+from sbt_bayes.conditioning.model.priors import draw_from_prior
+from sbt_bayes.conditioning.model.problem import Problem, stock_problem
+from sbt_bayes.conditioning.model.settings import ModelSettings
+from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.core.arrays import Floats
-from sbt_bayes.stock.dynamics import EXACT_HARVEST, next_deviation
+from sbt_bayes.stock.dynamics import EXACT_HARVEST
 
 _FIRST_YEAR, _FIRST_CATCH, _LAST_YEAR = 1960, 1965, 2025
 # Thousands of tonnes in some years, joined by straight lines.
@@ -39,43 +39,39 @@ _SHARE_OF_PRIOR_SD = 0.25
 
 
 def true_stock(
-    settings: ConditionSettings, random: np.random.Generator, from_priors: bool
-) -> tuple[xr.DataTree, Problem, Predictions]:
+    settings: ModelSettings, random: np.random.Generator, from_priors: bool
+) -> tuple[xr.DataTree, Stock]:
     """Catch and growth, and the stock that they and the true parameters give.
 
     With ``from_priors``, the parameters are drawn from the model's priors. Otherwise they are
     typical of SBT. Either way B0 is set so that the stock falls to between 12% and 25% of it.
     """
     inputs = _catch_and_growth(settings.plus_group)
-    problem = stock_problem(inputs, settings)
+    problem = stock_problem(inputs, settings, follows_tro=True)
     root = cholesky(problem.blocks.precision.toarray())
     selectivity = solve_triangular(root, random.standard_normal(len(root)))
-    values: dict[str, Any] = dict(problem.arrays)
+    values: dict[str, Any] = {}
     for name, prior in problem.priors.items():
         typical = _TYPICAL.get(name, prior.centre)
         values[name] = draw_from_prior(name, prior, random, 1)[0] if from_priors else typical
     if not from_priors:
         selectivity = _domes(problem) + _SHARE_OF_PRIOR_SD * selectivity
     values["log_selectivity"] = selectivity
-    deviation = random.normal(0, values["sigma_R"], len(problem.years))
-    for year in range(1, len(deviation)):
-        deviation[year] = next_deviation(deviation[year - 1], deviation[year], float(values["rho"]))
+    deviation = Stock(problem, values).population.draw_deviation(random)
 
-    def stock(log_B0: float) -> Predictions:
-        sized = values | {"B0": np.exp(log_B0)}
-        return Predictions(
-            sized | {"log_recruitment": Predictions(sized).recruitment_with(deviation)}
-        )
+    def stock(log_B0: float) -> Stock:
+        sized = Stock(problem, values | {"B0": np.exp(log_B0)})
+        return Stock(problem, sized.population.with_deviation(deviation).parameters)
 
     lowest, small, large = random.uniform(*_LOWEST_DEPLETION), np.log(1e4), np.log(1e10)
     while large - small > 1e-4:
-        trial = stock(middle := (small + large) / 2)
+        trial = stock(middle := (small + large) / 2).population
         depleted = trial.spawning.min() < lowest * np.exp(middle)
-        if depleted or trial.stock.harvest.max() > EXACT_HARVEST:
+        if depleted or trial.trajectory.harvest.max() > EXACT_HARVEST:
             small = middle
         else:
             large = middle
-    return inputs, problem, stock(large)
+    return inputs, stock(large)
 
 
 def _catch_and_growth(oldest: int) -> xr.DataTree:
@@ -95,8 +91,7 @@ def _catch_and_growth(oldest: int) -> xr.DataTree:
         {"year": years, "season": [1, 2], "age": ages},
         {"file": "the simulated growth"},
     )
-    # Only the presence of close-kin data matters here: it makes psi a parameter.
-    return xr.DataTree.from_dict({"catch": catch, "growth": growth, "half_siblings": None})
+    return xr.DataTree.from_dict({"catch": catch, "growth": growth})
 
 
 def _domes(problem: Problem) -> Floats:

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message names the file, the place and the remedy."""
 
 
+class MissingData(InputError):
+    """A setting asks for data that the folder lacks."""
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The remedy for a name that is not among the known ones."""
     choices = sorted(known)

@@ -15,7 +15,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _IDLE_SECONDS = 120
 
 
-class Shelf(Protocol):
+class Checkpoints(Protocol):
     """Where finished tasks are kept, so that a rerun continues from them."""
 
     def get(self, key: str) -> Any | None: ...
@@ -32,7 +32,9 @@ class Executor:
 
     workers: int | None = None
     scheduler: str | None = None
-    shelf: Shelf | None = None
+    checkpoints: Checkpoints | None = None
+    part: str = ""
+    """Names one of several fits in a run, whose tasks have the same labels."""
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
@@ -50,14 +52,15 @@ class Executor:
     ) -> Iterator[tuple[int, Any]]:
         """Yield (number of the task, result) as tasks finish.
 
-        With a shelf and ``keep``, a result is a dict of arrays and is kept under the label and
+        With checkpoints and ``keep``, a result is a dict of arrays and is kept under the label and
         its number, so a label must be used once in a run.
         """
-        shelf = self.shelf if keep else None
+        checkpoints = self.checkpoints if keep else None
+        label = f"{self.part}: {label}" if self.part else label
         with progress(label, len(tasks)) as tick:
             waiting = {}
             for number, task in enumerate(tasks):
-                kept = shelf.get(f"{label} {number}") if shelf else None
+                kept = checkpoints.get(f"{label} {number}") if checkpoints else None
                 if kept is None:
                     waiting[number] = task
                 else:
@@ -65,8 +68,8 @@ class Executor:
                     yield number, kept
             with closing(self._run(function, waiting)) as finished:
                 for number, result in finished:
-                    if shelf:
-                        shelf.put(f"{label} {number}", result)
+                    if checkpoints:
+                        checkpoints.put(f"{label} {number}", result)
                     tick()
                     yield number, result
 

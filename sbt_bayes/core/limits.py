@@ -15,7 +15,7 @@ MAX_TITLE_ROWS = 100
 MAX_WORKBOOK_BYTES = 500_000_000
 """Size of a workbook, both on disk and unpacked."""
 MAX_WORKBOOK_CELLS = 20_000_000
-"""Rows times columns of a sheet, counted to its furthest cell."""
+"""Rows times columns of a sheet, counted to its furthest value."""
 MAX_AGES = 200
 """Age classes."""
 MAX_YEARS = 500

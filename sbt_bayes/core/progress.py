@@ -17,6 +17,17 @@ def notice(text: str) -> None:
 
 
 @contextmanager
+def quietly() -> Iterator[None]:
+    """Show nothing of one task's own steps, where the progress of all the tasks is shown."""
+    global _console
+    usual, _console = _console, Console(quiet=True, force_terminal=False)
+    try:
+        yield
+    finally:
+        _console = usual
+
+
+@contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
     """Show a bar on a terminal, or occasional lines in a log. Yields the function that ticks."""
     if _console.is_terminal:

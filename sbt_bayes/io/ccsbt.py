@@ -1,6 +1,8 @@
 """A data folder in CCSBT's layout, read into labelled arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping, Sequence
+from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,41 +10,30 @@ import xarray as xr
 
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.limits import MAX_AGES
-from sbt_bayes.io import ccsbt_observations as observations
+from sbt_bayes.core.tables import TableSpec
 from sbt_bayes.io.checks import FISHERY_NAMES, refuse_other_columns, refuse_repeats, years_of
 from sbt_bayes.io.options import ReadOptions
+from sbt_bayes.io.specified import read_specified
 from sbt_bayes.io.tables import find_table, read_table
 
-_OPTIONAL = {
-    "unaccounted": ("catch_UA",),
-    "overcatch_LL1": ("scenarios_LL1",),
-    "overcatch_surface": ("scenarios_surface",),
-    "cpue": ("cpue",),
-    "age_compositions": ("age_freq",),
-    "length_compositions": ("lf_assessment", "length_freq"),
-    "tags": ("tags",),
-    "parent_offspring": ("POPs_v1", "POPs"),
-    "half_siblings": ("HSPs",),
-    "gene_tags": ("GTs",),
-}
-_OTHER_STEMS = ("catch", "mean_length", "sd_length", "age_given_length", "truth")
-_TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xls", ".ods"}
+_OTHER_STEMS = ("catch", "mean_length", "sd_length", "truth")
+_TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet"}
 
 
 def read_stock_data(
     folder: Path,
+    specs: Sequence[TableSpec],
     options: ReadOptions | None = None,
-    cpue: Path | None = None,
-    skip: tuple[str, ...] = (),
+    given: Mapping[str, Path] = {},
+    skip: Collection[str] = (),
 ) -> xr.DataTree:
-    """Read a data folder. ``cpue`` replaces its index, and groups in ``skip`` are not read.
+    """Read a data folder: its catch and growth, and the tables of ``specs``.
 
-    ``catch`` and ``growth`` are always there. Each of ``unaccounted``, ``overcatch_LL1``,
-    ``overcatch_surface``, ``cpue``, ``age_compositions``, ``length_compositions``, ``tags``,
-    ``parent_offspring``, ``half_siblings``, ``gene_tags`` and ``survey_<name>`` is there if its
-    file is. Observations lie along ``row``, the file's row number. A group's ``file`` attribute
-    names its source. The tree's ``simulated`` is 1 if the folder holds ``SIMULATED.txt``, and
-    its ``notices`` has a line for each table in the folder that is not an input.
+    ``given`` names files to read in place of the folder's, and groups in ``skip`` are not read.
+    ``catch`` and ``growth`` are always there, and each other group if its file is. Observations
+    lie along ``row``, the file's row number. A group's ``file`` attribute names its source. The
+    tree's ``simulated`` is 1 if the folder holds ``SIMULATED.txt``, and its ``notices`` has a line
+    for each table in the folder that is not an input.
     """
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. Give the folder that holds catch.csv.")
@@ -50,38 +41,38 @@ def read_stock_data(
 
     def read(name: str, reader: Callable[..., xr.Dataset], path: Path) -> None:
         try:
-            groups[name] = reader(path, options)
+            groups[name] = reader(path, options=options)
         except InputError as fault:
             faults.append(str(fault))
 
     read("catch", lambda folder, options: read_catch(_required(folder, "catch"), options), folder)
     read("growth", read_growth, folder)
-    readers = {
-        "unaccounted": read_catch,
-        "overcatch_LL1": read_overcatch,
-        "overcatch_surface": read_overcatch,
-        "cpue": observations.read_cpue,
-        "age_compositions": observations.read_age_compositions,
-        "length_compositions": observations.read_length_compositions,
-        "tags": observations.read_tags,
-        "parent_offspring": observations.read_parent_offspring,
-        "half_siblings": observations.read_half_siblings,
-        "gene_tags": observations.read_gene_tags,
+    tables: dict[str, tuple[Sequence[str], Callable[..., xr.Dataset]]] = {
+        "unaccounted": (["catch_UA"], read_catch),
+        "unaccounted_bycatch": (["catch_UAMbycatch"], read_catch),
+        "overcatch_LL1": (["scenarios_LL1"], read_overcatch),
+        "overcatch_surface": (["scenarios_surface"], read_overcatch),
+        **{spec.group: (spec.stems, partial(read_specified, spec=spec)) for spec in specs},
     }
-    for name, stems in _OPTIONAL.items():
-        path = cpue if name == "cpue" and cpue else find_table(folder, *stems)
-        if path and name not in skip:
-            read(name, readers[name], path)
-    known = [*_OTHER_STEMS, *(stem for stems in _OPTIONAL.values() for stem in stems)]
-    notices = []
+    patterns = {name: tables.pop(name) for name in list(tables) if "*" in name}
+    for name, (stems, reader) in tables.items():
+        if name not in skip and (path := given.get(name) or find_table(folder, *stems)):
+            read(name, reader, path)
+    known, notices = [*_OTHER_STEMS, *(stem for stems, _ in tables.values() for stem in stems)], []
     for path in sorted(folder.iterdir()):
         stem = path.stem.lower()
         if path.suffix.lower() not in _TABLE_SUFFIXES or stem.startswith((".", "~$")):
             continue
-        if stem.endswith("_index"):
-            read(f"survey_{stem.removesuffix('_index')}", observations.read_survey, path)
-        elif stem not in map(str.lower, known) and not (cpue and cpue.samefile(path)):
-            notices.append(f"{path.name} is not an input's name. {suggestion(stem, known)}")
+        if stem in map(str.lower, known):
+            continue
+        for name, ((pattern,), reader) in patterns.items():
+            if fnmatchcase(stem, pattern):
+                before, after = pattern.split("*")
+                read(name.replace("*", stem.removeprefix(before).removesuffix(after)), reader, path)
+                break
+        else:
+            if not any(map(path.samefile, filter(Path.exists, given.values()))):
+                notices.append(f"{path.name} is not an input's name. {suggestion(stem, known)}")
     if faults:
         raise InputError("\n".join(faults))
     tree = xr.DataTree.from_dict(groups)

@@ -19,7 +19,7 @@ from typing import Any
 from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _RECORD = ".record.json"
 _COMMITTED = ".committed"
 _STAGING = ".staging-"

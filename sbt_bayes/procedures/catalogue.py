@@ -15,12 +15,12 @@ import numpy as np
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.settings import merged, validate
+from sbt_bayes.core.user_code import UserFunction, describe, find_function
 from sbt_bayes.procedures import simple
 from sbt_bayes.procedures.cape_town import CapeTown
 from sbt_bayes.procedures.monitoring import TABLES_OF_KIND, Advice, Monitoring, ProcedureError
 from sbt_bayes.procedures.outside import OutsideProgram
 from sbt_bayes.procedures.settings import CapeTownSettings, ProcedureSettings
-from sbt_bayes.procedures.user_code import UserFunction, describe, find_function
 
 _SIMPLE: dict[str, Callable[..., float]] = {
     "zero": simple.zero,

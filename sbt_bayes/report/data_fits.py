@@ -3,19 +3,12 @@
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtri
 
+from sbt_bayes.conditioning.diagnostics.predictive import panel_of
 from sbt_bayes.report.parts import Chart
 from sbt_bayes.report.style import BLACK, BLUE, RED, band, literal, panels
 
-# The title of each kind of data, and what its x and y axes show.
-_KINDS = {
-    "cpue": ("CPUE", "Year", "Index"),
-    "tags": ("Conventional tags", "Year of return", "Tags returned"),
-    "gene_tags": ("Gene tagging", "Year of release", "Matches"),
-    "parent_offspring": ("Parent-offspring pairs", "Offspring's cohort", "Pairs"),
-    "half_siblings": ("Half-sibling pairs", "Older cohort", "Pairs"),
-}
-_BINS = {"age_compositions": "Age (years)", "length_compositions": "Length, to (cm)"}
 _LARGEST_BUBBLE = 4
 
 
@@ -42,7 +35,7 @@ def residual_chart(compositions: pd.DataFrame) -> Chart:
             linewidths=0.5,
         )
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        panel.set(title=fleet, xlabel="Year", ylabel=_BINS[kind])
+        panel.set(title=fleet, xlabel="Year", ylabel=panel_of(kind).y_label)
     caption = (
         "Pearson residuals. Filled bubbles are more fish than predicted, and open ones fewer. Area "
         f"follows size, up to {_LARGEST_BUBBLE}. A streak along a cohort or a year is a misfit."
@@ -50,15 +43,38 @@ def residual_chart(compositions: pd.DataFrame) -> Chart:
     return Chart("composition_residuals", "Composition residuals", caption, figure, compositions)
 
 
+def one_step_chart(residuals: pd.DataFrame) -> Chart:
+    """Each data set's one-step-ahead residuals, against the standard normal."""
+    groups = residuals.fillna({"fleet": ""}).groupby(["kind", "fleet"], sort=False)
+    figure, axes = panels(len(groups), min(len(groups), 4), 2.1)
+    for panel, ((kind, fleet), rows) in zip(axes, groups, strict=True):
+        expected = ndtri((np.arange(len(rows)) + 0.5) / len(rows))
+        panel.axline((0, 0), slope=1, color=BLACK, linewidth=0.8)
+        panel.plot(expected, np.sort(rows.residual), ".", color=BLUE, markersize=4)
+        title = f"{panel_of(kind).title}{', ' * bool(fleet)}{fleet}"
+        panel.set_title(literal(f"{title}\nSD {rows.residual.std():.2f}"), size="small")
+    figure.supxlabel("Standard normal quantile", size="medium")
+    figure.supylabel("Residual", size="medium")
+    caption = (
+        "At the mode. Points follow the line, with an SD near 1, where data scatter as the model "
+        "assumes. Compositions that are weighted down lie flatter."
+    )
+    return Chart("residuals", "One-step-ahead residuals", caption, figure, residuals)
+
+
 def _series_chart(fits: pd.DataFrame) -> Chart:
     groups = fits.groupby("kind", sort=False)
     figure, axes = panels(len(groups), min(len(groups), 2), 2.8)
     for panel, (kind, rows) in zip(axes, groups, strict=True):
-        title, x, y = _KINDS.get(kind, (f"Survey: {kind.removeprefix('survey_')}", "Year", "Index"))
+        # Tables of format 1 have no words of their own.
+        title, x, y = (
+            rows[["title", "x_label", "y_label"]].iloc[0] if "title" in rows else panel_of(kind)
+        )
         band(panel, rows.year, rows.expected, rows.lower, rows.upper, label="Predicted")
         panel.plot(rows.year, rows.observed, "o", color=BLACK, markersize=3, label="Observed")
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        panel.set(title=literal(title), xlabel=x, ylabel=y, ylim=(0, None))
+        panel.set(title=literal(title), xlabel=literal(x), ylabel=literal(y))
+        panel.set_ylim(bottom=min(0, rows.lower.min(), rows.observed.min()))
     axes[0].legend(frameon=False)
     caption = "About 19 points in 20 should fall in the band, the 95% range of replicated data."
     return Chart("data_fits", "Fit to the indices, tags and kin", caption, figure, fits)
@@ -75,7 +91,7 @@ def _composition_chart(compositions: pd.DataFrame) -> Chart:
         panel.plot(rows.bin, rows.expected, color=BLUE, label="Predicted")
         panel.plot(rows.bin, rows.observed, "o", color=BLACK, markersize=3, label="Observed")
         top = 1.1 * np.max(rows[["observed", "expected"]].to_numpy())
-        panel.set(title=fleet, xlabel=_BINS[kind], ylabel="Share of fish", ylim=(0, top))
+        panel.set(title=fleet, xlabel=panel_of(kind).y_label, ylabel="Share of fish", ylim=(0, top))
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
     )

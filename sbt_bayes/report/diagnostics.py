@@ -5,10 +5,13 @@ from typing import Any
 import pandas as pd
 from matplotlib import colormaps
 
-from sbt_bayes.report.data_fits import data_charts, residual_chart
-from sbt_bayes.report.fit import QUANTITIES, SIMULATED, status_band
+from sbt_bayes.conditioning.diagnostics.predictive import panel_of
+from sbt_bayes.conditioning.diagnostics.verdicts import Labels
+from sbt_bayes.report.comparison import LOO_LISTING, comparison_chart
+from sbt_bayes.report.data_fits import data_charts, one_step_chart, residual_chart
+from sbt_bayes.report.fit import QUANTITIES, SIMULATED
 from sbt_bayes.report.parts import Chart, Listing, Section
-from sbt_bayes.report.style import BLACK, BLUE, GREY, ORANGE, RED, panels, stamp
+from sbt_bayes.report.style import BLACK, BLUE, GREY, ORANGE, RED, literal, panels, stamp
 
 _LISTINGS = {
     "sample_sizes": (
@@ -17,15 +20,20 @@ _LISTINGS = {
     ),
     "mohns_rho": ("Mohn's rho", "The mean relative revision of each peel's last year."),
     "jitters": ("Jittered starts", "Gain is the log density above the fit's own mode."),
-    "comparison_loo": (
-        "PSIS-LOO of the two fits",
-        "A positive gain favours the first fit. One under twice its SE decides nothing.",
+    "residual_summary": (
+        "One-step-ahead residuals",
+        "Where the model holds, the SD is near 1 and the median absolute value near 0.67.",
     ),
+    "hindcast_skill": (
+        "Hindcast skill",
+        "A MASE under 1 predicts better than the last value does.",
+    ),
+    "comparison_loo": LOO_LISTING,
 }
 _STYLES = ("-", "--", ":", "-.")
 
 
-def diagnose_section(tables: dict[str, pd.DataFrame], about: dict[str, Any]) -> Section:
+def diagnose_section(tables: dict[str, pd.DataFrame], labels: Labels) -> Section:
     """The verdicts, and then the evidence for them."""
     verdicts = tables["verdicts"]
     failed = verdicts[~verdicts.passed]
@@ -39,11 +47,13 @@ def diagnose_section(tables: dict[str, pd.DataFrame], about: dict[str, Any]) -> 
     ]
     charts = {
         "composition_residuals": residual_chart,
+        "residuals": one_step_chart,
         "priors": _prior_chart,
         "retrospective": _retrospective_chart,
+        "production_model": _production_chart,
         "profiles": _profile_chart,
         "loo": _pareto_chart,
-        "comparison": _comparison_chart,
+        "comparison": comparison_chart,
     }
     present = {name: table for name, table in tables.items() if len(table)}
     items += [draw(present[name]) for name, draw in charts.items() if name in present]
@@ -52,12 +62,12 @@ def diagnose_section(tables: dict[str, pd.DataFrame], about: dict[str, Any]) -> 
     ]
     for item in items:
         if isinstance(item, Chart):
-            stamp(item.figure, about["simulated"], about["converged"])
+            stamp(item.figure, labels.simulated, labels.converged)
     finding = f"The fit passes {len(verdicts) - len(failed)} of {len(verdicts)} checks."
     if len(failed):
         finding += f" To look into: {'; '.join(failed.check)}."
     return Section(
-        "Diagnostics", [finding], [SIMULATED] * about["simulated"] + about["warnings"], [], items
+        "Diagnostics", [finding], [SIMULATED] * labels.simulated + labels.warnings, [], items
     )
 
 
@@ -70,7 +80,9 @@ def _prior_chart(priors: pd.DataFrame) -> Chart:
             panel.plot([row.q25, row.q75], [place] * 2, color=colour, linewidth=5)
             panel.plot(row.median, place, "|", color=BLACK, markersize=12)
         panel.set_yticks([0, 1], rows.distribution)
-        panel.set(xlabel=name, ylim=(1.6, -0.6), xscale="log" if name == "B0" else "linear")
+        panel.set(
+            xlabel=literal(name), ylim=(1.6, -0.6), xscale="log" if name == "B0" else "linear"
+        )
     caption = "Medians, with 50% and 95% intervals. Where the two are alike, the prior decides."
     return Chart("priors", "Prior against posterior", caption, figure, priors)
 
@@ -100,9 +112,9 @@ def _profile_chart(profiles: pd.DataFrame) -> Chart:
     for panel, (name, own) in zip(axes, groups, strict=True):
         for number, (component, rows) in enumerate(own.groupby("component", sort=False)):
             look: dict[str, Any] = {"linestyle": _STYLES[number % len(_STYLES)]}
-            if component in ("priors", "total"):
+            if component.startswith(("priors", "total")):
                 look = {"color": BLACK if component == "total" else GREY, "linewidth": 2.5}
-            panel.plot(rows.value, rows.change, label=component.replace("_", " "), **look)
+            panel.plot(rows.value, rows.change, label=literal(panel_of(component).title), **look)
         failed = own[~own.converged & (own.component == "total")]
         panel.plot(failed.value, failed.change, "x", color=RED, markersize=10)
         panel.locator_params(axis="x", nbins=6)
@@ -117,7 +129,9 @@ def _profile_chart(profiles: pd.DataFrame) -> Chart:
 def _pareto_chart(loo: pd.DataFrame) -> Chart:
     figure, (panel,) = panels(height=3)
     for marker, (kind, rows) in zip("osv^DPX<>" * 9, loo.groupby("kind", sort=False), strict=False):
-        panel.plot(rows.index, rows.pareto_k, marker, markersize=3, label=kind.replace("_", " "))
+        panel.plot(
+            rows.index, rows.pareto_k, marker, markersize=3, label=literal(panel_of(kind).title)
+        )
     panel.axhline(0.7, color=BLACK, linestyle="--", linewidth=1)
     panel.set(xlabel="Observation", ylabel="Pareto k")
     figure.legend(loc="outside right center", frameon=False)
@@ -125,13 +139,18 @@ def _pareto_chart(loo: pd.DataFrame) -> Chart:
     return Chart("pareto_k", "PSIS-LOO", caption, figure, loo)
 
 
-def _comparison_chart(status: pd.DataFrame) -> Chart:
-    figure, axes = panels(len(QUANTITIES), 2, 2.7)
-    for panel, (name, (label, unit)) in zip(axes, QUANTITIES.items(), strict=True):
-        fits = status[status.quantity == name].groupby("fit")
-        for colour, (fit, rows) in zip((BLUE, ORANGE), fits, strict=True):
-            title = fit + ("" if rows.converged.all() else " (not converged)")
-            status_band(panel, rows, unit, colour, title)
-        panel.set(xlabel="Year", ylabel=label)
+def _production_chart(runs: pd.DataFrame) -> Chart:
+    figure, axes = panels(2, 2)
+    for panel, name in zip(axes, ("depletion", "recruitment"), strict=True):
+        label, unit = QUANTITIES[name]
+        for colour, (run, rows) in zip(
+            (BLACK, ORANGE, BLUE), runs.groupby("run", sort=False), strict=True
+        ):
+            title = run.capitalize() + ("" if rows.converged.all() else " (not converged)")
+            panel.plot(rows.year, rows[name] / unit, color=colour, label=title)
+        panel.set(xlabel="Year", ylabel=label, ylim=(0, None))
     axes[0].legend(frameon=False)
-    return Chart("comparison", "The two fits", "Medians and 95% intervals.", figure, status)
+    caption = (
+        "Refits with no compositions. Where they part from the full fit, compositions decide it."
+    )
+    return Chart("production_model", "Age-structured production model", caption, figure, runs)

@@ -4,13 +4,14 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from sbt_bayes.conditioning.predictive import predictive
-from sbt_bayes.conditioning.status import status_findings, status_table
-from sbt_bayes.conditioning.stored import settings_of
-from sbt_bayes.conditioning.verdicts import convergence_verdicts, fit_warnings
+from sbt_bayes.conditioning.diagnostics.predictive import predictive
+from sbt_bayes.conditioning.diagnostics.verdicts import convergence_verdicts, fit_warnings
+from sbt_bayes.conditioning.results.stored import record_of, settings_of
+from sbt_bayes.conditioning.results.summary import assessment_table, status_findings, status_table
 from sbt_bayes.report.data_fits import data_charts
+from sbt_bayes.report.kobe import kobe_chart
 from sbt_bayes.report.parts import Chart, Listing, Section
-from sbt_bayes.report.style import BLACK, BLUE, GREY, band, panels, stamp
+from sbt_bayes.report.style import BLACK, BLUE, GREY, ORANGE, band, literal, panels, stamp
 
 SIMULATED = "The fitted data are simulated. The results say nothing about the real stock."
 _CHECKED_DRAWS = 300
@@ -31,7 +32,9 @@ def fit_section(fit: xr.DataTree) -> Section:
     truth = fit["inputs/truth"].to_dataset().to_dataframe() if "truth" in fit["inputs"] else None
     checked = predictive(fit, _CHECKED_DRAWS, settings.seed)
     items: list[Chart | Listing] = [
+        Listing("assessment", "Stock status", "Medians and 95% intervals.", assessment_table(fit)),
         _history_chart(status, truth),
+        kobe_chart(fit),
         _mortality_chart(fit),
         *data_charts(checked.fits, checked.compositions),
         Listing(
@@ -41,6 +44,10 @@ def fit_section(fit: xr.DataTree) -> Section:
             status[status.year.isna()].drop(columns="year"),
         ),
     ]
+    record = record_of(fit)
+    derived = status[status.quantity.isin(record.variables if record else [])].dropna(subset="year")
+    if len(derived):
+        items.append(_derived_chart(derived))
     if "cells" in fit:
         cells = fit["cells"].to_dataset().to_dataframe().sort_values("weight", ascending=False)
         items.append(
@@ -77,6 +84,9 @@ def _history_chart(status: pd.DataFrame, truth: pd.DataFrame | None) -> Chart:
             known = truth[name].loc[: rows.year.max()]
             panel.plot(known / unit, color=BLACK, linestyle="--", linewidth=1, label="Truth")
             panel.legend(frameon=False)
+        if name == "depletion" and len(dynamic := status[status.quantity == "dynamic_depletion"]):
+            panel.plot(dynamic.year, dynamic["median"], ":", color=ORANGE, label="Of dynamic B0")
+            panel.legend(frameon=False)
         if name.endswith("msy"):
             panel.axhline(1, color=GREY, linewidth=1)
         panel.set(xlabel="Year", ylabel=label)
@@ -84,6 +94,17 @@ def _history_chart(status: pd.DataFrame, truth: pd.DataFrame | None) -> Chart:
     caption = "Medians and 95% intervals. Depletion is spawning output over its unfished level."
     return Chart(
         "stock_history", "The stock's history", caption, figure, status.dropna(subset="year")
+    )
+
+
+def _derived_chart(status: pd.DataFrame) -> Chart:
+    groups = status.groupby("quantity", sort=False)
+    figure, axes = panels(len(groups), min(len(groups), 2), 2.7)
+    for panel, (name, rows) in zip(axes, groups, strict=True):
+        status_band(panel, rows, 1, BLUE, "")
+        panel.set(xlabel="Year", ylabel=literal(name))
+    return Chart(
+        "derived", "The extensions' quantities", "Medians and 95% intervals.", figure, status
     )
 
 

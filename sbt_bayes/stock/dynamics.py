@@ -65,6 +65,7 @@ def year_step(
     harvest: Floats,
     rate: Floats,
     following: Floats,
+    removed: Floats | None = None,
 ) -> None:
     """Carry numbers at age through two seasons of fishing and natural mortality.
 
@@ -75,6 +76,8 @@ def year_step(
     Filled in: ``present[season, age]`` (N and N*); ``harvest[season, age]``, the sum of H that
     the catches ask for; ``rate[fishery]`` (F); and ``following[age]``, next year's numbers
     with no recruits yet. ``following`` may be the same array as ``numbers``.
+
+    ``removed[age]`` are fish taken in the first season directly, by no selectivity.
     """
     ages = len(numbers)
     for age in range(ages):
@@ -82,6 +85,9 @@ def year_step(
     for half in range(2):
         for age in range(ages):
             harvest[half, age] = 0.0
+        if removed is not None and half == 0:
+            for age in range(ages):
+                harvest[0, age] = removed[age] / present[0, age] if removed[age] else 0.0
         for fishery in range(len(catch)):
             if season[fishery] != half:
                 continue

@@ -4,11 +4,13 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
-from sbt_bayes.stock.dynamics import catch_at_age, escapement, survivorship
+from sbt_bayes.stock.dynamics import EXACT_HARVEST, escapement
 
 # The sum of the fisheries' F, for selectivities that peak at 1.
 _LEAST_EFFORT, _MOST_EFFORT = 1e-7, 3.0
 _GOLDEN = (np.sqrt(5) - 1) / 2
+# In log effort: the spacing of three trials, and the longest step towards their peak.
+_SPACING, _LONGEST_STEP = 0.02, 0.5
 _FIRST_FISHED_AGE, _LAST_FISHED_AGE = 2, 15
 
 
@@ -48,32 +50,41 @@ def _per_recruit(
     ``rate`` is the first guess. It, ``present`` and ``harvest`` are left at the solution.
     """
     fisheries, ages = selectivity.shape
-    curve = np.arange(fisheries)
-    caught, yields, survival = np.empty((fisheries, ages)), np.zeros(fisheries), np.empty(ages)
+    yields, supplied = np.zeros(fisheries), np.empty((2, ages))
     for _ in range(500):
         scale = effort / rate.sum()
         harvest[:] = 0.0
         for fishery in range(fisheries):
             rate[fishery] *= scale
+            half, full_rate = np.uintp(season[fishery]), rate[fishery]
+            for age in range(ages if full_rate else 0):
+                harvest[half, age] += selectivity[fishery, age] * full_rate
+        for part in range(2):
             for age in range(ages):
-                harvest[season[fishery], age] += selectivity[fishery, age] * rate[fishery]
+                asked = harvest[part, age]
+                kept = escapement(asked)
+                present[part, age] = kept * half_survival[age]
+                supplied[part, age] = (1 - kept) / asked if asked > EXACT_HARVEST else 1.0
+        alive = 1.0
         for age in range(ages):
-            present[1, age] = escapement(harvest[0, age]) * half_survival[age]
-            survival[age] = present[1, age] * escapement(harvest[1, age]) * half_survival[age]
-        for age, alive in enumerate(survivorship(survival)):
-            present[0, age] = alive
-            present[1, age] *= alive
-        catch_at_age(selectivity, curve, season, present, harvest, rate, caught)
+            to_middle, survival = present[0, age], present[0, age] * present[1, age]
+            if age == ages - 1:
+                alive /= 1 - survival
+            present[0, age], present[1, age] = alive, alive * to_middle
+            alive *= survival
         for fishery in range(fisheries):
-            yields[fishery] = 0.0
-            for age in range(ages):
-                yields[fishery] += caught[fishery, age] * weight[fishery, age]
+            half, caught = np.uintp(season[fishery]), 0.0
+            for age in range(ages if rate[fishery] else 0):
+                fish = selectivity[fishery, age] * present[half, age] * supplied[half, age]
+                caught += fish * weight[fishery, age]
+            yields[fishery] = caught * rate[fishery]
         total, worst = yields.sum(), 0.0
         for fishery in range(fisheries):
             if share[fishery] > 0:
                 ratio = share[fishery] * total / yields[fishery]
-                worst = max(worst, abs(ratio - 1))
-                rate[fishery] *= ratio**0.8
+                gap = ratio - 1
+                worst = max(worst, abs(gap))
+                rate[fishery] *= ratio**0.8 if abs(gap) > 0.01 else 1 + 0.95 * gap
         if worst < 1e-7:
             break
     return float(yields.sum())
@@ -128,3 +139,69 @@ def maximum_sustainable_yield(
     if not catch > 0 or high == np.log(_MOST_EFFORT):
         return np.nan, np.nan, np.nan
     return catch, spawning, fishing_mortality(present[0], stock_weight, harvest)
+
+
+@kernel
+def yearly_msy(
+    B0: float,
+    R0: float,
+    steepness: float,
+    mortality: Floats,
+    fecundity: Floats,
+    selectivity: Floats,
+    weight: Floats,
+    stock_weight: Floats,
+    season: Ints,
+    share: Floats,
+) -> Floats:
+    """:func:`maximum_sustainable_yield` of each year's growth and fisheries, as ``[3, year]``.
+
+    Arrays have a first axis of years, and one with no catch gives NaN. Each search starts from the
+    year before, and steps to the peak of a parabola. Where that fails, the full search is made.
+    """
+    found, ages = np.full((3, len(share)), np.nan), len(mortality)
+    half_survival, rate = np.exp(-mortality / 2), np.zeros(share.shape[1])
+    present, harvest, peaked = np.empty((2, ages)), np.empty((2, ages)), np.empty(weight.shape[1:])
+    log_effort = np.log(0.2)
+
+    def equilibrium(at: float, year: int) -> tuple[float, float]:
+        fishing = peaked, weight[year], season, share[year]
+        catch = _per_recruit(np.exp(at), rate, half_survival, *fishing, present, harvest)
+        output = 0.0
+        for age in range(ages):
+            output += present[0, age] * fecundity[year, age]
+        spawning = (4 * steepness * R0 * output - B0 * (1 - steepness)) / (5 * steepness - 1)
+        return catch * spawning / output, spawning
+
+    for year in range(len(share)):
+        if not share[year].any():
+            continue
+        for fishery in range(len(rate)):
+            peak = selectivity[year, fishery].max()
+            for age in range(ages):
+                peaked[fishery, age] = selectivity[year, fishery, age] / peak
+            if not (rate[fishery] > 0 and share[year, fishery] > 0):
+                rate[fishery] = share[year, fishery] * np.exp(log_effort)
+        step = np.inf
+        for _ in range(12):
+            below, middle = (
+                equilibrium(log_effort - _SPACING, year)[0],
+                equilibrium(log_effort, year)[0],
+            )
+            above = equilibrium(log_effort + _SPACING, year)[0]
+            bend = max(2 * middle - below - above, 1e-300)
+            step = min(max(_SPACING * (above - below) / (2 * bend), -_LONGEST_STEP), _LONGEST_STEP)
+            log_effort += step
+            if not abs(step) > _SPACING:
+                break
+        catch, spawning = equilibrium(log_effort, year)
+        if abs(step) <= _SPACING and catch > 0 and log_effort < np.log(_MOST_EFFORT):
+            F = fishing_mortality(present[0], stock_weight[year], harvest)
+        else:
+            own = mortality, fecundity[year], selectivity[year], weight[year], stock_weight[year]
+            catch, spawning, F = maximum_sustainable_yield(
+                B0, R0, steepness, *own, season, share[year]
+            )
+            log_effort, rate[:] = np.log(0.2), 0.0
+        found[0, year], found[1, year], found[2, year] = catch, spawning, F
+    return found

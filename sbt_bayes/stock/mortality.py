@@ -23,3 +23,13 @@ def natural_mortality(m0: float, drop: float, m10: float, m30: float, age: Float
         else:
             mortality[i] = m10 + (m30 - m10) * min(max((a - 25) / 5, 0.0), 1.0)
     return mortality
+
+
+def length_scaled_shares(length: Floats, exponent: float) -> tuple[Floats, Floats]:
+    """What ``m10`` and ``m30`` each add to M at age in CCSBT's 2026 model, which is linear in them.
+
+    ``M = m10 (length / length at 10)^exponent`` to age 25, and then linear to ``m30`` at 30.
+    """
+    ages = np.arange(len(length))
+    risen = np.clip((ages - 25) / 5, 0, 1)
+    return (length[np.minimum(ages, 25)] / length[10]) ** exponent * (1 - risen), risen

@@ -7,7 +7,7 @@ import pytest
 
 from sbt_bayes import InputError
 from sbt_bayes.core.executor import Executor
-from sbt_bayes.io.shelf import FolderShelf
+from sbt_bayes.io.checkpoints import CheckpointFolder
 
 SQUARES = [number**2 for number in range(6)]
 
@@ -25,7 +25,7 @@ def test_local_workers_return_results_in_order():
 
 
 def test_a_rerun_does_only_what_is_left(tmp_path):
-    executor, done = Executor(1, shelf=FolderShelf(tmp_path, "one run")), []
+    executor, done = Executor(1, checkpoints=CheckpointFolder(tmp_path, "one run")), []
 
     def stop_at_4(number):
         if number == 4:
@@ -34,7 +34,7 @@ def test_a_rerun_does_only_what_is_left(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         squares(executor, stop_at_4)
     assert squares(executor, done.append) == SQUARES and done == [4, 5]
-    squares(Executor(1, shelf=FolderShelf(tmp_path, "other settings")), done.append)
+    squares(Executor(1, checkpoints=CheckpointFolder(tmp_path, "other settings")), done.append)
     assert len(done) == 8
 
 

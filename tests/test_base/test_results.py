@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 
 from sbt_bayes import InputError
 from sbt_bayes.io import formats
+from sbt_bayes.io.checkpoints import CheckpointFolder
 from sbt_bayes.io.results import open_result, write_result
-from sbt_bayes.io.shelf import FolderShelf
 
 NAMES = ("a.csv", "figures/b.png")
 
@@ -46,14 +46,14 @@ import numpy as np, pandas as pd, xarray as xr
 from sbt_bayes import InputError
 from sbt_bayes.io.formats import write_csv, write_tree
 from sbt_bayes.io.results import write_result
-from sbt_bayes.io.shelf import FolderShelf
+from sbt_bayes.io.checkpoints import CheckpointFolder
 
 out, numbers = Path(sys.argv[1]), np.arange(50_000.0)
 resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 for write in (
     lambda folder: write_csv(pd.DataFrame({"x": numbers}), folder / "a.csv"),
     lambda folder: write_tree(xr.DataTree(xr.Dataset({"x": ("i", numbers)})), folder / "a.nc"),
-    lambda folder: FolderShelf(out, 1).put("chain", {"x": numbers}),
+    lambda folder: CheckpointFolder(out, 1).put("chain", {"x": numbers}),
 ):
     try:
         with write_result(out, "tac", settings={}) as folder:
@@ -178,9 +178,9 @@ def test_loading_does_not_unpickle(tmp_path):
         def __reduce__(self):
             return Path.touch, (tmp_path / "ran",)
 
-    shelf = FolderShelf(tmp_path, 1)
-    shelf.put("chain", {"x": np.array([Touch()])})
-    assert shelf.get("chain") is None
+    checkpoints = CheckpointFolder(tmp_path, 1)
+    checkpoints.put("chain", {"x": np.array([Touch()])})
+    assert checkpoints.get("chain") is None
     (tmp_path / "a.nc").write_bytes(pickle.dumps(Touch()))
     with pytest.raises(InputError, match="damaged"):
         formats.read_tree(tmp_path / "a.nc")

@@ -3,10 +3,10 @@ import shutil
 import numpy as np
 import pytest
 
-from sbt_bayes.api.condition import read_inputs
-from sbt_bayes.conditioning.observations import prepare
-from sbt_bayes.conditioning.settings import overlaid
-from sbt_bayes.conditioning.start import starting_values, to_vector
+from sbt_bayes.api.inputs import read_inputs
+from sbt_bayes.conditioning.model.settings import overlaid
+from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.prepare import prepare
 
 
 @pytest.fixture(scope="session")
@@ -27,7 +27,7 @@ def problem_with(example_data, settings_with):
 @pytest.fixture(scope="session")
 def point_near_start():
     def make(problem, seed, sd=0.1):
-        start = to_vector(problem, starting_values(problem))
+        start = starting_vector(problem)
         return start + np.random.default_rng(seed).normal(0, sd, len(start))
 
     return make

@@ -7,10 +7,8 @@ import pytest
 from scipy import stats
 from test_conditioning.annex_d import Plain
 
-from sbt_bayes.conditioning.density import log_density
-from sbt_bayes.conditioning.likelihoods import Likelihood
-from sbt_bayes.conditioning.predictions import Predictions
-from sbt_bayes.conditioning.start import from_vector
+from sbt_bayes.conditioning.model.density import log_density
+from sbt_bayes.conditioning.model.stock import Stock
 
 # The 2002 model with every part that it lacks by default, but for genetic data.
 WIDENED_2002 = {
@@ -38,8 +36,8 @@ def problem(request, problem_with, data):
 
 
 def both(problem, data, x):
-    values = problem.arrays | from_vector(problem, x)
-    predicted = Predictions(values)
+    values = problem.fixed | problem.layout.from_vector(x)
+    predicted = Stock(problem, values)
     cells = dict(zip(problem.blocks.labels, values["log_selectivity"], strict=True))
     if "m4_share" in values:
         line = values["m0"] - (values["m0"] - values["m10"]) * 3 / 9
@@ -49,7 +47,7 @@ def both(problem, data, x):
 
 def scalar_priors(problem, x):
     """On the unbounded scale, with the Jacobian, and up to a constant."""
-    total, values = 0, from_vector(problem, x)
+    total, values = 0, problem.layout.from_vector(x)
     for name, prior in problem.priors.items():
         value, (lower, upper) = values[name], prior.support(name)
         if prior.prior == "lognormal":
@@ -62,23 +60,24 @@ def scalar_priors(problem, x):
 
 
 def test_kernels_equal_the_plain_statement(problem, data, point_near_start):
-    predicted, plain = both(problem, data, point_near_start(problem, 1, 0.05))
+    stock, plain = both(problem, data, point_near_start(problem, 1, 0.05))
+    predicted = stock.population
     assert 0.02 < plain.H.max() < 0.7
     pairs = [
         (predicted.mortality, plain.M),
         (predicted.phi, plain.phi),
-        (predicted.stock.numbers, plain.N[:, 0]),
-        (predicted.stock.middle, plain.N[:, 1]),
-        (predicted.stock.harvest, plain.H),
-        (predicted.stock.survival, plain.survival),
-        (predicted.stock.next_numbers, plain.next_numbers),
+        (predicted.trajectory.numbers, plain.N[:, 0]),
+        (predicted.trajectory.middle, plain.N[:, 1]),
+        (predicted.trajectory.harvest, plain.H),
+        (predicted.trajectory.survival, plain.survival),
+        (predicted.trajectory.next_numbers, plain.next_numbers),
         (predicted.deviation, plain.tau),
     ]
     for ours, theirs in pairs:
         np.testing.assert_allclose(ours, theirs, rtol=1e-10, atol=1e-10)
     assert {"cpue", "age_compositions", "length_compositions", "tags"} < set(problem.observed)
     for kind in problem.observed:
-        ours = Likelihood(kind, predicted).log_density().sum()
+        ours = stock.distribution(kind).log_density().sum()
         assert ours == pytest.approx(getattr(plain, kind)(), rel=1e-10), kind
 
 
@@ -96,7 +95,8 @@ def test_density_equals_the_plain_statement(problem, data, point_near_start):
 def test_gradient_equals_finite_differences(problem, point_near_start, shrink):
     density, x = log_density(problem, compiled=False), point_near_start(problem, 3, 0.05)
     x[len(problem.priors) : len(problem.priors) + len(problem.years)] -= shrink
-    assert (Predictions(problem.arrays | from_vector(problem, x)).stock.refused > 0) == (shrink > 0)
+    refused = Stock(problem, problem.layout.from_vector(x)).population.trajectory.refused
+    assert (refused > 0) == (shrink > 0)
     steps = np.eye(len(x)) * 1e-6
     differences = [(density(x + step)[0] - density(x - step)[0]) / 2e-6 for step in steps]
     np.testing.assert_allclose(density(x)[1], differences, rtol=1e-5, atol=1e-3)

@@ -4,11 +4,11 @@ import pytest
 
 import sbt_bayes
 from sbt_bayes.api import condition, diagnose
-from sbt_bayes.conditioning.history import stock_history
-from sbt_bayes.conditioning.predictive import effective_sample_sizes
-from sbt_bayes.conditioning.refits import mohns_rho
+from sbt_bayes.conditioning.diagnostics.predictive import effective_sample_sizes
+from sbt_bayes.conditioning.diagnostics.refits import mohns_rho
+from sbt_bayes.conditioning.results.history import stock_history
 
-QUICK = {"peels": 0, "jitters": 0, "profile_points": 0, "draws": 200}
+QUICK = {"peels": 0, "jitters": 0, "profile_points": 0, "draws": 200, "production_model": False}
 
 
 @pytest.fixture(scope="module")

@@ -4,9 +4,9 @@ import pytest
 
 import sbt_bayes
 from sbt_bayes.conditioning import grid as module
-from sbt_bayes.conditioning.history import stock_history
+from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
+from sbt_bayes.conditioning.results.history import stock_history
 from sbt_bayes.conditioning.settings import Axis
-from sbt_bayes.conditioning.verdicts import fit_warnings
 
 AXES = [
     {"setting": "parameters.sigma_R", "values": [0.4, 0.6], "weights": [1, 3]},

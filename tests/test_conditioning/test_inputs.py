@@ -58,7 +58,7 @@ def test_a_missing_file_leaves_an_earlier_fit_whole(command, own_data, example_f
     (own_data / "catch.csv").unlink()
     status, printed = command("condition", own_data, "--out", example_fit)
     assert status == 2 and "catch.csv is missing" in printed
-    assert sbt_bayes.load_fit(example_fit).attrs["format_version"] == 1
+    assert sbt_bayes.load_fit(example_fit).attrs["format_version"] == 2
 
 
 @pytest.mark.parametrize(
@@ -100,9 +100,9 @@ def test_our_own_index_brings_its_cv(own_data, tmp_path, problem_with):
     index = tmp_path / "index.csv"
     index.write_text("year,index,cv,mp_index\n2000,1,0.3,2\n2002,1,0.1,3\n", encoding="ascii")
     arrays = problem_with(own_data, cpue_file=str(index), add_cpue_cv=True).arrays
-    assert arrays["cpue_observed"].tolist() == [2, 3]
-    np.testing.assert_allclose(arrays["cpue_variance"], np.log([1.09, 1.01]))
-    np.testing.assert_allclose(np.exp(arrays["cpue_log_creep"]), [1, 1.01])
+    assert arrays["cpue.observed"].tolist() == [2, 3]
+    np.testing.assert_allclose(arrays["cpue.variance"], np.log([1.09, 1.01]))
+    np.testing.assert_allclose(np.exp(arrays["cpue.log_creep"]), [1, 1.01])
 
 
 def test_overcatch_and_unaccounted_catch_by_hand(own_data, problem_with):
@@ -115,11 +115,11 @@ def test_overcatch_and_unaccounted_catch_by_hand(own_data, problem_with):
     shares = {str(age): {2: 0.4, 3: 0.4, 4: 0.2}.get(age, 0) for age in range(31)}
     edit(own_data, "age_freq", lambda table: table[table.Fishery == 6].assign(**shares))
     problem = problem_with(own_data)
-    assert problem.arrays["catch"][-1, 5] == pytest.approx(5500 * 1.2 + 10)
-    moved = problem.arrays["age_compositions_observed"][-1, 2:5]
+    assert problem.catch[-1, 5] == pytest.approx(5500 * 1.2 + 10)
+    moved = problem.arrays["age_compositions.observed"][-1, 2:5]
     np.testing.assert_allclose(moved, [0.3, 0.5 * 0.75, 0.2 + 0.5 * 0.25])
     reported = problem_with(own_data, overcatch="case0", unaccounted=False)
-    assert reported.arrays["catch"][-1, 5] == 5500
+    assert reported.catch[-1, 5] == 5500
 
 
 def test_adults_known_by_length_need_a_key(own_data, problem_with):
@@ -132,16 +132,16 @@ def test_adults_known_by_length_need_a_key(own_data, problem_with):
         problem_with(own_data)
     (own_data / "age_given_length.csv").write_text("Bin,15,16\n3,0.25,0.75\n", encoding="ascii")
     arrays = problem_with(own_data).arrays
-    assert arrays["parent_offspring_trials"].tolist() == [200, 300]
-    assert arrays["parent_offspring_ages"].tolist() == [10, 11]
+    assert arrays["parent_offspring.trials"].tolist() == [200, 300]
+    assert arrays["parent_offspring.ages"].tolist() == [10, 11]
 
 
 @pytest.mark.parametrize(
     ("changes", "gained"),
     [
-        ({"data": {"gene_tags": True}}, "gene_tags_observed"),
-        ({"data": {"half_siblings": True}}, "half_siblings_observed"),
-        ({"parameters": {"m4": "between"}}, "m4_share_prior_upper"),
+        ({"data": {"gene_tags": True}}, "gene_tags.observed"),
+        ({"data": {"half_siblings": True}}, "half_siblings.observed"),
+        ({"parameters": {"m4": "between"}}, "m4_share.upper"),
     ],
 )
 def test_each_of_todays_parts_can_join_the_2002_model(problem_with, changes, gained):

@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 
 import sbt_bayes
-from sbt_bayes.conditioning.density import log_density
-from sbt_bayes.conditioning.predictions import Predictions
-from sbt_bayes.conditioning.runtime import Program
-from sbt_bayes.conditioning.start import from_vector
-from sbt_bayes.conditioning.stored import flattened
+from sbt_bayes.conditioning.model.density import log_density
+from sbt_bayes.conditioning.model.stock import Stock
+from sbt_bayes.conditioning.results.stored import flattened
 
 # PyTensor's Python back end: the same Ops and graph, with no minutes of compiling.
 QUICK = {"mode": "FAST_COMPILE"}
@@ -63,9 +61,9 @@ def test_prior_predictive_has_the_priors_deviations(model, problem_with):
     import pymc as pm
 
     drawn = pm.sample_prior_predictive(25, model=model, random_seed=1, compile_kwargs=QUICK)
-    prior, arrays = flattened(drawn["prior"]), problem_with().arrays
+    prior, problem = flattened(drawn["prior"]), problem_with()
     deviations = [
-        Predictions(arrays | {name: values[n] for name, values in prior.items()}).deviation[:8]
+        Stock(problem, {name: values[n] for name, values in prior.items()}).population.deviation[:8]
         for n in range(25)
     ]
     assert np.std(deviations) == pytest.approx(0.6, rel=0.15)
@@ -91,28 +89,14 @@ def test_ops_run_on_the_numba_back_end():
     import pytensor
     import pytensor.tensor as pt
 
-    from sbt_bayes.conditioning.kernels import densities
-    from sbt_bayes.conditioning.ops import symbolic
+    from sbt_bayes.inference import densities
 
     tau = pt.dvector()
-    density = symbolic(densities.AR1, tau, pt.constant(2.0, dtype="float64"), np.float64(0))
+    density = densities.AR1(tau, pt.constant(2.0, dtype="float64"), np.float64(0))
     function = pytensor.function([tau], [density, pytensor.grad(density, tau)], mode="NUMBA")
     value, gradient = function(np.array([1.0, -2.0]))
     assert value == pytest.approx(-5 / 8 - np.log(8 * np.pi))
     np.testing.assert_allclose(gradient, [-0.25, 0.5])
-
-
-def test_an_operation_that_the_linker_does_not_know_still_runs(tmp_path):
-    import pytensor
-    import pytensor.tensor as pt
-
-    from sbt_bayes.conditioning.linker import flat_source
-
-    x = pt.dvector()
-    source = flat_source(x, [pt.cumsum(x) * pytensor.shared(0.0, name="factor")])
-    (tmp_path / "unknown_operation.py").write_text(source, encoding="ascii")
-    function = Program(tmp_path / "unknown_operation.py", True).bound({"factor": 2.0})
-    assert function(np.array([1.0, 2.0, 3.0])).tolist() == [2, 6, 12]
 
 
 def test_catch_alone_gives_the_prior(own_data, problem_with, point_near_start):
@@ -122,6 +106,6 @@ def test_catch_alone_gives_the_prior(own_data, problem_with, point_near_start):
     problem = problem_with(own_data, mortality=[0.2] * 31, parameters={"steepness": 0.7, "psi": 2})
     assert list(problem.priors) == ["B0"] and "Only catch" in problem.notices[-1]
     x = point_near_start(problem, 1, 0.02)
-    deviation = Predictions(problem.arrays | from_vector(problem, x)).deviation
+    deviation = Stock(problem, problem.layout.from_vector(x)).population.deviation
     gradient = log_density(problem, compiled=False)(x)[1]
     assert gradient[len(problem.years)] == pytest.approx(-deviation[-1] / 0.36)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import sbt_bayes
-from sbt_bayes.api.condition import read_inputs
-from sbt_bayes.conditioning.observations import prepare
+from sbt_bayes.api.inputs import read_inputs
+from sbt_bayes.conditioning.prepare import prepare
 from sbt_bayes.stock.growth import reproductive_output
 
 
@@ -16,11 +16,11 @@ def problem(reference_data):
 
 
 def test_weights_phi_and_total_catch(problem):
-    kg = 1000 * problem.arrays["weight"][-1, [0, 1, 2, 5], 10]
+    kg = 1000 * problem.stock.weight[-1, [0, 1, 2, 5], 10]
     np.testing.assert_allclose(kg, [76.9, 77.3, 77.2, 73.7], atol=0.05)
     phi = reproductive_output(problem.mean_length[-1, 1], problem.sd_length[-1, 1], 1.75)
     np.testing.assert_allclose(phi[[6, 10, 20]], [0.05, 0.33, 0.86], atol=0.005)
-    LL1 = problem.arrays["catch"][np.isin(problem.years, [1994, 2025]), 0]
+    LL1 = problem.catch[np.isin(problem.years, [1994, 2025]), 0]
     np.testing.assert_allclose(LL1, [22_566.0, 13_106.56], atol=0.05)
 
 

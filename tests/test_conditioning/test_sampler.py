@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import sbt_bayes
-from sbt_bayes.conditioning import shear, whitening
-from sbt_bayes.conditioning.density import log_density
-from sbt_bayes.conditioning.mode import find_mode, hessian
-from sbt_bayes.conditioning.start import to_vector
-from sbt_bayes.conditioning.stored import flattened, problem_of
+from sbt_bayes.conditioning.model.density import log_density
+from sbt_bayes.conditioning.model.geometry import geometry_of
+from sbt_bayes.conditioning.results.stored import flattened, problem_of
+from sbt_bayes.inference import ridges, whitening
+from sbt_bayes.inference.mode import find_mode, hessian
 
 
 def rosenbrock(x):
@@ -33,16 +33,17 @@ def test_a_density_with_no_mode_is_not_called_converged():
 
 def test_the_change_of_variables_leaves_the_posterior_as_it_is(example_fit, monkeypatch):
     """The Jacobian that is counted is the map's own, up to a constant, and so is the gradient."""
-    monkeypatch.setattr(shear, "_LEAST_BEND", 0)
+    monkeypatch.setattr(ridges, "_LEAST_BEND", 0)
     fit = sbt_bayes.load_fit(example_fit)
     problem = problem_of(fit)
-    draws, density = to_vector(problem, flattened(fit["posterior"])), log_density(problem)
+    draws, density = problem.layout.to_vector(flattened(fit["posterior"])), log_density(problem)
     centre = draws.mean(axis=0)
-    curvature = whitening.to_natural(problem, hessian(density, centre), centre)
-    change = whitening.from_pilot(problem, draws, curvature)
-    assert len(change.shear.places) == 8
-    gaps, steps = [], np.eye(problem.size) * 0.02
-    for z in np.random.default_rng(1).normal(0, 1.5, (3, problem.size)):
+    geometry = geometry_of(problem)
+    curvature = whitening.to_natural(geometry.hyperparameters, hessian(density, centre), centre)
+    change = whitening.from_pilot(geometry, draws, curvature)
+    assert len(change.ridges.places) == 8
+    gaps, steps = [], np.eye(problem.layout.size) * 0.02
+    for z in np.random.default_rng(1).normal(0, 1.5, (3, problem.layout.size)):
         jacobian = [change.place(z + step)[0] - change.place(z - step)[0] for step in steps]
         value, gradient = change.whitened(density)(z)
         x, scales, _ = change.place(z)
@@ -84,7 +85,7 @@ def test_a_short_run_says_that_it_has_not_converged(sampled):
 
 
 def test_arviz_reads_the_stored_fit(sampled):
-    from sbt_bayes.conditioning.compat import arviz
+    from sbt_bayes.inference.compat import arviz
 
     opened = arviz.from_netcdf(sampled / "posterior.nc")
     assert opened["sample_stats"]["diverging"].shape == (2, 120)

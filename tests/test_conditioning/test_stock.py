@@ -6,43 +6,44 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from sbt_bayes.conditioning.kernels.vectors import exponentials, logarithms
-from sbt_bayes.conditioning.predictions import Predictions
-from sbt_bayes.conditioning.start import from_vector
-from sbt_bayes.conditioning.status import status_of_draws
+from sbt_bayes.conditioning.model.population import Population
+from sbt_bayes.conditioning.results.status import status_of_draws
+from sbt_bayes.inference.vectors import exponentials, logarithms
 from sbt_bayes.stock.dynamics import catch_at_age, escapement
 from sbt_bayes.stock.kin import half_sibling_probability, parent_offspring_probability, total_output
 
 
 @pytest.fixture(scope="module")
-def values(problem_with, point_near_start):
-    problem = problem_with()
-    return problem.arrays | from_vector(problem, point_near_start(problem, 1))
+def problem(problem_with):
+    return problem_with()
 
 
-def without_noise(values):
-    deviation = np.full(len(values["catch"]), values["sigma_R"] ** 2 / 2)
-    return Predictions(
-        values | {"log_recruitment": Predictions(values).recruitment_with(deviation)}
-    )
+@pytest.fixture(scope="module")
+def values(problem, point_near_start):
+    return problem.fixed | problem.layout.from_vector(point_near_start(problem, 1))
 
 
-def test_an_unfished_stock_stays_at_b0(values):
-    still = values | {
-        "catch": 0 * values["catch"],
-        "phi_pattern": np.full(66, values["phi_pattern"].max()),
-    }
-    np.testing.assert_allclose(without_noise(still).spawning, values["B0"], rtol=1e-12)
+@pytest.fixture(scope="module")
+def status(problem, values):
+    draw = {name: np.array([value]) for name, value in values.items()}
+    return {name: v[0] for name, v in status_of_draws((problem, draw)).items()}
 
 
-def test_predicted_catch_weighs_what_was_put_in(values):
-    predicted = Predictions(values)
-    stock, caught = predicted.stock, np.empty((6, 31))
-    for year, catch in enumerate(values["catch"]):
+def test_an_unfished_stock_stays_at_b0(problem, values):
+    data = problem.stock
+    still = data._replace(catch=0 * data.catch, phi_pattern=np.full(66, data.phi_pattern.max()))
+    spawning = Population(still, values).with_deviation().spawning
+    np.testing.assert_allclose(spawning, values["B0"], rtol=1e-12)
+
+
+def test_predicted_catch_weighs_what_was_put_in(problem, values):
+    data, predicted = problem.stock, Population(problem.stock, values)
+    stock, caught = predicted.trajectory, np.empty((6, 31))
+    for year, catch in enumerate(data.catch):
         present = np.stack([stock.numbers[year], stock.middle[year]])
-        fishing = predicted.selectivity, values["fishery_curve"][year], values["season"]
+        fishing = predicted.selectivity, data.fishery_curve[year], data.season
         catch_at_age(*fishing, present, stock.harvest[year], stock.rate[year], caught)
-        np.testing.assert_allclose((caught * values["weight"][year]).sum(axis=1), catch, rtol=1e-12)
+        np.testing.assert_allclose((caught * data.weight[year]).sum(axis=1), catch, rtol=1e-12)
 
 
 @given(st.floats(0, 1e6), st.floats(1e-6, 1))
@@ -57,32 +58,31 @@ def test_vector_exp_and_log_equal_numpys(x):
     np.testing.assert_allclose(logarithms(np.exp(x)), np.log(np.exp(x)), rtol=1e-14, atol=1e-16)
 
 
-def test_msy_is_the_largest_catch_that_the_yearly_step_sustains(problem_with, values):
-    problem = problem_with()
-    draw = {name: np.array([values[name]]) for name in from_vector(problem, np.zeros(problem.size))}
-    status = {name: v[0] for name, v in status_of_draws((problem, draw)).items()}
-    share = values["catch"][-3:].sum(axis=0) / values["catch"][-3:].sum()
+def test_msy_is_the_largest_catch_that_the_yearly_step_sustains(problem, values, status):
+    data = problem.stock
+    share = data.catch[-3:].sum(axis=0) / data.catch[-3:].sum()
 
     def spawning_after_centuries(tonnes):
         # The first year sets R0 by the old growth. All later ones are like the last.
-        years = np.array([0, *[-1] * 3000])
-        long = {name: values[name][years] for name in ("weight", "fishery_curve", "phi_pattern")}
-        long["catch"] = np.outer(years != 0, share * tonnes)
-        return without_noise(values | long).spawning[-1] / status["TROmsy"]
+        years, by_year = (
+            np.array([0, *[-1] * 3000]),
+            ("weight", "fishery_curve", "phi_pattern", "removed"),
+        )
+        long = data._replace(**{name: getattr(data, name)[years] for name in by_year})
+        long = long._replace(catch=np.outer(years != 0, share * tonnes))
+        return Population(long, values).with_deviation().spawning[-1] / status["TROmsy"]
 
     assert 1 < spawning_after_centuries(0.999 * status["MSY"]) < 1.1
     assert spawning_after_centuries(1.003 * status["MSY"]) < 0.01
 
 
-def test_status_by_hand(problem_with, values):
-    problem, predicted = problem_with(), Predictions(values)
-    draw = {name: np.array([values[name]]) for name in from_vector(problem, np.zeros(problem.size))}
-    status = {name: v[0] for name, v in status_of_draws((problem, draw)).items()}
-    biomass = predicted.stock.numbers * values["weight"][:, 3]
-    now, later, catch = biomass[40, 2:].sum(), biomass[41, 2:].sum(), values["catch"][40].sum()
+def test_status_by_hand(problem, values, status):
+    predicted = Population(problem.stock, values)
+    biomass = predicted.trajectory.numbers * problem.stock.weight[:, 3]
+    now, later, catch = biomass[40, 2:].sum(), biomass[41, 2:].sum(), problem.catch[40].sum()
     assert status["harvest_rate"][40] == pytest.approx(catch / now)
     assert status["surplus_production"][40] == pytest.approx(later - now + catch)
-    F = -np.log(predicted.stock.survival[40]) - predicted.mortality
+    F = -np.log(predicted.trajectory.survival[40]) - predicted.mortality
     mean = np.average(F[2:16], weights=biomass[40, 2:16])
     assert status["F_Fmsy"][40] * status["Fmsy"] == pytest.approx(mean)
 

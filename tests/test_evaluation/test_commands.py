@@ -14,8 +14,8 @@ from sbt_bayes import InputError, load_fit, project, tac
 from sbt_bayes.api import metarule
 from sbt_bayes.api.experiments import operating_model
 from sbt_bayes.api.project import stored_section
-from sbt_bayes.conditioning.history import stock_history
-from sbt_bayes.conditioning.verdicts import fit_warnings
+from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
+from sbt_bayes.conditioning.results.history import stock_history
 from sbt_bayes.evaluation import experiment
 from sbt_bayes.evaluation.design import make_design
 from sbt_bayes.evaluation.population import advance, new_state

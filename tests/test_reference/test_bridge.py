@@ -4,8 +4,8 @@ from scipy.optimize import minimize_scalar
 
 import sbt_bayes
 from sbt_bayes.api import recruitment, refpoints
-from sbt_bayes.conditioning.history import stock_history
-from sbt_bayes.conditioning.verdicts import fit_warnings
+from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
+from sbt_bayes.conditioning.results.history import stock_history
 from sbt_bayes.reference.biology import Stock
 from sbt_bayes.reference.bridge import series_of, tables_of
 from sbt_bayes.reference.points import Points

@@ -1,0 +1,1 @@
+"""Residuals, retrospectives, profiles and verdicts."""

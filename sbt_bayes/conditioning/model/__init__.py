@@ -1,0 +1,1 @@
+"""Parameters, priors and presets, and the population as PyTensor tensors."""

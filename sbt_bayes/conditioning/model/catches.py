@@ -1,0 +1,93 @@
+"""Total catch: reported, times the overcatch scenario, plus the unaccounted."""
+
+import numpy as np
+import xarray as xr
+
+from sbt_bayes.conditioning.model.settings import ModelSettings
+from sbt_bayes.core.arrays import Floats, Ints
+from sbt_bayes.core.errors import InputError, MissingData
+from sbt_bayes.stock.fleets import FISHERIES
+
+_OVERCAUGHT = {"overcatch_LL1": "LL1", "overcatch_surface": "Australia"}
+_BORROWED_YEARS = 3
+_SHARE_MOVED = {"case1": "P_t_20", "case2": "P_t_40"}
+
+
+def reported_catch(inputs: xr.DataTree, years: Ints) -> Floats:
+    """Tonnes by year and fishery; none before the first year of the file."""
+    return np.array(inputs["catch"].tonnes.reindex(year=years, fill_value=0.0), order="C")
+
+
+def total_catch(inputs: xr.DataTree, settings: ModelSettings, years: Ints) -> Floats:
+    """The tonnes that the model takes, by year and fishery."""
+    catch = reported_catch(inputs, years)
+    cases = {"overcatch_LL1": settings.overcatch, "overcatch_surface": settings.surface_case}
+    for group, case in cases.items():
+        if group in inputs and case != "case0":
+            multiplier = _series(inputs[group], case, years, before=1)
+            catch[:, FISHERIES.index(_OVERCAUGHT[group])] *= multiplier
+    if "case2" in cases.values() and not any(group in inputs for group in _OVERCAUGHT):
+        raise MissingData(
+            "condition.overcatch is case2, but there is no scenarios_LL1.csv. Add it."
+        )
+    group = "unaccounted" if settings.unaccounted_table == "catch_UA" else "unaccounted_bycatch"
+    if settings.unaccounted and group != "unaccounted" and group not in inputs:
+        raise MissingData(
+            "The data folder has no catch_UAMbycatch.csv. Add it, laid out as catch_UA.csv."
+        )
+    if settings.unaccounted and group in inputs:
+        catch += _series(inputs[group], "tonnes", years, before=0)
+    return catch
+
+
+def surface_share_moved(inputs: xr.DataTree, settings: ModelSettings, years: Ints) -> Floats:
+    """By year, the share of Australia's ages 2 and 3 that the scenario takes to be a year older."""
+    if "overcatch_surface" not in inputs or settings.surface_case not in _SHARE_MOVED:
+        return np.zeros(len(years))
+    return _series(
+        inputs["overcatch_surface"], _SHARE_MOVED[settings.surface_case], years, before=0
+    )
+
+
+def sliced_numbers(
+    inputs: xr.DataTree, fishery: str, years: Ints, tonnes: Floats, length: Floats, weight: Floats
+) -> Floats:
+    """Numbers caught by year and age, from lengths cut midway between the ages' mean lengths.
+
+    A year with no lengths borrows from those within three years, by 1 / distance, or else from all.
+    """
+    samples = (
+        inputs["length_compositions"].to_dataset() if "length_compositions" in inputs else None
+    )
+    if samples is not None:
+        own = (samples.fleet == FISHERIES.index(fishery) + 1) & samples.year.isin(years)
+        samples = samples.isel(row=(own & (samples.proportion.sum("length") > 0)).values)
+    if samples is None or not samples.sizes["row"]:
+        raise MissingData(
+            f"condition.direct_LL4 needs {fishery}'s lengths in length_freq.csv. Add them, or "
+            "switch it off."
+        )
+    shares = samples.proportion.values / samples.proportion.values.sum(axis=1, keepdims=True)
+    # A column is headed by its upper edge.
+    centre = samples.length.values - np.diff(samples.length.values).min() / 2
+    numbers = np.zeros(length.shape)
+    for y in np.flatnonzero(tonnes):
+        gap = np.abs(samples.year.values - years[y])
+        near = gap == 0 if gap.min() == 0 else (gap <= _BORROWED_YEARS) / gap
+        lengths = near @ shares if near.any() else shares.sum(axis=0)
+        age = np.searchsorted((length[y, 1:] + length[y, :-1]) / 2, centre)
+        by_age = np.bincount(age, lengths, length.shape[1])
+        numbers[y] = tonnes[y] * by_age / (by_age @ weight[y])
+    return numbers
+
+
+def _series(group: xr.DataTree | xr.DataArray, column: str, years: Ints, before: float) -> Floats:
+    file, last = group.attrs["file"], int(group["year"].max())
+    if column not in group:
+        raise InputError(f"{file}: the column {column} is missing. Add it, or change 'overcatch'.")
+    if last < years[-1]:
+        raise InputError(
+            f"{file}: year {last + 1} is missing, and the catch runs to {years[-1]}. Add a row "
+            "for every year."
+        )
+    return np.asarray(group[column].reindex(year=years, fill_value=before), dtype=float)

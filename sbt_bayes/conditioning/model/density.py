@@ -1,0 +1,69 @@
+"""A problem's compiled model.
+
+Machine code is kept under a hash of the graph itself. Building that graph takes PyMC some seconds,
+so for a model with no extension the graph is kept too, under the model's structure and all the
+source that could have built it. A later run, or a worker, then needs no PyMC.
+"""
+
+import hashlib
+import json
+from contextlib import suppress
+from dataclasses import asdict, replace
+from functools import cache
+from importlib import metadata
+
+from sbt_bayes.conditioning.model.population import Population
+from sbt_bayes.conditioning.model.problem import Problem
+from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.progress import notice
+from sbt_bayes.core.resources import PACKAGE, cache_path
+from sbt_bayes.inference.compiled import CompiledModel, Density
+from sbt_bayes.inference.runtime import Program, write_whole
+
+
+def compiled_model(problem: Problem) -> CompiledModel:
+    """The code of a problem's density, with its data."""
+    if problem.extended:
+        model = problem.extended.model
+        return replace(model, data={**model.data, **problem.arrays})
+    return CompiledModel(_program(problem), problem.layout, problem.arrays)
+
+
+def log_density(problem: Problem, compiled: bool = True) -> Density:
+    """A function from the unbounded vector to the log posterior and its gradient."""
+    return compiled_model(problem).density(compiled)
+
+
+def parameters_at(problem: Problem, x: Floats) -> dict[str, Floats]:
+    """The parameters, and all that is derived with them, at vectors along the last axis."""
+    model = compiled_model(problem) if problem.extended else None
+    values = model.values(x) if model else problem.layout.from_vector(x)
+    if "m4_share" in values:
+        values["m4"] = Population(problem.stock, problem.fixed | values).m4
+    return values
+
+
+def _program(problem: Problem) -> Program:
+    digest = hashlib.sha256(f"{problem.structure}{_source_digest()}".encode()).hexdigest()
+    path = cache_path() / f"sbt_graph_{digest[:16]}.json"
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        kept = json.loads(path.read_bytes())
+        return Program(kept["setup"], kept["evaluate"], tuple(kept["in_python"]))
+    notice("Preparing this model. The first time, compiling takes up to a minute.")
+    from sbt_bayes.conditioning.model.pymc_model import operating_model
+    from sbt_bayes.inference.graph import compile_model, shared, without_compiler
+
+    with without_compiler():
+        model = operating_model(problem, shared, {})
+    program = compile_model(model, problem.layout, {}, in_range=model.named_vars).program
+    write_whole(path, json.dumps(asdict(program)))
+    return program
+
+
+@cache
+def _source_digest() -> str:
+    digest = hashlib.sha256(str([metadata.version(name) for name in ("pymc", "pytensor")]).encode())
+    for package in ("core", "stock", "inference", "conditioning"):
+        for path in sorted((PACKAGE / package).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,44 @@
+"""A starting point for the search for the mode."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sbt_bayes.conditioning.model.population import Population
+from sbt_bayes.conditioning.model.problem import Problem
+from sbt_bayes.conditioning.model.stock import Stock
+from sbt_bayes.core.arrays import Floats, Tensor
+
+# The start is the smallest stock, in steps of this factor, that the catches leave this large.
+_STEP, _LEAST_DEPLETION, _MOST_HARVEST = 1.3, 0.3, 0.5
+
+
+def starting_vector(problem: Problem) -> Floats:
+    """The start, on the scale that is fitted."""
+    if problem.extended:
+        return problem.extended.start.copy()
+    return problem.layout.to_vector(starting_values(problem))
+
+
+def starting_values(problem: Problem, held: Mapping[str, Tensor] = {}) -> dict[str, Tensor]:
+    """The priors' centres, flat selectivity, and a stock that supplies the catch with ease."""
+    start: dict[str, Tensor] = {name: prior.centre for name, prior in problem.priors.items()}
+    start |= {"log_selectivity": np.zeros(len(problem.blocks.labels)), **held}
+    sizes: list[dict[str, float]] = [{}]
+    if "B0" in problem.priors and "B0" not in held:
+        lower, upper = problem.priors["B0"].support("B0")
+        trials = problem.catch.sum(axis=1).max() * _STEP ** np.arange(60)
+        sizes = [{"B0": B0} for B0 in trials if lower < B0 < upper] or sizes
+    for size in sizes:
+        start |= size
+        steady = Population(problem.stock, problem.fixed | start).with_deviation()
+        start["log_recruitment"] = steady.parameters["log_recruitment"]
+        lowest = steady.spawning.min() / steady.parameters["B0"]
+        if lowest > _LEAST_DEPLETION and steady.trajectory.harvest.max() < _MOST_HARVEST:
+            break
+    stock = Stock(problem, start)
+    for data in problem.observed.values():
+        for name in set(data.catchabilities) - set(held):
+            if name in problem.priors and problem.priors[name].prior == "normal":
+                start[name] += np.log(data.observed / stock.distribution(data.name).expected).mean()
+    return start

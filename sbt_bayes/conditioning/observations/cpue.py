@@ -1,0 +1,260 @@
+"""The longline CPUE index (Annex D)."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, model_validator
+
+from sbt_bayes.conditioning.model.problem import DataSet, Problem
+from sbt_bayes.conditioning.model.settings import ModelSettings
+from sbt_bayes.conditioning.model.stock import Stock
+from sbt_bayes.conditioning.observations.distributions import (
+    Distribution,
+    LogNormal,
+)
+from sbt_bayes.conditioning.observations.indices import (
+    POSITIVE,
+    log_q_prior,
+    without_blanks,
+)
+from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
+from sbt_bayes.conditioning.observations.rows import in_years, refuse, set_aside
+from sbt_bayes.core.arrays import Floats, Ints, Tensor
+from sbt_bayes.core.compiled import kernel
+from sbt_bayes.core.errors import InputError
+from sbt_bayes.core.tables import Column, TableSpec
+from sbt_bayes.inference.kernels import Kernel, maths
+
+DEFAULT_CREEP = 0.005
+_LAST_REFERENCE_YEAR = 2008
+
+TABLE = TableSpec(
+    "cpue",
+    ("cpue",),
+    (
+        Column("year", "Year", "year"),
+        Column("value", ("mp_index", "index", "CPUE"), blank=True),
+        Column("cv", "cv", minimum=0, blank=True, optional=True),
+        Column("adjust", "Adjust", minimum=1e-6, optional=True),
+    ),
+    keys=("year",),
+    rules=(POSITIVE,),
+)
+
+
+class CpueSettings(ModelSettings):
+    cpue_file: str | None = None
+    """A table of year and CPUE, or an ``index.csv``, to use in place of the folder's."""
+    creep: float | None = Field(None, gt=-0.01, lt=1)
+    """Yearly rise in q, as a share of the first year's. By default the CPUE file's ``Adjust``,
+    or 0.005 without it."""
+    add_cpue_cv: bool = False
+    """Add the CPUE file's ``cv`` to ``sigma_cpue`` in quadrature, as the SD of a lognormal."""
+    cpue_sd_by_year: bool = False
+    """Add the CPUE file's ``cv``, if it has one, to ``sigma_cpue`` in quadrature as it stands."""
+    cpue_cv: dict[int, NonNegativeFloat] = {}
+    """CVs of some years, joined by straight lines, to add as they stand in place of the file's."""
+    cpue_years_dropped: NonNegativeInt = 0
+    """Leave out the index in this many of the model's last years."""
+    q_change_year: int | None = None
+    """From this year the index has a second catchability, ``log_q_late``."""
+    cpue_reference_ages: tuple[NonNegativeInt, NonNegativeInt] = (5, 17)
+    """The CPUE fleet's selectivity is divided by its mean from the first to the last of these."""
+
+    @model_validator(mode="after")
+    def _check_cpue(self) -> Self:
+        first, last = self.cpue_reference_ages
+        if not first <= min(last, self.plus_group):
+            raise ValueError("cpue_reference_ages must rise, from an age of the model.")
+        return self
+
+
+class CpueRows(NamedTuple):
+    observed: Tensor
+    years: Tensor
+    curves: Tensor
+    ages: Tensor
+    reference: Tensor
+    log_creep: Tensor
+    variance: Tensor
+    late: Tensor | None
+    """1 in the years of the second catchability."""
+
+
+class Cpue(DataKind[CpueRows]):
+    """``q creep (sum(s N*) / mean s)^omega``, with lognormal error."""
+
+    name, panel, settings, order = "cpue", Panel("CPUE"), CpueSettings, 10
+
+    def tables(self, settings: ModelSettings) -> Sequence[TableSpec]:
+        return [TABLE]
+
+    def is_read(self, settings: ModelSettings) -> bool:
+        return True
+
+    def assemble(self, inputs: xr.DataTree, settings: ModelSettings) -> None:
+        inputs["cpue"] = without_blanks(inputs["cpue"].to_dataset())
+
+    def prepare(self, problem: Problem, inputs: xr.DataTree) -> None:
+        settings, data = problem.settings_as(CpueSettings), inputs["cpue"].to_dataset()
+        data = in_years(problem, data, data.year)
+        dropped = data.year > problem.years[-1] - settings.cpue_years_dropped
+        data = set_aside(problem, data, dropped, "cpue_years_dropped leaves them out")
+        if not data.sizes["row"]:
+            return
+        years, parameters, late = data.year.values, settings.parameters, None
+        creep = (
+            data.adjust if settings.creep is None and "adjust" in data else _creep(settings, years)
+        )
+        prior, names = parameters.log_q or log_q_prior(data, parameters.omega.centre), ["log_q"]
+        if settings.q_change_year is not None:
+            late = 1.0 * (years >= settings.q_change_year)
+            names.append("log_q_late")
+            if late.all() or not late.any():
+                raise InputError(
+                    f"condition.q_change_year is {settings.q_change_year}, and "
+                    f"{data.attrs['file']} is fitted from {years[0]} to {years[-1]}. Give a year "
+                    "of it, after the first."
+                )
+        for name in names:
+            problem.add_parameter(name, prior)
+        problem.add_parameter("omega", parameters.omega)
+        problem.add_parameter("sigma_cpue", parameters.sigma_cpue)
+        place, variance = years - problem.years[0], _variance(settings, data)
+        curves, ages = problem.blocks.curve[place, -1], cpue_ages(settings)
+        rows = CpueRows(data.value, place, curves, *ages, np.log(creep), variance, late)
+        fitted = DataSet("cpue", self, rows, ("cpue_year",), years, catchabilities=tuple(names))
+        problem.add_data(fitted, cpue_year=years)
+
+    def distribution(self, data: DataSet[CpueRows], stock: Stock) -> Distribution:
+        rows, population = stock.rows(data), stock.population
+        state = population.trajectory.middle, population.selectivity
+        seen = CPUE(*state, rows.years, rows.curves, rows.ages, rows.reference)[0]
+        log_q, omega, sd = map(stock.parameter, ("log_q", "omega", "sigma_cpue"))
+        if rows.late is not None:
+            log_q = log_q + rows.late * (stock.parameter("log_q_late") - log_q)
+        xp = maths(seen)
+        log_median = log_q + rows.log_creep + omega * xp.log(seen)
+        return LogNormal(rows.observed, log_median, xp.sqrt(sd**2 + rows.variance))
+
+    def simulate(self, truth: Truth) -> dict[str, pd.DataFrame]:
+        settings, population = truth.settings(CpueSettings), truth.stock.population
+        omega = truth.parameter("omega", settings.parameters.omega)
+        sd = truth.parameter("sigma_cpue", settings.parameters.sigma_cpue)
+        years, (counted, reference) = truth.fished("CPUE"), cpue_ages(settings)
+        selectivity = population.selectivity[truth.stock.problem.blocks.curve[truth.at(years), -1]]
+        seen = (selectivity * population.trajectory.middle[truth.at(years)]) @ counted
+        creep, sds = _creep(settings, years), np.hypot(sd, _set_cv(settings, years))
+        index = creep * (seen / (selectivity @ reference)) ** omega * truth.random.lognormal(0, sds)
+        index /= index[years <= _LAST_REFERENCE_YEAR].mean()
+        return {
+            "cpue": pd.DataFrame({"Year": years, "CPUE": index.round(5), "Adjust": creep.round(5)})
+        }
+
+
+class FutureCpue(NamedTuple):
+    """How the index goes on from the last year of a fit."""
+
+    log_q: float
+    omega: float
+    sigma_cpue: float
+    creep: float
+    creep_step: float
+
+
+def future_cpue(stock: Stock) -> FutureCpue:
+    """For one draw. Where no index was fitted, q makes it 1 in the last year."""
+    problem, settings = stock.problem, stock.problem.settings_as(CpueSettings)
+    if "cpue" not in problem.observed:
+        omega, (counted, reference) = settings.parameters.omega.centre, cpue_ages(settings)
+        selectivity = stock.population.selectivity[problem.blocks.curve[-1, -1]]
+        seen = (counted * selectivity) @ stock.population.trajectory.middle[-1]
+        log_q = -omega * np.log(seen / (reference @ selectivity))
+        return FutureCpue(log_q, omega, settings.parameters.sigma_cpue.centre, 1.0, 0.0)
+    data = problem.observed["cpue"]
+    # Future indices are as imprecise as the last few, whose own CV may have been added.
+    variance = data.rows.variance[-settings.recent_years :].mean()
+    years, creep = data.year, np.exp(data.rows.log_creep)
+    step = (creep[-1] - creep[-2]) / (years[-1] - years[-2]) if len(years) > 1 else 0.0
+    return FutureCpue(
+        stock.parameter(data.catchabilities[-1]),
+        stock.parameter("omega"),
+        np.sqrt(stock.parameter("sigma_cpue") ** 2 + variance),
+        creep[-1] + step * (problem.years[-1] - years[-1]),
+        step,
+    )
+
+
+def cpue_ages(settings: CpueSettings) -> tuple[Floats, Floats]:
+    """The ages that CPUE counts, and the weights of the sum that scales its selectivity."""
+    ages, (first, last) = np.arange(settings.plus_group + 1), settings.cpue_reference_ages
+    if not settings.cpue_fleet:
+        return np.ones(len(ages)), np.ones(len(ages))
+    reference = (ages >= first) & (ages <= last)
+    return (ages >= 4).astype(float), reference / reference.sum()
+
+
+def _creep(settings: CpueSettings, years: Ints) -> Floats:
+    return 1 + (DEFAULT_CREEP if settings.creep is None else settings.creep) * (years - years[0])
+
+
+def _set_cv(settings: CpueSettings, years: Ints) -> Floats:
+    at, cv = np.transpose(sorted(settings.cpue_cv.items()) or [(0, 0.0)])
+    return np.asarray(np.interp(years, at, cv))
+
+
+def _variance(settings: CpueSettings, data: xr.Dataset) -> Floats:
+    cv = data.get("cv", data.value * np.nan)
+    from_file = settings.add_cpue_cv or (settings.cpue_sd_by_year and cv.notnull().any())
+    if settings.cpue_cv or not from_file:
+        return _set_cv(settings, data.year.values) ** 2
+    setting = "add_cpue_cv" if settings.add_cpue_cv else "cpue_sd_by_year"
+    refuse(data, cv.isnull(), f"has no cv. Give one, or switch {setting} off.")
+    return np.asarray(np.log1p(cv**2) if settings.add_cpue_cv else cv**2)
+
+
+@kernel
+def cpue_abundance(
+    middle: Floats, selectivity: Floats, years: Ints, curves: Ints, ages: Floats, reference: Floats
+) -> tuple[Floats, Floats]:
+    """The numbers that CPUE follows, ``sum(s N*)`` with s scaled (Annex D), and that scale."""
+    abundance, scale = np.empty(len(years)), np.empty(len(years))
+    for row in range(len(years)):
+        year, curve = np.uintp(years[row]), np.uintp(curves[row])
+        total = level = 0.0
+        for age in range(len(ages)):
+            total += ages[age] * selectivity[curve, age] * middle[year, age]
+            level += reference[age] * selectivity[curve, age]
+        abundance[row], scale[row] = total / level, level
+    return abundance, scale
+
+
+@kernel
+def _cpue_adjoint(
+    middle: Floats,
+    selectivity: Floats,
+    years: Ints,
+    curves: Ints,
+    ages: Floats,
+    reference: Floats,
+    abundance: Floats,
+    scale: Floats,
+    d_abundance: Floats,
+) -> tuple[Floats, Floats]:
+    d_middle, d_selectivity = np.zeros(middle.shape), np.zeros(selectivity.shape)
+    for row in range(len(years)):
+        year, curve = np.uintp(years[row]), np.uintp(curves[row])
+        d_total, seen = d_abundance[row] / scale[row], abundance[row]
+        for age in range(len(ages)):
+            d_middle[year, age] += d_total * ages[age] * selectivity[curve, age]
+            d_selectivity[curve, age] += d_total * (
+                ages[age] * middle[year, age] - seen * reference[age]
+            )
+    return d_middle, d_selectivity
+
+
+CPUE = Kernel(cpue_abundance, _cpue_adjoint, 2, (1, 1), saved=1)
+KIND = Cpue()

@@ -1,0 +1,168 @@
+"""Half-sibling pairs among juveniles (Cape Town Procedure, section 3)."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field
+
+from sbt_bayes.conditioning.model.problem import DataSet, Problem
+from sbt_bayes.conditioning.model.settings import ModelSettings
+from sbt_bayes.conditioning.model.stock import Stock
+from sbt_bayes.conditioning.observations.distributions import (
+    Binomial,
+    Distribution,
+)
+from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
+from sbt_bayes.conditioning.observations.matches import (
+    BELOW_ONE,
+    JUVENILE_AGE,
+    SIMULATED_COHORTS_FROM,
+    SIMULATED_JUVENILES,
+    too_many_pairs,
+)
+from sbt_bayes.conditioning.observations.rows import in_years, labels, set_aside
+from sbt_bayes.core.arrays import Floats, Ints, Tensor
+from sbt_bayes.core.compiled import kernel
+from sbt_bayes.core.tables import Column, TableSpec
+from sbt_bayes.inference.kernels import Kernel
+from sbt_bayes.stock.kin import (
+    FALSE_NEGATIVE_FACTOR,
+    half_sibling_probability,
+    surviving_parents,
+)
+
+
+def _older_first(data: xr.Dataset) -> xr.Dataset:
+    return data.assign(
+        older=np.minimum(data.older, data.younger), younger=np.maximum(data.older, data.younger)
+    )
+
+
+TABLE = TableSpec(
+    "half_siblings",
+    ("HSPs",),
+    (
+        Column("older", "cohort1", "year"),
+        Column("younger", "cohort2", "year"),
+        Column("pairs", "nK", "integer", 0),
+        Column("comparisons", "nC", "integer", 0),
+    ),
+    keys=("older", "younger"),
+    rules=(too_many_pairs(("pairs", "nK"), ("comparisons", "nC")),),
+    tidy=_older_first,
+)
+
+
+class HalfSiblingSettings(ModelSettings):
+    false_negative_factor: float = Field(FALSE_NEGATIVE_FACTOR, gt=0, le=1)
+    """Share of true half-sibling pairs that are found."""
+    half_sibling_timing: Literal["start", "mid-year"] = "start"
+    """The numbers that weight the parent's age. CCSBT takes mid-year numbers, over the TRO at the
+    start of the year, which gives about 5% fewer pairs."""
+
+
+class HalfSiblingRows(NamedTuple):
+    observed: Tensor
+    trials: Tensor
+    older: Tensor
+    younger: Tensor
+    found: Tensor
+    mid_year: bool
+
+
+class HalfSiblings(DataKind[HalfSiblingRows]):
+    """Two juveniles share a parent who survived from the one birth to the other."""
+
+    name, settings, order, follows_tro = "half_siblings", HalfSiblingSettings, 70, True
+    panel = Panel("Half-sibling pairs", "Older cohort", "Pairs")
+
+    def tables(self, settings: ModelSettings) -> Sequence[TableSpec]:
+        return [TABLE]
+
+    def is_read(self, settings: ModelSettings) -> bool:
+        return True
+
+    def prepare(self, problem: Problem, inputs: xr.DataTree) -> None:
+        data = inputs[self.name].to_dataset()
+        data = in_years(problem, data, data.older, data.younger + JUVENILE_AGE)
+        data = set_aside(problem, data, data.older == data.younger, "both are of one cohort")
+        data = set_aside(problem, data, data.comparisons == 0, "there are no comparisons")
+        if not data.sizes["row"]:
+            return
+        data = data.sortby(["older", "younger"])
+        counts = data.pairs.astype(int), data.comparisons.astype(int)
+        rows = _rows(problem, *counts, data.older.values, data.younger.values)
+        fitted = DataSet(self.name, self, rows, ("half_siblings_row",), data.older.values)
+        problem.add_data(fitted, half_siblings_row=labels("{} with {}", data.older, data.younger))
+
+    def distribution(self, data: DataSet[HalfSiblingRows], stock: Stock) -> Distribution:
+        return _binomial(stock.rows(data), stock)
+
+    def simulate(self, truth: Truth) -> dict[str, pd.DataFrame]:
+        cohorts = np.arange(SIMULATED_COHORTS_FROM, truth.stock.years[-1] - JUVENILE_AGE)
+        older, younger = (cohorts[places] for places in np.triu_indices(len(cohorts), 1))
+        rows = _rows(truth.stock.problem, None, SIMULATED_JUVENILES**2, older, younger)
+        pairs = _binomial(rows, truth.stock).replicate(truth.random).astype(int)
+        table = {"cohort1": older, "cohort2": younger, "nC": rows.trials, "nK": pairs}
+        return {"HSPs": pd.DataFrame(table)}
+
+
+def _rows(problem: Problem, pairs: Any, trials: Any, older: Ints, younger: Ints) -> HalfSiblingRows:
+    settings, first = problem.settings_as(HalfSiblingSettings), problem.years[0]
+    found, mid_year = float(settings.false_negative_factor), settings.half_sibling_timing != "start"
+    return HalfSiblingRows(pairs, trials, older - first, younger - first, found, mid_year)
+
+
+def _binomial(rows: HalfSiblingRows, stock: Stock) -> Binomial:
+    population, trajectory = stock.population, stock.population.trajectory
+    parents = trajectory.middle if rows.mid_year else trajectory.numbers
+    adults = parents, trajectory.survival, population.phi, population.tro
+    p = HALF_SIBLINGS(*adults, rows.older, rows.younger) * rows.found
+    return Binomial(rows.observed, rows.trials, BELOW_ONE(p))
+
+
+@kernel
+def _half_sibling_adjoint(
+    numbers: Floats,
+    survival: Floats,
+    phi: Floats,
+    tro: Floats,
+    older: Ints,
+    younger: Ints,
+    p: Floats,
+    d_p: Floats,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    d_numbers, d_survival = np.zeros(numbers.shape), np.zeros(numbers.shape)
+    d_phi, d_tro = np.zeros(numbers.shape), np.zeros(len(tro))
+    oldest, row = numbers.shape[1] - 1, 0
+    while row < len(older):
+        first = older[row]
+        parents = surviving_parents(numbers, survival, phi, first, younger.max())
+        d_parents = np.zeros(parents.shape)
+        while row < len(older) and older[row] == first:
+            second, gap = np.uintp(younger[row]), np.uintp(younger[row] - first)
+            d_tro[first] -= d_p[row] * p[row] / tro[first]
+            d_tro[second] -= d_p[row] * p[row] / tro[second]
+            d_output = 4 * d_p[row] / (tro[first] * tro[second])
+            for age in range(oldest + 1):
+                d_parents[gap, age] += d_output * phi[second, age]
+                d_phi[second, age] += d_output * parents[gap, age]
+            row += 1
+        for back in range(len(parents) - 2, -1, -1):
+            gap, later, year = np.uintp(back), np.uintp(back + 1), np.uintp(first + back)
+            for age in range(oldest):
+                d_parents[gap, age] += d_parents[later, age + 1] * survival[year, age]
+                d_survival[year, age] += d_parents[later, age + 1] * parents[gap, age]
+            d_parents[gap, oldest] += d_parents[later, oldest] * survival[year, oldest]
+            d_survival[year, oldest] += d_parents[later, oldest] * parents[gap, oldest]
+        for age in range(oldest + 1):
+            d_numbers[first, age] += d_parents[0, age] * phi[first, age]
+            d_phi[first, age] += d_parents[0, age] * numbers[first, age]
+    return d_numbers, d_survival, d_phi, d_tro
+
+
+HALF_SIBLINGS = Kernel(half_sibling_probability, _half_sibling_adjoint, 4, (1,))
+KIND = HalfSiblings()

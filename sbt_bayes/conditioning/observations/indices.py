@@ -1,0 +1,65 @@
+"""What CPUE and the surveys share."""
+
+import numpy as np
+import xarray as xr
+
+from sbt_bayes.conditioning.model.priors import Prior
+from sbt_bayes.core.arrays import Floats, Ints
+from sbt_bayes.core.compiled import kernel
+from sbt_bayes.core.tables import Rule
+from sbt_bayes.inference.kernels import Kernel
+
+# log q is centred as if a million fish gave the index's mean.
+_LOG_Q_SD = 10
+_LOG_TYPICAL_ABUNDANCE = np.log(1e6)
+
+POSITIVE = Rule(
+    lambda d: d.value <= 0, "the index is not above zero. Correct it, or leave it blank."
+)
+
+
+def log_q_prior(index: xr.Dataset, omega: float = 1) -> Prior:
+    """A wide prior on log catchability, which suits an index of any scale."""
+    centre = np.log(index.value.values).mean() - omega * _LOG_TYPICAL_ABUNDANCE
+    return Prior(prior="normal", mean=centre, sd=_LOG_Q_SD)
+
+
+def without_blanks(data: xr.Dataset) -> xr.Dataset:
+    """An index in the order of its years. Those with no value are listed in its ``notices``."""
+    blank = np.isnan(data.value.values)
+    data = data.copy()
+    if blank.any():
+        years = ", ".join(map(str, data.year.values[blank]))
+        data.attrs["notices"] = f"{data.attrs['file']}: no value for {years}."
+    return data.isel(row=~blank).sortby("year")
+
+
+@kernel
+def survey_abundance(numbers: Floats, final: Floats, years: Ints, weights: Floats) -> Floats:
+    """What a survey follows, from its weights by row and age. ``final`` is of the year L+1."""
+    abundance = np.zeros(len(years))
+    for row, year in enumerate(years):
+        present = numbers[year] if year < len(numbers) else final
+        for age in range(len(final)):
+            abundance[row] += present[age] * weights[row, age]
+    return abundance
+
+
+@kernel
+def _survey_adjoint(
+    numbers: Floats,
+    final: Floats,
+    years: Ints,
+    weights: Floats,
+    abundance: Floats,
+    d_abundance: Floats,
+) -> tuple[Floats, Floats]:
+    d_numbers, d_final = np.zeros(numbers.shape), np.zeros(len(final))
+    for row, year in enumerate(years):
+        d_present = d_numbers[year] if year < len(numbers) else d_final
+        for age in range(len(final)):
+            d_present[age] += d_abundance[row] * weights[row, age]
+    return d_numbers, d_final
+
+
+SURVEY = Kernel(survey_abundance, _survey_adjoint, 2, (1,))

@@ -1,0 +1,1 @@
+"""The stored fit, and the status and history that follow from it."""

@@ -1,0 +1,119 @@
+"""A fit's status as tables and in words."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sbt_bayes.conditioning.results.stored import record_of, settings_of
+
+_LIMITS = (0.2, 0.3)
+
+
+def status_table(fit: xr.DataTree, width: float = 0.95) -> pd.DataFrame:
+    """Medians and equal-tailed intervals of the status, the scalars and the extensions' variables.
+
+    ``draws`` counts the draws behind each row: those in which the quantity exists.
+    """
+    record, posterior = record_of(fit), fit["posterior"].data_vars
+    own = record.variables if record else []
+    quantities = {name: v for name, v in fit["status"].data_vars.items() if name != "M"}
+    quantities |= {
+        name: v
+        for name, v in posterior.items()
+        if (v.ndim == 2 and name != "variant") or name in own
+    }
+    points, tables = [0.5, (1 - width) / 2, (1 + width) / 2], []
+    for name, values in quantities.items():
+        draws = values.values.reshape(values.shape[0] * values.shape[1], -1)
+        table = _labels(str(name).removeprefix("yearly_") if name not in own else str(name), values)
+        count, found = np.isfinite(draws).sum(axis=0), np.quantile(draws, points, axis=0)
+        if (partly := (count > 0) & (count < len(draws))).any():
+            found[:, partly] = np.nanquantile(draws[:, partly], points, axis=0)
+        table[["median", "lower", "upper"]], table["draws"] = found.T, count
+        # A year with no catch has no MSY of its own, and the year after the last has no catch yet.
+        tables.append(table[count > 0] if count.any() else table)
+    return pd.concat(tables, ignore_index=True)
+
+
+def assessment_table(fit: xr.DataTree) -> pd.DataFrame:
+    """The one-page table of an assessment paper. A probability stands under ``median``."""
+    status, output = latest_status(fit), _output_name(fit)
+    depletion = fit["status"]["depletion"].isel(year=-1)
+    rows = [
+        (f"Relative {output} ({output} / unfished)", "depletion"),
+        (f"{output} / its level with no fishing (dynamic B0)", "dynamic_depletion"),
+        ("Biomass of ages 10+ (t)", "B10"),
+        ("Biomass of ages 10+ / first year's", "B10_ratio"),
+        (f"{output} / its level at MSY", "TRO_TROmsy"),
+        ("F / Fmsy", "F_Fmsy"),
+        ("MSY (t)", "MSY"),
+    ]
+    table = [
+        (title[0].upper() + title[1:], *status.loc[name, ["year", "median", "lower", "upper"]])
+        for title, name in rows
+        if name in status.index
+    ]
+    ratio = (fit["status"]["TROmsy"] / fit["status"]["B0"]).quantile([0.5, 0.025, 0.975])
+    table.append((f"Level of {output} at MSY / unfished", status.year["MSY"], *ratio.values))
+    for limit in _LIMITS:
+        title = f"Probability that {output} is under {limit:.0%} of unfished"
+        table.append(
+            (title, int(depletion.year), float((depletion < limit).mean()), np.nan, np.nan)
+        )
+    last = int(fit["posterior"]["year"].data[-1])
+    reported = float(fit["inputs/catch/tonnes"].sel(year=last).sum())
+    table.append(("Reported catch (t)", last, reported, np.nan, np.nan))
+    columns = ["quantity", "year", "median", "lower", "upper"]
+    return pd.DataFrame(table, columns=columns).astype({"year": "Int64"})
+
+
+def latest_status(fit: xr.DataTree) -> pd.DataFrame:
+    """The last row of each quantity of :func:`status_table`."""
+    table = status_table(fit).sort_values("year", na_position="first", kind="stable")
+    return table.drop_duplicates("quantity", keep="last").set_index("quantity")
+
+
+def status_findings(fit: xr.DataTree) -> list[str]:
+    """The stock's latest status, in words."""
+    table, output = latest_status(fit), _output_name(fit)
+    year, fished = table.year["depletion"], table.year["F_Fmsy"]
+
+    def told(quantity: str, form: str = ".2f") -> str:
+        median, lower, upper = table.loc[quantity, ["median", "lower", "upper"]]
+        return f"{median:{form}} ({lower:{form}} to {upper:{form}})"
+
+    when, then = (
+        (f"In {year}", "That is")
+        if year == fished
+        else (f"At the start of {year}", f"In {fished} it was")
+    )
+    return [
+        f"{when}, {output} was {told('depletion')} of its unfished level "
+        "(median and 95% interval).",
+        f"{then} {told('TRO_TROmsy')} times its level at MSY, and F/Fmsy was {told('F_Fmsy')}.",
+        f"MSY is {told('MSY', ',.0f')} t.",
+    ]
+
+
+def _output_name(fit: xr.DataTree) -> str:
+    return "TRO" if settings_of(fit).spawning == "tro" else "spawning biomass"
+
+
+def _labels(name: str, values: xr.DataArray) -> pd.DataFrame:
+    """``quantity`` and ``year`` for each element. Other labels follow the name, in brackets."""
+    dims = [str(dim) for dim in values.dims[2:]]
+    cells = pd.DataFrame(index=[0])
+    if dims:
+        cells = pd.MultiIndex.from_product([values[d].values for d in dims], names=dims).to_frame(
+            False
+        )
+    year = next((d for d in dims if d.endswith("year") and cells[d].dtype.kind in "iu"), None)
+    rest = cells[[dim for dim in dims if dim != year]].astype(str)
+    names = (
+        [f"{name}[{', '.join(row)}]" for row in rest.to_numpy()]
+        if rest.size
+        else [name] * len(cells)
+    )
+    return pd.DataFrame({"quantity": names, "year": cells[year] if year else None}).astype(
+        {"year": "Int64"}
+    )

@@ -1,0 +1,35 @@
+"""What you need to extend the operating model. The guide "Change the model in PyMC" shows how."""
+
+from sbt_bayes.conditioning.model.labelled import Labelled
+from sbt_bayes.conditioning.model.priors import Prior
+from sbt_bayes.conditioning.model.problem import DataSet, Problem
+from sbt_bayes.conditioning.model.pymc_model import ModelStock
+from sbt_bayes.conditioning.model.stock import Stock
+from sbt_bayes.conditioning.observations.distributions import (
+    Binomial,
+    Distribution,
+    LogNormal,
+    Normal,
+)
+from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
+from sbt_bayes.conditioning.observations.rows import in_years
+from sbt_bayes.core.tables import Column, TableSpec
+
+__all__ = [
+    "Binomial",
+    "Column",
+    "DataKind",
+    "DataSet",
+    "Distribution",
+    "Labelled",
+    "LogNormal",
+    "ModelStock",
+    "Normal",
+    "Panel",
+    "Prior",
+    "Problem",
+    "Stock",
+    "TableSpec",
+    "Truth",
+    "in_years",
+]

@@ -1,0 +1,1 @@
+"""From any ``pm.Model`` to a compiled density, its mode, and whitened NUTS."""

@@ -1,0 +1,59 @@
+"""A model's log density and gradient, in a form that a worker runs without PyMC."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sbt_bayes.core.arrays import Floats
+from sbt_bayes.inference.layout import Layout
+from sbt_bayes.inference.runtime import Program
+
+Density = Callable[[Floats], tuple[float, Floats]]
+
+
+@dataclass(frozen=True)
+class CompiledModel:
+    """The code of a model, and the data that it runs on."""
+
+    program: Program
+    layout: Layout
+    data: Mapping[str, np.ndarray]
+    """The graph's shared variables. Other data, of any length, run on the same code."""
+    deterministics: Program | None = None
+    names: tuple[str, ...] = field(default=())
+    """Those of the deterministics."""
+
+    def density(self, compiled: bool = True) -> Density:
+        """A function from the unbounded vector to the log posterior and its gradient.
+
+        Without ``compiled``, the steps between the kernels run as Python, at half the speed.
+        """
+        function = self.program.bound(self._inputs, compiled)
+
+        def density(x: Floats) -> tuple[float, Floats]:
+            value, gradient = function(np.ascontiguousarray(x, dtype=float))
+            return float(value), gradient
+
+        return density
+
+    def values(self, x: Floats) -> dict[str, Floats]:
+        """The free variables and the deterministics, at vectors that lie along the last axis."""
+        values = self.layout.from_vector(x)
+        if self.deterministics:
+            function = self.deterministics.bound(self._inputs, compiled=False)
+            rows = [function(np.ascontiguousarray(row)) for row in x.reshape(-1, x.shape[-1])]
+            for name, column in zip(self.names, zip(*rows, strict=True), strict=True):
+                stacked = np.array(column, dtype=float)
+                values[name] = stacked.reshape((*x.shape[:-1], *stacked.shape[1:]))
+        return values
+
+    @property
+    def _inputs(self) -> dict[str, np.ndarray]:
+        offsets = {offset_name(i): np.array(at) for i, at in enumerate(self.layout.offsets)}
+        return {**self.data, **offsets}
+
+
+def offset_name(number: int) -> str:
+    """The name of the input that says where a variable starts in the vector."""
+    return f"start of variable {number}"

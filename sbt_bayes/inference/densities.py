@@ -1,0 +1,214 @@
+"""The log densities that PyMC lacks, or would compute slowly."""
+
+import math
+
+import numpy as np
+
+from sbt_bayes.core.arrays import Floats, Ints
+from sbt_bayes.core.compiled import inlined, kernel
+from sbt_bayes.inference.kernels import Kernel
+from sbt_bayes.inference.vectors import logarithms
+
+# Empty bins have a count of zero; this keeps their logarithm finite.
+_LEAST_SHARE = 1e-200
+
+
+@kernel
+def multinomial(shares: Floats, counts: Floats) -> Floats:
+    """``n sum(p log p_hat)`` for each sample. The counts ``n p`` may be fractional."""
+    density = np.empty(len(shares))
+    logs = logarithms(shares.ravel() + _LEAST_SHARE).reshape(shares.shape)
+    for row in range(len(shares)):
+        total = 0.0
+        for i in range(shares.shape[1]):
+            total += counts[row, i] * logs[row, i]
+        density[row] = total
+    return density
+
+
+@kernel
+def _multinomial_adjoint(
+    shares: Floats, counts: Floats, density: Floats, d_density: Floats
+) -> Floats:
+    d_shares = np.empty(shares.shape)
+    for row in range(len(shares)):
+        gradient = d_density[row]
+        for i in range(shares.shape[1]):
+            d_shares[row, i] = gradient * counts[row, i] / (shares[row, i] + _LEAST_SHARE)
+    return d_shares
+
+
+@kernel
+def binomial(p: Floats, successes: Ints, trials: Ints) -> Floats:
+    """The log probability of each count of successes, less its binomial coefficient."""
+    density = np.empty(len(p))
+    for row in range(len(p)):
+        density[row] = (trials[row] - successes[row]) * np.log1p(-p[row])
+        if successes[row]:
+            density[row] += successes[row] * np.log(p[row] + _LEAST_SHARE)
+    return density
+
+
+@kernel
+def _binomial_adjoint(
+    p: Floats, successes: Ints, trials: Ints, density: Floats, d_density: Floats
+) -> Floats:
+    d_p = np.empty(len(p))
+    for row in range(len(p)):
+        failures = (trials[row] - successes[row]) / (1 - p[row])
+        d_p[row] = d_density[row] * (successes[row] / (p[row] + _LEAST_SHARE) - failures)
+    return d_p
+
+
+@kernel
+def stationary_ar1(deviation: Floats, sigma: float, rho: float) -> float:
+    """The log density of a stationary AR(1) series, whose marginal SD is ``sigma``."""
+    count, squares = len(deviation), 0.0
+    for t in range(1, count):
+        squares += (deviation[t] - rho * deviation[t - 1]) ** 2
+    return float(
+        -(deviation[0] ** 2 + squares / (1 - rho**2)) / (2 * sigma**2)
+        - count * np.log(sigma * np.sqrt(2 * np.pi))
+        - (count - 1) * np.log(1 - rho**2) / 2
+    )
+
+
+@kernel
+def _ar1_adjoint(
+    deviation: Floats, sigma: float, rho: float, density: float, d_density: float
+) -> tuple[Floats, float, float]:
+    count, left = len(deviation), 1 - rho**2
+    scale = d_density / (sigma**2 * left)
+    d_deviation = np.empty(count)
+    d_deviation[0] = -scale * left * deviation[0]
+    squares = products = 0.0
+    for t in range(1, count):
+        innovation = deviation[t] - rho * deviation[t - 1]
+        d_deviation[t] = -scale * innovation
+        d_deviation[t - 1] += scale * innovation * rho
+        squares += innovation**2
+        products += innovation * deviation[t - 1]
+    d_sigma = (scale * (left * deviation[0] ** 2 + squares) - d_density * count) / sigma
+    d_rho = scale * (products - squares * rho / left) + d_density * (count - 1) * rho / left
+    return d_deviation, d_sigma, d_rho
+
+
+@kernel
+def sparse_normal(x: Floats, values: Floats, columns: Ints, starts: Ints) -> tuple[float, Floats]:
+    """``-x'Qx / 2`` for a precision Q in compressed rows, and ``Qx``."""
+    product, total = np.empty(len(x)), 0.0
+    for row in range(len(x)):
+        entry = 0.0
+        for i in range(np.uintp(starts[row]), np.uintp(starts[row + 1])):
+            entry += values[i] * x[np.uintp(columns[i])]
+        product[row] = entry
+        total += entry * x[row]
+    return -total / 2, product
+
+
+@kernel
+def _sparse_normal_adjoint(
+    x: Floats,
+    values: Floats,
+    columns: Ints,
+    starts: Ints,
+    density: float,
+    product: Floats,
+    d_density: float,
+) -> Floats:
+    return -d_density * product
+
+
+@inlined
+def _digamma(x: float) -> float:
+    """By recurrence up to 10, and then the asymptotic series."""
+    total = 0.0
+    while x < 10:
+        total -= 1 / x
+        x += 1
+    r = 1 / (x * x)
+    series = r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240 - r / 132))))
+    return total + math.log(x) - 0.5 / x - series
+
+
+@kernel
+def dirichlet_multinomial(alpha: Floats, counts: Floats) -> Floats:
+    """The log probability of each row of counts, less its multinomial coefficient."""
+    density = np.empty(len(alpha))
+    for row in range(len(alpha)):
+        total = alpha[row].sum()
+        density[row] = math.lgamma(total) - math.lgamma(total + counts[row].sum())
+        for i in range(alpha.shape[1]):
+            if counts[row, i]:
+                own = alpha[row, i] + _LEAST_SHARE
+                density[row] += math.lgamma(counts[row, i] + own) - math.lgamma(own)
+    return density
+
+
+@kernel
+def _dirichlet_multinomial_adjoint(
+    alpha: Floats, counts: Floats, density: Floats, d_density: Floats
+) -> Floats:
+    d_alpha = np.empty(alpha.shape)
+    for row in range(len(alpha)):
+        total = alpha[row].sum()
+        common = _digamma(total) - _digamma(total + counts[row].sum())
+        for i in range(alpha.shape[1]):
+            slope, own = common, alpha[row, i] + _LEAST_SHARE
+            if counts[row, i]:
+                slope += _digamma(counts[row, i] + own) - _digamma(own)
+            d_alpha[row, i] = d_density[row] * slope
+    return d_alpha
+
+
+@kernel
+def dirichlet(alpha: Floats, shares: Floats) -> Floats:
+    """The log density of each row of shares, over the bins whose alpha is not 0."""
+    density = np.empty(len(alpha))
+    for row in range(len(alpha)):
+        density[row] = math.lgamma(alpha[row].sum()) if alpha[row].any() else 0.0
+        for i in range(alpha.shape[1]):
+            if alpha[row, i]:
+                own = (alpha[row, i] - 1) * np.log(shares[row, i])
+                density[row] += own - math.lgamma(alpha[row, i])
+    return density
+
+
+@kernel
+def _dirichlet_adjoint(alpha: Floats, shares: Floats, density: Floats, d_density: Floats) -> Floats:
+    d_alpha = np.zeros(alpha.shape)
+    for row in range(len(alpha)):
+        common = _digamma(alpha[row].sum())
+        for i in range(alpha.shape[1]):
+            if alpha[row, i]:
+                slope = common + np.log(shares[row, i]) - _digamma(alpha[row, i])
+                d_alpha[row, i] = d_density[row] * slope
+    return d_alpha
+
+
+@kernel
+def product(vector: Floats, matrix: Floats) -> Floats:
+    """``vector @ matrix``, for a small matrix of data. A call to BLAS would take longer."""
+    result = np.zeros(matrix.shape[1])
+    for row in range(len(matrix)):
+        for column in range(len(result)):
+            result[column] += vector[row] * matrix[row, column]
+    return result
+
+
+@kernel
+def _product_adjoint(vector: Floats, matrix: Floats, result: Floats, d_result: Floats) -> Floats:
+    d_vector = np.zeros(len(vector))
+    for row in range(len(matrix)):
+        for column in range(len(result)):
+            d_vector[row] += d_result[column] * matrix[row, column]
+    return d_vector
+
+
+DIRICHLET_MULTINOMIAL = Kernel(dirichlet_multinomial, _dirichlet_multinomial_adjoint, 1, (1,))
+DIRICHLET = Kernel(dirichlet, _dirichlet_adjoint, 1, (1,))
+PRODUCT = Kernel(product, _product_adjoint, 1, (1,))
+MULTINOMIAL = Kernel(multinomial, _multinomial_adjoint, 1, (1,))
+BINOMIAL = Kernel(binomial, _binomial_adjoint, 1, (1,))
+AR1 = Kernel(stationary_ar1, _ar1_adjoint, 3, (0,))
+SPARSE_NORMAL = Kernel(sparse_normal, _sparse_normal_adjoint, 1, (0, 1), saved=1)

@@ -1,0 +1,66 @@
+"""Importing ArviZ and PyTensor where they would fail by themselves.
+
+Both write under the home folder as they are imported, which may be read-only. And ArviZ 0.23
+renames one fixed file on each day's first import, so that two processes can trip each other.
+"""
+
+import os
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from sbt_bayes.core.resources import cache_path
+
+
+def import_arviz() -> None:
+    """Import ArviZ, whose note of the day goes to a folder of this process's own."""
+    if "arviz" in sys.modules:
+        return
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        _cache_folder(folder),
+        warnings.catch_warnings(),
+    ):
+        # ArviZ 0.23 announces its successor on import.
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz  # noqa: F401
+
+
+def import_pymc() -> None:
+    """Import PyMC. If the home folder cannot be written, PyTensor's files go to our cache."""
+    if "pymc" in sys.modules:
+        return
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    if "compiledir" not in flags and not _writable(Path.home()):
+        folder = (cache_path() / "pytensor").as_posix()
+        os.environ["PYTENSOR_FLAGS"] = f'base_compiledir="{folder}",{flags}'.rstrip(",")
+    import_arviz()
+    import pymc  # noqa: F401
+
+
+def _writable(folder: Path) -> bool:
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+@contextmanager
+def _cache_folder(folder: str) -> Iterator[None]:
+    usual = platformdirs.user_cache_dir
+
+    def cache_folder(name: Any = None, *others: Any, **named: Any) -> str:
+        return folder if name == "arviz" else usual(name, *others, **named)
+
+    platformdirs.user_cache_dir = cache_folder  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        platformdirs.user_cache_dir = usual

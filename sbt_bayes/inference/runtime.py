@@ -1,0 +1,177 @@
+"""Running the source that :mod:`linker` writes, as Python or as machine code."""
+
+import hashlib
+import os
+import pickle
+import sys
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import cgutils
+from numba.core.errors import NumbaError
+from numba.extending import intrinsic, overload, register_jitable
+
+from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.compiled import keep_on_disk
+from sbt_bayes.core.progress import notice
+from sbt_bayes.core.resources import cache_path
+
+Function = Callable[[Floats], Any]
+_WRITTEN = 1_600_000_000
+
+
+@dataclass(frozen=True)
+class Program:
+    """The source of a graph. Machine code is kept under a hash of ``evaluate`` itself."""
+
+    setup: str
+    """Defines ``KERNELS``, the operations left to PyTensor, and ``derive(data)``, which does all
+    that depends on the data alone. Every constant and every name of the model is here."""
+    evaluate: str
+    """Defines ``evaluate(x, at, *derived)``, which calls the kernels at the addresses ``at``."""
+    in_python: tuple[str, ...] = ()
+    """The operations that PyTensor's Numba back end lacks too."""
+
+    @property
+    def digest(self) -> str:
+        """A hash of the graph and its constants. An operation's name stands for its pickle."""
+        lines = [line for line in self.setup.splitlines() if not line.startswith("op_")]
+        return hashlib.sha256("\n".join([*lines, self.evaluate]).encode()).hexdigest()
+
+    def bound(self, data: Mapping[str, Any], compiled: bool = True) -> Function:
+        """The function of x, for these data."""
+        names = _loaded(self)
+        with np.errstate(all="ignore"):
+            derived = [
+                np.require(v, None, ["C", "W"]) if np.ndim(v) else v for v in names["derive"](data)
+            ]
+        arguments = names["at"], *derived
+        types = tuple(map(numba.typeof, (np.zeros(1), *arguments))) if compiled else ()
+        evaluate = (compiled and _compiled(self, types)) or names["evaluate"]
+        return lambda x: evaluate(x, *arguments)
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Write a file of the cache, so that no other run sees a part of it."""
+    partial = path.with_suffix(f".{os.urandom(4).hex()}.part")
+    partial.write_bytes(text.encode("ascii"))
+    # Numba keys its cache on this time, so two runs at once must write the same one.
+    os.utime(partial, (_WRITTEN, _WRITTEN))
+    try:
+        partial.replace(path)
+    except PermissionError:
+        # On Windows, another run has the file open, having just written the same text.
+        partial.unlink()
+
+
+@register_jitable
+def choose(condition: Any, if_true: Any, if_false: Any) -> Any:
+    """A switch of scalars. Hundreds of branches in one function would be slow to compile."""
+    return if_true if condition else if_false
+
+
+def from_pytensor(pickled: bytes) -> Callable[..., Any]:
+    """A node that the linker does not know: PyTensor's own Python, or its Numba inside Numba.
+
+    PyTensor is imported only when one of them is needed, which cached machine code spares.
+    """
+
+    @cache
+    def node() -> Any:
+        from sbt_bayes.inference.libraries import import_pymc
+
+        import_pymc()
+        return pickle.loads(pickled)
+
+    def operation(*inputs: Any) -> Any:
+        results: list[list[Any]] = [[None] for _ in node().outputs]
+        given = [
+            v.type.filter(x, allow_downcast=True)
+            for v, x in zip(node().inputs, inputs, strict=True)
+        ]
+        node().op.perform(node(), given, results)
+        return results[0][0] if len(results) == 1 else [result[0] for result in results]
+
+    @overload(operation, strict=False)
+    def _in_numba(*inputs: Any) -> Any:
+        own = node()
+        from pytensor.link.numba.dispatch import numba_funcify
+
+        function = numba_funcify(own.op, node=own)
+        return lambda *inputs: function(*inputs)
+
+    return operation
+
+
+@cache
+def _loaded(program: Program) -> dict[str, Any]:
+    """The names of a program that runs as Python."""
+    names: dict[str, Any] = {}
+    exec(compile(program.setup + program.evaluate, "<generated>", "exec"), names)
+    names["results"] = results = []
+    for number, (kernel, arguments) in enumerate(names["KERNELS"]):
+        kernel.compile(arguments)
+        results.append(kernel.overloads[arguments])
+        names[f"k{number}"] = _directly(results[-1])
+    addresses = [r.library.get_pointer_to_function(r.fndesc.llvm_func_name) for r in results]
+    names["at"] = np.array(addresses, np.int64)
+    names["evaluate"] = np.errstate(all="ignore")(names["evaluate"])
+    return names
+
+
+@cache
+def _compiled(program: Program, types: tuple[Any, ...]) -> Callable[..., Any] | None:
+    names = _loaded(program)
+    signatures = [result.signature for result in names["results"]]
+    about = program.evaluate, types, signatures, metadata.version("pytensor")
+    digest = hashlib.sha256(str(about).encode() + Path(__file__).read_bytes()).hexdigest()
+    path = cache_path() / f"sbt_density_{digest[:16]}.py"
+    if not path.is_file() or path.read_bytes() != program.evaluate.encode("ascii"):
+        notice("Compiling the model's density. This is done once.")
+        write_whole(path, program.evaluate)
+    module = sys.modules[path.stem] = ModuleType(path.stem)
+    vars(module).update(names | {f"k{i}": _by_address(s) for i, s in enumerate(signatures)})
+    exec(compile(program.evaluate, path, "exec"), vars(module))
+    evaluate = keep_on_disk(numba.njit(error_model="numpy")(module.evaluate), lambda: digest)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            # Calling the one compiled version directly saves finding the arguments' types.
+            return evaluate.compile(types)  # type: ignore[no-any-return]
+    except (NumbaError, NotImplementedError) as error:
+        why = [line.strip() for line in str(error).splitlines() if line.strip()][:2]
+        notice(f"Numba cannot compile this model, so it runs as Python, slowly: {' '.join(why)}")
+        return None
+
+
+def _directly(result: Any) -> Any:
+    return lambda _, given: result.entry_point(*given)
+
+
+def _by_address(signature: Any) -> Any:
+    """A call to a compiled kernel. Called by name, it would be copied in and compiled again."""
+
+    def call(context: Any, builder: Any, own: Any, given: Any) -> Any:
+        values = zip(
+            cgutils.unpack_tuple(builder, given[1]), own.args[1], signature.args, strict=True
+        )
+        arguments = [context.cast(builder, *value) for value in values]
+        convention, types = context.call_conv, (signature.return_type, signature.args)
+        pointer = builder.inttoptr(given[0], convention.get_function_type(*types).as_pointer())
+        status, result = convention.call_function(builder, pointer, *types, arguments)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    def typed(context: Any, address: Any, given: Any) -> Any:
+        return signature.return_type(address, given), call
+
+    return intrinsic(typed)

@@ -1,0 +1,202 @@
+"""A change of variables under which the posterior is close to a standard normal.
+
+The parameters fall in three groups, each placed given those before it.
+
+1. The hyperparameters.
+2. The dense group. Its mean follows the hyperparameters on their natural scale. A mean that
+   followed the logit would run on where the parameter has all but stopped at its bound, and that
+   bend in the ridge is where trajectories diverge.
+3. The banded group. Given the rest, its Hessian is nearly a band, so a banded factor serves, with
+   a correction of low rank.
+
+Then :mod:`ridges` straightens what is still curved. The map's Jacobian is counted, so the
+posterior itself is unchanged.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg.blas import dtbsv
+from scipy.linalg.lapack import dtbtrs
+
+from sbt_bayes.core.arrays import Floats
+from sbt_bayes.inference.compiled import Density
+from sbt_bayes.inference.hyperparameters import Hyperparameters, Scales
+from sbt_bayes.inference.layout import Layout
+from sbt_bayes.inference.mode import damped_root
+from sbt_bayes.inference.ridges import Ridges, Sums, fit_ridges
+
+# Directions whose variance the band misses by more than this factor are corrected, up to a limit.
+_MISSED, _MOST_CORRECTED = 1.4, 24
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """What is known of a posterior's shape. It changes the sampler's speed, and not its target."""
+
+    hyperparameters: Hyperparameters
+    banded: int = 0
+    """How many of the last parameters are in the banded group."""
+    bandwidth: int = 0
+    sums: Callable[[Floats], Sums] | None = None
+    """From pilot draws, the sums whose ridges may need straightening."""
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Geometry":
+        """For a model of which nothing is known: scalars with two bounds are hyperparameters."""
+        chosen = [v for v in layout.variables if not v.shape and math.isfinite(v.upper)]
+        places = [layout.places[v.name] for v in chosen]
+        return cls(Hyperparameters(places, [(v.lower, v.upper) for v in chosen]))
+
+
+@dataclass(frozen=True)
+class Whitening:
+    """The map from standard normal z to the parameter vector."""
+
+    hyperparameters: Hyperparameters
+    centre: Floats
+    free_centre: Floats
+    natural_centre: Floats
+    hyper_root: Floats
+    columns: Floats
+    """The effect on every parameter of the natural hyperparameters and the dense group's z."""
+    band: Floats
+    directions: Floats
+    stretch: Floats
+    ridges: Ridges | None = None
+
+    def place(self, z: Floats) -> tuple[Floats, Scales, Floats]:
+        """The parameters at z, the hyperparameters there, and the gradient of the ridges' bends."""
+        hyper, dense = len(self.hyper_root), len(self.columns)
+        scales = self.hyperparameters.scales(self.free_centre + self.hyper_root @ z[:hyper])
+        given = z[:dense].astype(np.float32)
+        given[:hyper] = scales.natural - self.natural_centre
+        x = self.centre + given @ self.columns
+        x[self.hyperparameters.places] = scales.model
+        if dense < len(z):
+            x[dense:] += dtbsv(len(self.band) - 1, self.band, self._corrected(z[dense:]))
+        if not self.ridges:
+            return x, scales, np.empty(0)
+        bend, slope = self.ridges.bend(x)
+        return x + bend.astype(np.float32) @ self.ridges.response, scales, slope
+
+    def whitened(self, density: Density) -> Density:
+        """The log density and its gradient, as functions of z."""
+        hyper, dense = len(self.hyper_root), len(self.columns)
+        places = self.hyperparameters.places
+
+        @np.errstate(all="ignore")
+        def of_z(z: Floats) -> tuple[float, Floats]:
+            x, scales, slope = self.place(z)
+            value, gradient = density(x)
+            if self.ridges:
+                push = self.ridges.response @ gradient.astype(np.float32)
+                gradient += np.bincount(
+                    self.ridges.places.ravel(), (push[:, None] * slope).ravel(), len(x)
+                )
+            result = np.empty(len(z))
+            result[:dense] = self.columns @ gradient.astype(np.float32)
+            own = gradient[places] * scales.model_slope + scales.log_jacobian_slope
+            result[:hyper] = (own + result[:hyper] @ scales.natural_slope) @ self.hyper_root
+            if dense < len(z):
+                solved = dtbsv(len(self.band) - 1, self.band, gradient[dense:], trans=1)
+                result[dense:] = self._corrected(solved)
+            return value + scales.log_jacobian, result
+
+        return of_z
+
+    def moved(self, change: Floats) -> "Whitening":
+        """This map for a similar posterior, whose mode lies further on by ``change``."""
+        hyper = self.hyperparameters
+        before, after = (hyper.free(x) for x in (self.centre, self.centre + change))
+        free = self.free_centre + after - before
+        natural = hyper.scales(free).natural - hyper.scales(self.free_centre).natural
+        ridges = self.ridges and replace(
+            self.ridges, centre=self.ridges.centre + change[self.ridges.places]
+        )
+        return replace(
+            self,
+            centre=self.centre + change,
+            free_centre=free,
+            natural_centre=self.natural_centre + natural,
+            ridges=ridges,
+        )
+
+    def _corrected(self, z: Floats) -> Floats:
+        return z + (self.stretch * (self.directions @ z.astype(np.float32))) @ self.directions
+
+
+def to_natural(hyper: Hyperparameters, curvature: Floats, x: Floats) -> Floats:
+    """A Hessian at x, with the hyperparameters' columns put on their natural scale."""
+    scales = hyper.scales(hyper.free(x))
+    columns = curvature[:, hyper.places] * scales.model_slope
+    natural = curvature.copy()
+    natural[:, hyper.places] = np.linalg.solve(scales.natural_slope.T, columns.T).T
+    return natural
+
+
+def at_mode(geometry: Geometry, mode: Floats, curvature: Floats) -> Whitening:
+    """The first whitening, from the Hessian at the mode."""
+    hyper = geometry.hyperparameters
+    chosen = np.eye(len(mode))[:, hyper.places] / hyper.scales(hyper.free(mode)).model_slope
+    covariance = chosen.T @ linalg.cho_solve((damped_root(curvature)[0], False), chosen)
+    return _whitening(geometry, mode[None], covariance, to_natural(hyper, curvature, mode))
+
+
+def from_pilot(geometry: Geometry, draws: Floats, curvature: Floats) -> Whitening:
+    """The second whitening, from pilot draws and the mean of :func:`to_natural` over some."""
+    spread = geometry.hyperparameters.free(draws)
+    spread -= spread.mean(axis=0)
+    covariance = spread.T @ spread / len(draws)
+    covariance += np.diag(np.diag(covariance) * 5 / len(draws) + 1e-12)
+    whitening = _whitening(geometry, draws, covariance, curvature)
+    if geometry.sums is None:
+        return whitening
+    rest = np.setdiff1d(np.arange(len(curvature)), geometry.hyperparameters.places)
+    return replace(whitening, ridges=fit_ridges(geometry.sums(draws), draws, curvature, rest))
+
+
+def _whitening(
+    geometry: Geometry, draws: Floats, covariance: Floats, curvature: Floats
+) -> Whitening:
+    hyper, size, banded = geometry.hyperparameters, len(curvature), geometry.banded
+    dense = size - banded
+    middle = np.setdiff1d(np.arange(dense), hyper.places)
+    # With the banded group first, the Cholesky factor holds each group's law given the later ones.
+    rest = np.concatenate([np.arange(dense, size), middle])
+    root = damped_root(curvature[np.ix_(rest, rest)])[0]
+    columns = np.zeros((dense, size), np.float32)
+    pull = linalg.cho_solve((root, False), -curvature[rest][:, hyper.places])
+    own = linalg.solve_triangular(root, np.eye(len(rest), len(middle), -banded))
+    columns[:, rest] = np.hstack([pull, own]).T
+    band, directions, stretch = _banded(root[:banded, :banded], geometry.bandwidth)
+    free = hyper.free(draws)
+    return Whitening(
+        hyper,
+        draws.mean(axis=0),
+        free.mean(axis=0),
+        np.mean([hyper.scales(point).natural for point in free], axis=0),
+        np.linalg.cholesky(covariance),
+        columns,
+        band,
+        directions.astype(np.float32),
+        stretch.astype(np.float32),
+    )
+
+
+def _banded(root: Floats, width: int) -> tuple[Floats, Floats, Floats]:
+    """The band of a Cholesky factor, and what corrects it."""
+    if not len(root):
+        return np.empty((1, 0)), np.empty((0, 0)), np.empty(0)
+    width = min(width, len(root) - 1)
+    band = np.zeros((width + 1, len(root)), order="F")
+    for offset in range(width + 1):
+        band[width - offset, offset:] = np.diagonal(root, offset)
+    left = dtbtrs(band, root.T, trans="T")[0]
+    precision, directions = linalg.eigh(left @ left.T, driver="evd")
+    missed = np.abs(np.log(precision))
+    worst = np.argsort(-missed)[: min(np.sum(missed > np.log(_MISSED)), _MOST_CORRECTED)]
+    return band, np.ascontiguousarray(directions[:, worst].T), precision[worst] ** -0.5 - 1

@@ -1,0 +1,48 @@
+"""The Kobe plot: spawning output and fishing mortality, against their levels at MSY."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sbt_bayes.report.parts import Chart
+from sbt_bayes.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, YELLOW, panels
+
+_MOST_POINTS = 600
+
+
+def kobe_chart(fit: xr.DataTree) -> Chart:
+    """The median's path over the years of catch, and the draws of the last."""
+    ratios = fit["status"].to_dataset()[["TRO_TROmsy", "F_Fmsy"]].stack(sample=("chain", "draw"))
+    ratios = ratios.sel(year=(ratios.F_Fmsy > 0).any("sample"))
+    figure, (panel,) = panels(height=4.6)
+    if not ratios.sizes["year"]:
+        return Chart("kobe", "Kobe plot", "No draw has an MSY.", figure, pd.DataFrame())
+    path = ratios.median("sample").to_dataframe().reset_index()
+    x, y = (ratios[name].isel(year=-1).dropna("sample").values for name in ("TRO_TROmsy", "F_Fmsy"))
+    right = 1.05 * max(path.TRO_TROmsy.max(), np.quantile(x, 0.99), 2)
+    top = 1.1 * max(path.F_Fmsy.max(), np.quantile(y, 0.99), 1.5)
+    for above, over, colour in (0, 1, RED), (1, 1, ORANGE), (0, 0, YELLOW), (1, 0, GREEN):
+        across, up = [(0, 1), (1, right)][above], [(0, 1), (1, top)][over]
+        panel.fill_between(across, *up, color=colour, alpha=0.17, linewidth=0)
+        share = np.mean(((x >= 1) == above) & ((y > 1) == over))
+        corner = 0.02 + 0.96 * above, 0.03 + 0.94 * over
+        look = {"ha": "right" if above else "left", "va": "top" if over else "bottom"}
+        panel.annotate(f"{share:.0%}", corner, xycoords="axes fraction", weight="bold", **look)  # type: ignore[arg-type]
+    step = max(1, len(x) // _MOST_POINTS)
+    panel.plot(x[::step], y[::step], ".", color=BLUE, alpha=0.25, markersize=3, markeredgewidth=0)
+    panel.plot(path.TRO_TROmsy, path.F_Fmsy, ".-", color=GREY, linewidth=1, markersize=4)
+    panel.plot(*path.iloc[-1][["TRO_TROmsy", "F_Fmsy"]], "o", color=BLACK)
+    last = path.year.iloc[-1]
+    for row in path[
+        (path.year % 10 == 0) & (path.year < last - 5) | (path.year == last)
+    ].itertuples():
+        point = row.TRO_TROmsy, row.F_Fmsy
+        panel.annotate(str(row.year), point, (4, 4), textcoords="offset points", size="small")
+    panel.set(
+        xlabel="Spawning output / MSY level", ylabel="F / Fmsy", xlim=(0, right), ylim=(0, top)
+    )
+    caption = (
+        "The line joins each year's medians. The points, and "
+        f"the corners' shares, are the draws of {last}."
+    )
+    return Chart("kobe", "Kobe plot", caption, figure, path)
