@@ -15,6 +15,7 @@ from sbt_bayes.conditioning.observations.kind import DataKind
 from sbt_bayes.conditioning.settings import ConditionSettings
 from sbt_bayes.conditioning.source import Extension, Extensions
 from sbt_bayes.core.user_code import find_function
+from sbt_bayes.inference.libraries import import_pymc
 from sbt_bayes.io.ccsbt import read_stock_data, read_truth
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.specified import read_specified
@@ -98,6 +99,8 @@ def load_extensions(config: Config, extend: Extend) -> Extensions:
     extensions = []
     for given in (*named, *([] if extend is None else passed)):
         if isinstance(given, str):
+            # Their module will import PyMC, which is safe only this way.
+            import_pymc()
             beside = folder if given in named else None
             found = find_function(given, [*filter(None, [beside]), Path.cwd()], "Extension")
             extensions.append(Extension.of(found.load(), given, found.source, beside))

@@ -14,7 +14,12 @@ from sbt_bayes.conditioning.extension_checks import check_names, check_start, re
 from sbt_bayes.conditioning.extension_draws import predictive_groups
 from sbt_bayes.conditioning.model.extended import Extended, Plot, Record
 from sbt_bayes.conditioning.model.problem import Problem
-from sbt_bayes.conditioning.model.pymc_model import VECTORS, LatePrior, ModelStock
+from sbt_bayes.conditioning.model.pymc_model import (
+    VECTORS,
+    LatePrior,
+    ModelStock,
+    labelled_deterministics,
+)
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.start import starting_values
 from sbt_bayes.conditioning.observations.kind import DataKind
@@ -158,7 +163,7 @@ def _running(*extensions: Extension) -> Iterator[None]:
 
 def _apply(extension: Extension, stock: ModelStock) -> dict[str, str]:
     before = set(stock.model.named_vars), len(stock.replaced) + len(stock.own_priors)
-    with _running(extension):
+    with _running(extension), labelled_deterministics():
         assert callable(extension.code)
         extension.code(stock)
     new = set(stock.model.named_vars) - before[0] - stock.built_in

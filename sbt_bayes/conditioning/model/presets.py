@@ -89,5 +89,12 @@ REFERENCE_GRID: list[dict[str, Any]] = [
     {"setting": "parameters.m10", "values": [0.065, 0.085, 0.105], "weight_by": "fit"},
     {"setting": "parameters.psi", "values": [1.5, 1.75, 2.0], "weights": [0.25, 0.5, 0.25]},
 ]
-# The 2026 reference set: nine cells, each sampled.
-REFERENCE_SET: dict[str, Any] = {"method": "nuts", "axes": [REFERENCE_GRID[0], REFERENCE_GRID[3]]}
+# The 2026 reference set: nine cells, each sampled. Its values are not published, so they are the
+# 2023 grid's, with the two middle steepnesses merged into their mean.
+REFERENCE_SET: dict[str, Any] = {
+    "method": "nuts",
+    "axes": [
+        {"setting": "parameters.steepness", "values": [0.55, 0.675, 0.8], "weights": [1, 2, 1]},
+        REFERENCE_GRID[3],
+    ],
+}

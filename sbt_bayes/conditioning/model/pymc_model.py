@@ -1,6 +1,7 @@
 """The operating model as a ``pm.Model``, and the ways in which an extension changes it."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -35,6 +36,22 @@ pt._as_tensor_variable.register(
     Labelled,
     lambda x, name, ndim, **options: pt.as_tensor_variable(x.values, name, ndim, **options),
 )
+
+
+@contextmanager
+def labelled_deterministics() -> Iterator[None]:
+    """Let ``pm.Deterministic`` take a labelled tensor. Alone of PyMC, it converts no argument."""
+    usual = getattr(pm.model.core, "view_op", None)
+
+    def view(value: Tensor, name: str) -> Tensor:
+        assert usual
+        return value.copy(name) if isinstance(value, Labelled) else usual(value, name=name)
+
+    pm.model.core.view_op = view
+    try:
+        yield
+    finally:
+        pm.model.core.view_op = usual
 
 
 class LatePrior(InputError):
