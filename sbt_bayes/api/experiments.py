@@ -1,9 +1,9 @@
 """What ``project`` and ``tune`` share: from fits and settings to an experiment that can run."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,19 +12,18 @@ import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.api.fits import load_fit
+from sbt_bayes.api.resuming import resumable
 from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
 from sbt_bayes.conditioning.results.history import count_draws, stock_history
 from sbt_bayes.conditioning.results.stored import flattened, inputs_of
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
-from sbt_bayes.core.progress import notice
-from sbt_bayes.evaluation.design import Design, chosen_scenarios
-from sbt_bayes.evaluation.experiment import rehearse
-from sbt_bayes.evaluation.loop import FailedDecision
-from sbt_bayes.evaluation.observed import assumed_output
+from sbt_bayes.evaluation.closed_loop.design import Design, chosen_scenarios
+from sbt_bayes.evaluation.closed_loop.experiment import first_replicates
+from sbt_bayes.evaluation.closed_loop.loop import FailedDecision
+from sbt_bayes.evaluation.monitoring.observed import assumed_output
+from sbt_bayes.evaluation.operating_model.starts import OperatingModel
 from sbt_bayes.evaluation.settings import ProjectSettings
-from sbt_bayes.evaluation.starts import OperatingModel
-from sbt_bayes.io.checkpoints import CheckpointFolder
 from sbt_bayes.io.results import file_hash
 from sbt_bayes.procedures.catalogue import Catalogue, Procedure
 from sbt_bayes.procedures.settings import CapeTownSettings
@@ -113,37 +112,26 @@ def operating_model(fit: Fit) -> OperatingModel:
     )
 
 
-@contextmanager
-def resumable(
+def checkpointed(
     executor: Executor,
     out: PathLike | None,
     setup: Setup,
     design: Design,
     procedures: Sequence[Procedure],
     *identity: Any,
-) -> Iterator[Executor]:
-    """An executor that keeps finished chunks under ``out`` until the block has ended well.
+) -> AbstractContextManager[Executor]:
+    """:func:`resumable`, for as long as the fits, the settings and the procedures stay the same.
 
-    A rerun uses them only if the fits, the settings and the procedures' files are the same.
     Nothing is kept for a function in memory, as there is no telling whether it has changed.
     """
-    rehearsal = rehearse(design, procedures)
-    if out is None or setup.catalogue.functions:
-        yield executor
-        return
+    behaviour = first_replicates(design, procedures)
     sources = {path for procedure in procedures for path in procedure.sources}
     beside = {x for path in sources if path.suffix == ".py" for x in path.parent.glob("*.py")}
     hashes = [file_hash(path) for path in sorted(sources | beside) if path.is_file()]
     fits = [model.digest for model in setup.models.values()]
-    checkpoints = CheckpointFolder(Path(out), [setup.record(), fits, hashes, rehearsal, *identity])
-    if checkpoints.folder.is_dir():
-        notice(f"Continuing the unfinished run in {out}.")
-    try:
-        yield replace(executor, checkpoints=checkpoints)
-    except FailedDecision:
-        checkpoints.clear()
-        raise
-    checkpoints.clear()
+    out = None if setup.catalogue.functions else out
+    same = setup.record(), fits, hashes, behaviour, *identity
+    return resumable(executor, out, *same, final=(FailedDecision,))
 
 
 def _named(procedure: Rules) -> tuple[list[str], dict[str, Callable[..., Any]]]:

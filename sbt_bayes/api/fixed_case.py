@@ -8,7 +8,7 @@ import pandas as pd
 from sbt_bayes.api.config import PathLike
 from sbt_bayes.api.project import project
 from sbt_bayes.core.resources import data_path
-from sbt_bayes.evaluation.fixed_case import fixed_model
+from sbt_bayes.evaluation.operating_model.fixed_case import fixed_model
 from sbt_bayes.io.formats import read_csv, write_csv
 from sbt_bayes.io.results import open_result, write_result
 from sbt_bayes.report.parts import Section

@@ -1,5 +1,6 @@
 """The yearly review for exceptional circumstances."""
 
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +13,7 @@ from sbt_bayes.api.tac import read_monitoring
 from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.progress import notice
-from sbt_bayes.evaluation.metarule import review
+from sbt_bayes.evaluation.advice.metarule import review
 from sbt_bayes.evaluation.settings import MetaruleSettings
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
 from sbt_bayes.io.results import open_result, write_result
@@ -45,8 +46,8 @@ def metarule(
     tested = projection if isinstance(projection, xr.DataTree) else load_projection(projection)
     inputs, files = read_monitoring(data, cpue, config)
     depletion, doubts = (None, []) if assessment is None else _assessed(Path(assessment))
-    evidence, summary = review(tested, inputs, s, depletion)
-    summary["warnings"] += doubts
+    evidence, found = review(tested, inputs, s, depletion)
+    summary = asdict(replace(found, warnings=found.warnings + doubts))
     if out is not None:
         if not isinstance(projection, xr.DataTree):
             files.append(Path(projection) / "projection.nc")

@@ -7,12 +7,12 @@ from pathlib import Path
 import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike
-from sbt_bayes.api.experiments import Fit, Rules, project_settings, resumable, set_up
+from sbt_bayes.api.experiments import Fit, Rules, checkpointed, project_settings, set_up
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
-from sbt_bayes.evaluation import tables
-from sbt_bayes.evaluation.design import chosen_scenarios, make_design
-from sbt_bayes.evaluation.summary import check_kept, evaluate
+from sbt_bayes.evaluation.closed_loop.design import chosen_scenarios, make_design
+from sbt_bayes.evaluation.performance import tables
+from sbt_bayes.evaluation.performance.summary import check_kept, evaluate
 from sbt_bayes.io.formats import read_tree, write_csv, write_tree
 from sbt_bayes.io.results import check_writable, open_result, write_result
 from sbt_bayes.report.parts import Section
@@ -57,7 +57,7 @@ def project(
     setup = set_up(fit, config, s, functions)
     procedures = [setup.catalogue.make(name) for name in s.procedure]
     design = make_design(s, setup.models, procedures)
-    with resumable(executor, out, setup, design, procedures) as executor:
+    with checkpointed(executor, out, setup, design, procedures) as executor:
         projection = evaluate(design, procedures, executor)
         if out is not None:
             inputs = setup.files(procedures)

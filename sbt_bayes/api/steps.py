@@ -134,7 +134,7 @@ def _sensitivities(study: Study) -> list[Path | str]:
 
 def _procedures(study: Study, only: str | None = None) -> list[Path]:
     from sbt_bayes.api.experiments import project_settings
-    from sbt_bayes.evaluation.design import chosen_scenarios
+    from sbt_bayes.evaluation.closed_loop.design import chosen_scenarios
 
     s, _ = project_settings(study.config, only)
     catalogue = _catalogue(study)
@@ -147,7 +147,7 @@ def _procedures(study: Study, only: str | None = None) -> list[Path]:
 
 def _tuning(study: Study) -> list[Path]:
     from sbt_bayes.api.experiments import project_settings
-    from sbt_bayes.evaluation.tuning import search_range
+    from sbt_bayes.evaluation.performance.tuning import search_range
 
     name, *others = project_settings(study.config, study.settings.tune_procedure)[0].procedure
     if others:

@@ -11,7 +11,7 @@ from sbt_bayes.api.inputs import read_folder
 from sbt_bayes.conditioning.settings import ConditionSettings
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice
-from sbt_bayes.evaluation.advice import cape_town_advice
+from sbt_bayes.evaluation.advice.tac import cape_town_advice
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.results import open_result, write_result
@@ -53,19 +53,20 @@ def tac(
     settings = load_settings(config, "cape_town", CapeTownSettings, rescale_cpue=rescale_cpue)
     inputs, files = read_monitoring(data, cpue, config)
     try:
-        terms, tables = cape_town_advice(inputs, year, float(current_tac), settings)
+        advice = cape_town_advice(inputs, year, float(current_tac), settings)
     except InputError as error:
         raise InputError(f"{data}: {error}") from None
+    terms, tables = advice.flat(), advice.series
     if out is not None:
         record = {"year": year, "current_tac": current_tac, "cape_town": settings.model_dump()}
         with write_result(Path(out), "tac", settings=record, inputs=files) as folder:
-            write_json(terms, folder / "tac.json")
+            write_json(terms.to_dict(), folder / "tac.json")
             for name in _TABLES:
                 write_csv(tables[name], folder / f"tac_{name}.csv")
-            tac_section(terms, tables).save_figures(folder)
+            tac_section(terms.to_dict(), tables).save_figures(folder)
     for warning in terms["warnings"]:
         notice(f"Warning: {warning}")
-    return pd.Series(terms, name="tac")
+    return terms
 
 
 def read_monitoring(

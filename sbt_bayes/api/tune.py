@@ -8,14 +8,14 @@ from typing import Any
 import pandas as pd
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
-from sbt_bayes.api.experiments import Fit, Rule, project_settings, resumable, set_up
+from sbt_bayes.api.experiments import Fit, Rule, checkpointed, project_settings, set_up
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.settings import validate
-from sbt_bayes.evaluation import tuning
-from sbt_bayes.evaluation.cautions import design_warnings
-from sbt_bayes.evaluation.design import chosen_scenarios, make_design
+from sbt_bayes.evaluation.closed_loop.design import chosen_scenarios, make_design
+from sbt_bayes.evaluation.performance import tuning
+from sbt_bayes.evaluation.performance.warnings import design_warnings
 from sbt_bayes.evaluation.settings import ProjectSettings, TuneSettings
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
 from sbt_bayes.io.results import check_writable, open_result, write_result
@@ -82,7 +82,7 @@ def tune(
         raise InputError("Tuning needs one history or the posterior. Give one of project.cases.")
     # A chance moves in steps of one replicate.
     tolerance = max(wanted.tolerance, 0.5 / s.total_replicates)
-    with resumable(executor, out, setup, design, ends, "tune", key) as executor:
+    with checkpointed(executor, out, setup, design, ends, "tune", key) as executor:
 
         def run(value: float) -> tuning.Attempt:
             tried = tuning.attempt(design, at(value), value, executor)

@@ -4,18 +4,20 @@ import json
 
 import xarray as xr
 
-from sbt_bayes.evaluation import tables
+from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.report import projection_charts as charts
 from sbt_bayes.report.parts import Listing, Section
 
 _MOST_FINDINGS = 12
 
 
-def chance_text(chance: float, error: float, replicates: int) -> str:
+def probability_text(probability: float, error: float, replicates: int) -> str:
     """A probability with its error. At 0 or 1 the estimated error is nil, and would mislead."""
-    if chance in (0, 1):
-        return f"{chance:.0%} ({'all' if chance else 'none of'} {replicates:,} replicates)"
-    return f"{chance:.1%} (Monte Carlo error {error:.1%})"
+    if probability in (0, 1):
+        return (
+            f"{probability:.0%} ({'all' if probability else 'none of'} {replicates:,} replicates)"
+        )
+    return f"{probability:.1%} (Monte Carlo error {error:.1%})"
 
 
 def projection_findings(projection: xr.DataTree) -> list[str]:
@@ -23,7 +25,7 @@ def projection_findings(projection: xr.DataTree) -> list[str]:
     goals = tables.goals(projection)
     last = int(tables.array(projection, "trajectories", "year")[-1])
     spread = tables.statistics(projection).set_index(["procedure", "scenario", "statistic"])
-    chances = tables.probabilities(projection).set_index(["procedure", "scenario"])
+    probabilities = tables.probabilities(projection).set_index(["procedure", "scenario"])
     cells = list(dict.fromkeys(key[:2] for key in spread.index))
     replicates, found = projection.attrs["replicates"], []
     outcomes = {
@@ -39,8 +41,8 @@ def projection_findings(projection: xr.DataTree) -> list[str]:
         if replicates > 1:
             risks = ", and of ".join(
                 f"{outcomes[row.outcome]} is "
-                + chance_text(row.probability, row.mc_error, replicates)
-                for row in chances.loc[[cell]].itertuples()
+                + probability_text(row.probability, row.mc_error, replicates)
+                for row in probabilities.loc[[cell]].itertuples()
                 if row.outcome in outcomes
             )
             text += f" (80% interval {end.p10:.2f}-{end.p90:.2f}). The chance of {risks}"

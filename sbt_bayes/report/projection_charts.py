@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from sbt_bayes.evaluation import tables
+from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.report.parts import Chart
 from sbt_bayes.report.style import (
     BLACK,

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sbt_bayes.report.parts import Chart, Section
-from sbt_bayes.report.projection import chance_text
+from sbt_bayes.report.projection import probability_text
 from sbt_bayes.report.style import BLUE, ORANGE, RED, literal, panels
 
 
@@ -19,7 +19,7 @@ def tuning_findings(result: Mapping[str, Any]) -> list[str]:
         if r["reached"]
         else f"The goal is out of reach for '{r['procedure']}'. The nearest, {setting}, gives"
     )
-    chance = chance_text(r["probability"], r["mc_error"], r["replicates"])
+    chance = probability_text(r["probability"], r["mc_error"], r["replicates"])
     return [
         f"{opening} a chance of {chance} of being at {r['target']:.0%} of unfished spawning output "
         f"or more in {r['year']}, against {r['wanted_probability']:.1%} wanted.",

@@ -1,7 +1,7 @@
 import pytest
 
 from sbt_bayes import project
-from sbt_bayes.evaluation.fixed_case import fixed_model
+from sbt_bayes.evaluation.operating_model.fixed_case import fixed_model
 
 
 @pytest.fixture(scope="session")

@@ -11,10 +11,11 @@ from pytest import approx
 from statsmodels.tsa.stattools import acf
 
 from sbt_bayes import InputError, fixed_case, project
-from sbt_bayes.evaluation import experiment, tables
-from sbt_bayes.evaluation.design import make_design
-from sbt_bayes.evaluation.population import advance, new_state, stock_measures
-from sbt_bayes.evaluation.scenarios import stock_under
+from sbt_bayes.evaluation.closed_loop import experiment
+from sbt_bayes.evaluation.closed_loop.design import make_design
+from sbt_bayes.evaluation.operating_model.population import advance, new_state, stock_measures
+from sbt_bayes.evaluation.operating_model.scenarios import stock_under
+from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.evaluation.settings import ProjectSettings
 
 MODE = {"tier": 1, "cases": ["mode"]}

@@ -16,10 +16,10 @@ from sbt_bayes.api.experiments import operating_model
 from sbt_bayes.api.project import stored_section
 from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
 from sbt_bayes.conditioning.results.history import stock_history
-from sbt_bayes.evaluation import experiment
-from sbt_bayes.evaluation.design import make_design
-from sbt_bayes.evaluation.population import advance, new_state
-from sbt_bayes.evaluation.scenarios import stock_under
+from sbt_bayes.evaluation.closed_loop import experiment
+from sbt_bayes.evaluation.closed_loop.design import make_design
+from sbt_bayes.evaluation.operating_model.population import advance, new_state
+from sbt_bayes.evaluation.operating_model.scenarios import stock_under
 from sbt_bayes.evaluation.settings import ProjectSettings
 
 

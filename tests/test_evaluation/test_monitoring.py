@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.stats import binom
 
-from sbt_bayes.evaluation.chance import binomial, multinomial
-from sbt_bayes.evaluation.observed import slicing_edges
-from sbt_bayes.evaluation.population import depensation
+from sbt_bayes.evaluation.monitoring.observed import slicing_edges
+from sbt_bayes.evaluation.operating_model.population import depensation
+from sbt_bayes.evaluation.operating_model.random_numbers import binomial, multinomial
 from sbt_bayes.evaluation.settings import TRIALS
 
 MODE = {"tier": 1, "cases": ["mode"]}
@@ -22,8 +22,11 @@ def test_counts_are_binomial_quantiles(size, p, uniform):
 
 
 def test_compositions_are_multinomial():
-    weights, luck = np.tile([2.0, 0, 5, 3], (4000, 1)), np.random.default_rng(1).random((4000, 4))
-    counts, p = multinomial(np.full(4000, 50.0), weights, luck, True), weights[0] / 10
+    weights, uniform = (
+        np.tile([2.0, 0, 5, 3], (4000, 1)),
+        np.random.default_rng(1).random((4000, 4)),
+    )
+    counts, p = multinomial(np.full(4000, 50.0), weights, uniform, True), weights[0] / 10
     assert (counts.sum(axis=1) == 50).all()
     assert counts.mean(axis=0) == approx(50 * p, rel=0.02)
     assert counts.var(axis=0) == approx(50 * p * (1 - p), rel=0.1)

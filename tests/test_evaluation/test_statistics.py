@@ -8,8 +8,8 @@ from pytest import approx
 
 from sbt_bayes import InputError, project, tune
 from sbt_bayes.api.tune import stored_section
-from sbt_bayes.evaluation import statistics, tables, tuning
-from sbt_bayes.evaluation.metarule import review
+from sbt_bayes.evaluation.advice.metarule import review
+from sbt_bayes.evaluation.performance import statistics, tables, tuning
 from sbt_bayes.evaluation.settings import MetaruleSettings
 
 
@@ -157,13 +157,13 @@ def test_the_metarule_gives_evidence_and_direction(model, tested):
     assert table.loc[3, ["lower", "upper"]].tolist() == approx(
         np.percentile(simulated, [2.5, 97.5])
     )
-    assert (summary["outside"], len(summary["guidelines"])) == (5, 2)
-    assert ["metarule.tac" in text for text in summary["warnings"]] == [True]
+    assert (summary.outside, len(summary.guidelines)) == (5, 2)
+    assert ["metarule.tac" in text for text in summary.warnings] == [True]
 
 
 def test_the_metarule_notices_a_new_scale_of_cpue(model, tested):
     inputs = later_inputs(model, scale=3)
-    assert "3.00 times" in review(tested, inputs, MetaruleSettings(), None)[1]["warnings"][0]
+    assert "3.00 times" in review(tested, inputs, MetaruleSettings(), None)[1].warnings[0]
     settings = MetaruleSettings(calibrate_cpue=True, tac={2021: 17_000}, year=2022)
     table = review(tested, inputs, settings, None)[0]
     assert table.status.tolist() == ["above", "inside", "above"]

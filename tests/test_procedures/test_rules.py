@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from sbt_bayes.evaluation.advice import contributions
+from sbt_bayes.evaluation.advice.tac import contributions
 from sbt_bayes.procedures import simple
 from sbt_bayes.procedures.cape_town import (
     Signals,

@@ -2,27 +2,47 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
-from sbt_bayes.evaluation.cautions import design_notes, design_warnings, result_warnings
-from sbt_bayes.evaluation.design import Design, Trial
-from sbt_bayes.evaluation.experiment import Arrays, run_experiment
-from sbt_bayes.evaluation.loop import DECISION
-from sbt_bayes.evaluation.population import QUANTITIES
+from sbt_bayes.evaluation.closed_loop.design import Design, Trial
+from sbt_bayes.evaluation.closed_loop.experiment import run_experiment
+from sbt_bayes.evaluation.closed_loop.loop import DECISION, ChunkResult
+from sbt_bayes.evaluation.operating_model.population import QUANTITIES
+from sbt_bayes.evaluation.performance.statistics import catch_changes, probability, quantiles
+from sbt_bayes.evaluation.performance.warnings import design_notes, design_warnings, result_warnings
 from sbt_bayes.evaluation.settings import MAX_KEPT_YEARS, ProjectSettings
-from sbt_bayes.evaluation.statistics import catch_changes, probability, quantiles
 from sbt_bayes.procedures.catalogue import Procedure
 
 LEVELS = (0.025, 0.1, 0.5, 0.9, 0.975)
 _CELL = ("procedure", "scenario")
-_EVENT_KEYS = ("events", "replicates_with")
 _SUMMARIES = ("median", "p10", "p90", "mean", "defined")
+
+
+@dataclass(frozen=True)
+class _Summary:
+    """One procedure under one trial. The first axis of each array is a group's variables."""
+
+    kept: Floats
+    bands: Floats
+    statistic_names: list[str]
+    statistics: Floats
+    outcome_names: list[str]
+    probabilities: Floats
+    risks: Floats
+    gene_tags: Floats
+    occurrences: Counter[str]
+    replicates_with: Counter[str]
+
+    def counts(self, events: Sequence[str]) -> Floats:
+        return np.array([[n[x] for x in events] for n in (self.occurrences, self.replicates_with)])
 
 
 def check_kept(s: ProjectSettings, cells: int) -> None:
@@ -44,35 +64,45 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
         _summarise(design, trial, chunks)
         for _, trial, chunks in run_experiment(design, procedures, executor)
     ]
-    events = sorted({name for cell in cells for name in cell["events"]} | {DECISION})
-    for cell in cells:
-        cell["counts"] = np.array([[cell[key][name] for name in events] for key in _EVENT_KEYS])
+    events = sorted({name for cell in cells for name in cell.occurrences} | {DECISION})
     labels = {
         "procedure": [p.name for p in procedures],
         "scenario": [t.name for t in design.trials],
     }
 
-    def group(key: str, names: Sequence[str], **coords: Any) -> xr.Dataset:
+    def group(
+        part: Callable[[_Summary], Floats], names: Sequence[str], **coords: Any
+    ) -> xr.Dataset:
         """A variable for each row of every cell's array."""
         variables = {}
         for row, name in enumerate(names):
-            values = np.array([cell[key][row] for cell in cells])
+            values = np.array([part(cell)[row] for cell in cells])
             variables[name] = ((*_CELL, *coords), values.reshape(*shape, *values.shape[1:]))
         return xr.Dataset(variables, labels | coords)
 
     years, levels = np.arange(first, first + s.years), list(LEVELS)
     release_years = np.arange(first - s.sampling.lags.gene_tags, first + s.years)
-    replicates = group("kept", QUANTITIES, replicate=np.arange(1, kept + 1), year=years)
+    replicates = group(lambda x: x.kept, QUANTITIES, replicate=np.arange(1, kept + 1), year=years)
     tree = xr.DataTree.from_dict(
         {
-            "trajectories": group("bands", (*QUANTITIES, "catch_change"), level=levels, year=years),
-            "statistics": group("statistics", _SUMMARIES, statistic=cells[0]["statistic_names"]),
-            "probabilities": group(
-                "chances", ("probability", "mc_error"), outcome=cells[0]["outcome_names"]
+            "trajectories": group(
+                lambda x: x.bands, (*QUANTITIES, "catch_change"), level=levels, year=years
             ),
-            "risks": group("risks", ("above_target", "below_limit"), year=years),
-            "events": group("counts", ("occurrences", "replicates"), event=events),
-            "gene_tags": group("gene_tags", ("estimate",), level=levels, year=release_years),
+            "statistics": group(
+                lambda x: x.statistics, _SUMMARIES, statistic=cells[0].statistic_names
+            ),
+            "probabilities": group(
+                lambda x: x.probabilities,
+                ("probability", "mc_error"),
+                outcome=cells[0].outcome_names,
+            ),
+            "risks": group(lambda x: x.risks, ("above_target", "below_limit"), year=years),
+            "events": group(
+                lambda x: x.counts(events), ("occurrences", "replicates"), event=events
+            ),
+            "gene_tags": group(
+                lambda x: x.gene_tags, ("estimate",), level=levels, year=release_years
+            ),
             "replicates": replicates.assign(_origins(design, kept)),
             "past": _past(design),
         }
@@ -91,39 +121,38 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
     return tree
 
 
-def _summarise(design: Design, trial: Trial, chunks: Iterator[Arrays]) -> dict[str, Any]:
+def _summarise(design: Design, trial: Trial, chunks: Iterator[ChunkResult]) -> _Summary:
     s = design.settings
     series = np.empty((len(QUANTITIES), len(trial), s.years))
-    parts: dict[str, list[np.ndarray]] = {"statistics": [], "outcomes": [], "gene_tags": []}
-    events: Counter[str] = Counter()
+    statistics, outcomes, gene_tags, done = [], [], [], 0
+    occurrences: Counter[str] = Counter()
     replicates_with: Counter[str] = Counter()
-    done = 0
     for chunk in chunks:
-        count = len(chunk["series"])
-        series[:, done : done + count] = chunk["series"][:, :, :-1].swapaxes(0, 1)
+        count = len(chunk.series)
+        series[:, done : done + count] = chunk.series[:, :, :-1].swapaxes(0, 1)
         done += count
-        for name, arrays in parts.items():
-            arrays.append(chunk[name])
-        for name, counts in zip(chunk["event_names"].tolist(), chunk["events"].T, strict=True):
-            events[name] += int(counts.sum())
+        statistics.append(np.column_stack(list(chunk.statistics.values())))
+        outcomes.append(np.column_stack(list(chunk.outcomes.values())))
+        gene_tags.append(chunk.gene_tags)
+        for name, counts in chunk.events.items():
+            occurrences[name] += int(counts.sum())
             replicates_with[name] += int((counts > 0).sum())
-    statistics, outcomes, gene_tags = (np.concatenate(arrays) for arrays in parts.values())
     changes = catch_changes(series[QUANTITIES.index("catch")], design.tac)
     depletion = series[QUANTITIES.index("depletion")]
-    return {
-        "kept": series[:, : s.keep].copy(),
-        "bands": [quantiles(values, LEVELS) for values in (*series, changes)],
+    return _Summary(
+        kept=series[:, : s.keep].copy(),
+        bands=np.array([quantiles(values, LEVELS) for values in (*series, changes)]),
         # Para 51: d is also pooled over all years and replicates.
-        "statistic_names": [*chunk["statistic_names"].tolist(), "d"],
-        "statistics": np.hstack([_spread(statistics), _spread(changes.reshape(-1, 1))]),
-        "outcome_names": chunk["outcome_names"].tolist(),
-        "chances": probability(outcomes, trial.futures),
-        "risks": [(depletion >= s.goals.target).mean(0), (depletion < s.goals.limit).mean(0)],
+        statistic_names=[*chunk.statistics, "d"],
+        statistics=np.hstack([_spread(np.vstack(statistics)), _spread(changes.reshape(-1, 1))]),
+        outcome_names=list(chunk.outcomes),
+        probabilities=np.array(probability(np.vstack(outcomes), trial.futures)),
+        risks=np.array([depletion >= s.goals.target, depletion < s.goals.limit]).mean(axis=1),
         # An estimate from no matches is infinite, so there is no interpolating.
-        "gene_tags": [quantiles(gene_tags, LEVELS, "nearest")],
-        "events": events,
-        "replicates_with": replicates_with,
-    }
+        gene_tags=quantiles(np.vstack(gene_tags), LEVELS, "nearest")[None],
+        occurrences=occurrences,
+        replicates_with=replicates_with,
+    )
 
 
 def _spread(values: np.ndarray) -> np.ndarray:
@@ -132,7 +161,7 @@ def _spread(values: np.ndarray) -> np.ndarray:
     return np.vstack([quantiles(values, (0.5, 0.1, 0.9)), mean, defined])
 
 
-def _origins(design: Design, kept: int) -> dict[str, Any]:
+def _origins(design: Design, kept: int) -> xr.Dataset:
     """Each stored replicate's posterior draw (-1 for a case at a mode) and scenario."""
     draws, worlds = [], []
     for trial in design.trials:
@@ -140,7 +169,9 @@ def _origins(design: Design, kept: int) -> dict[str, Any]:
         draws.append([-1 if design.settings.tier <= 3 else trial.draws[h] for h in histories])
         worlds.append([trial.worlds[h].name for h in histories])
     dims = ("scenario", "replicate")
-    return {"draw": (dims, np.array(draws, int)), "drawn_scenario": (dims, np.array(worlds, str))}
+    return xr.Dataset(
+        {"draw": (dims, np.array(draws, int)), "drawn_scenario": (dims, np.array(worlds, str))}
+    )
 
 
 def _past(design: Design) -> xr.Dataset:
@@ -151,7 +182,7 @@ def _past(design: Design) -> xr.Dataset:
     for row, trial in enumerate(design.trials):
         bands.append(quantiles(np.array([x.depletion[-span:] for x in trial.starts]), LEVELS))
         for series, name in zip(real[:, row], ("catch", "cpue"), strict=True):
-            rows = trial.worlds[0].programme.real[name]
+            rows = trial.worlds[0].plan.real[name]
             rows = rows[rows[:, 0] >= years[0]]
             series[rows[:, 0].astype(int) - years[0]] = rows[:, 1]
     return xr.Dataset(

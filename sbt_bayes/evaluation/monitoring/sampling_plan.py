@@ -1,4 +1,4 @@
-"""The monitoring programme: what will be sampled, and in which year each result is known."""
+"""The sampling plan: what will be sampled, and in which year each result is known."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from sbt_bayes.core.arrays import Floats, Ints
-from sbt_bayes.evaluation.observed import real_ages, real_tables
+from sbt_bayes.evaluation.monitoring.observed import real_ages, real_tables
 from sbt_bayes.evaluation.settings import Sampling
 from sbt_bayes.procedures.monitoring import COLUMNS, year_known
 from sbt_bayes.stock.fleets import FISHERIES
@@ -30,7 +30,7 @@ class Comparisons:
 
 
 @dataclass(frozen=True)
-class Programme:
+class SamplingPlan:
     """The real data, and the design of the simulated data that follow them.
 
     Genetic samples that were not yet due when the fit's data ended are simulated too.
@@ -48,10 +48,10 @@ class Programme:
     composition_sizes: Floats
 
 
-def plan_programme(
+def plan_sampling(
     inputs: xr.DataTree, sampling: Sampling, first: int, years: int, ages: int, kinds: set[str]
-) -> Programme:
-    """The programme of a projection that starts in ``first`` and needs these kinds of data."""
+) -> SamplingPlan:
+    """The plan of a projection that starts in ``first`` and needs these kinds of data."""
     lags, last = sampling.lags, first + years - 1
     kin = "close_kin" in kinds
     aged = real_ages(inputs, ages) if "ages" in kinds else np.empty((0, 2 + ages))
@@ -90,7 +90,7 @@ def plan_programme(
     recent = real["ages"][real["ages"][:, 0] >= first - _SAMPLE_SIZE_YEARS]
     usual = pd.Series(recent[:, 2:].sum(axis=1)).groupby(recent[:, 1].astype(int)).mean()
     given: dict[str, int] = {str(name): n for name, n in sampling.composition_sizes.items()}
-    return Programme(
+    return SamplingPlan(
         sampling=sampling,
         real=real,
         origin=origin,

@@ -10,9 +10,9 @@ import xarray as xr
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.evaluation.population import stock_measures
+from sbt_bayes.evaluation.operating_model.population import stock_measures
+from sbt_bayes.evaluation.performance.statistics import REPORTED_YEARS
 from sbt_bayes.evaluation.settings import ProjectSettings
-from sbt_bayes.evaluation.statistics import REPORTED_YEARS
 from sbt_bayes.stock.equilibrium import maximum_sustainable_yield
 from sbt_bayes.stock.fleets import FISHERIES, SEASON
 from sbt_bayes.stock.growth import maturity_at_length
@@ -159,7 +159,7 @@ def _year_classes(common: xr.Dataset, settings: ProjectSettings) -> slice | None
     return slice(first - years[0], last - years[0] + 1)
 
 
-def _start(draw: Mapping[str, Any], shared: _Shared, settings: ProjectSettings) -> Start:
+def _start(draw: Mapping[str, Floats], shared: _Shared, settings: ProjectSettings) -> Start:
     mortality, fecundity, numbers = draw["M"], draw["fecundity"], draw["numbers"]
     immature = shared.stock_weight * immature_share(shared.immature, fecundity)
     unfished = stock_measures(draw["initial_numbers"][None], fecundity[:1], immature[:1], mortality)
@@ -169,7 +169,7 @@ def _start(draw: Mapping[str, Any], shared: _Shared, settings: ProjectSettings) 
         if shared.years[0] <= year <= shared.years[-1]:
             reported_ratios[:, column] = ratios[:, year - shared.years[0]]
 
-    variation = {"model": (draw["sigma_R"], draw["rho"])}
+    variation = {"model": (float(draw["sigma_R"]), float(draw["rho"]))}
     if shared.year_classes:
         variation["estimate"] = recruitment_variation(draw["deviation"][shared.year_classes])
     sigma_R, rho = (

@@ -36,7 +36,7 @@ def statistics(projection: xr.DataTree) -> pd.DataFrame:
 
 
 def probabilities(projection: xr.DataTree) -> pd.DataFrame:
-    """The chance of each outcome, with its Monte Carlo standard error."""
+    """The probability of each outcome, with its Monte Carlo standard error."""
     return _long(projection, "probabilities", "outcome")
 
 
@@ -48,8 +48,8 @@ def events(projection: xr.DataTree) -> pd.DataFrame:
 def comparison(projection: xr.DataTree) -> pd.DataFrame:
     """One row for each procedure and scenario: median catch, depletion and AAV, and the risks."""
     medians = array(projection, "statistics", "median").to_dataset("statistic")
-    chances = array(projection, "probabilities", "probability").to_dataset("outcome")
-    both = medians[["mean_catch", "aav", "final_depletion", "min_depletion"]].merge(chances)
+    outcomes = array(projection, "probabilities", "probability").to_dataset("outcome")
+    both = medians[["mean_catch", "aav", "final_depletion", "min_depletion"]].merge(outcomes)
     return both.to_dataframe(_CELL).reset_index()
 
 

@@ -7,18 +7,14 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
-from sbt_bayes.evaluation.design import Design, Trial
-from sbt_bayes.evaluation.loop import Chunk, run_chunk
-from sbt_bayes.evaluation.population import advance
-from sbt_bayes.evaluation.schedule import make_schedule
+from sbt_bayes.evaluation.closed_loop.design import Design, Trial
+from sbt_bayes.evaluation.closed_loop.loop import Chunk, ChunkResult, run_chunk
+from sbt_bayes.evaluation.closed_loop.schedule import make_schedule
+from sbt_bayes.evaluation.operating_model.population import advance
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.procedures.outside import OutsideProgram
-
-Arrays = dict[str, np.ndarray]
 
 _CHUNK, _PROGRAM_CHUNK = 100, 5
 # Only one wave of chunks is handed out at a time, which bounds the memory of tasks and results.
@@ -27,7 +23,7 @@ _WAVE = 250
 _WORTH_WORKERS = 8000
 
 
-def rehearse(design: Design, procedures: Sequence[Procedure]) -> str:
+def first_replicates(design: Design, procedures: Sequence[Procedure]) -> str:
     """Run each procedure's first replicate here, and return a hash of what happened.
 
     A fault then shows before workers start, and they find the kernels compiled. The hash tells a
@@ -46,7 +42,7 @@ def rehearse(design: Design, procedures: Sequence[Procedure]) -> str:
 
 def run_experiment(
     design: Design, procedures: Sequence[Procedure], executor: Executor, label: str = "Replicates"
-) -> Iterator[tuple[Procedure, Trial, Iterator[Arrays]]]:
+) -> Iterator[tuple[Procedure, Trial, Iterator[ChunkResult]]]:
     """Yield each procedure and trial with its chunks' results, to be used up before the next."""
     cells = [(p, trial, _parts(p, trial)) for p in procedures for trial in design.trials]
     jobs = [(p, trial, numbers) for p, trial, parts in cells for numbers in parts]
@@ -63,7 +59,7 @@ def run_experiment(
         for number, wave in enumerate(waves, 1)
     )
     for procedure, trial, parts in cells:
-        yield procedure, trial, islice(results, len(parts))
+        yield procedure, trial, map(ChunkResult.from_arrays, islice(results, len(parts)))
 
 
 def _cost(procedure: Procedure) -> int:

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,13 @@ import xarray as xr
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.limits import MAX_YEARS
-from sbt_bayes.evaluation.observed import gene_tag_notes, real_tables
+from sbt_bayes.evaluation.monitoring.observed import gene_tag_notes, real_tables
+from sbt_bayes.evaluation.performance.tables import array
 from sbt_bayes.evaluation.settings import MetaruleSettings
-from sbt_bayes.evaluation.tables import array
 from sbt_bayes.procedures.gene_tagging import petersen_estimate
 from sbt_bayes.procedures.monitoring import TABLES_OF_KIND, known_in
 from sbt_bayes.procedures.settings import Lags
 
-COLUMNS = ["check", "year", "observed", "lower", "median", "upper", "status", "risk"]
 TOO_HIGH, TOO_LOW = "TAC too high", "TAC too low"
 GUIDELINES = {
     TOO_HIGH: "Where the risk is that the TAC is too high, the guidelines treat the procedure's "
@@ -32,12 +32,39 @@ _CATCH_ROUNDING = 0.5
 # CPUE is standardised afresh each year. Past this change of level, its scale is in doubt.
 _SAME_SCALE = 0.05
 _FEWEST_REPLICATES = 200
-Row = dict[str, Any]
+
+
+class Row(NamedTuple):
+    """One line of evidence."""
+
+    check: str
+    year: int
+    observed: float = np.nan
+    lower: float = np.nan
+    median: float = np.nan
+    upper: float = np.nan
+    status: str = "missing"
+    risk: str = ""
+
+
+@dataclass(frozen=True)
+class Review:
+    """The summary of the evidence: the contents of ``metarule.json``."""
+
+    procedure: str
+    scenario: str
+    year: int
+    outside: int
+    missing: int
+    guidelines: list[str]
+    simulated: bool
+    warnings: list[str]
+    notes: list[str]
 
 
 def review(
     projection: xr.DataTree, inputs: xr.DataTree, s: MetaruleSettings, depletion: Floats | None
-) -> tuple[pd.DataFrame, dict[str, Any]]:
+) -> tuple[pd.DataFrame, Review]:
     """The table of evidence and its summary. ``depletion`` is a new assessment's, by year."""
     cell = {key: _chosen(projection, key, getattr(s, key)) for key in ("procedure", "scenario")}
     bands, attrs = projection["trajectories"].to_dataset().sel(cell), projection.attrs
@@ -91,16 +118,17 @@ def review(
     )
     if depletion is not None and "depletion" not in set(table.check):
         warnings.append(f"The new assessment ends before {first}, so it was not compared.")
-    return table, {
-        **cell,
-        "year": year,
-        "outside": int(table.status.isin(["below", "above"]).sum()),
-        "missing": int((table.status == "missing").sum()),
-        "guidelines": [text for risk, text in GUIDELINES.items() if risk in set(table.risk)],
-        "simulated": bool(attrs["simulated"] or inputs.attrs.get("simulated")),
-        "warnings": warnings,
-        "notes": notes,
-    }
+    return table, Review(
+        procedure=cell["procedure"],
+        scenario=cell["scenario"],
+        year=year,
+        outside=int(table.status.isin(["below", "above"]).sum()),
+        missing=int((table.status == "missing").sum()),
+        guidelines=[text for risk, text in GUIDELINES.items() if risk in set(table.risk)],
+        simulated=bool(attrs["simulated"] or inputs.attrs.get("simulated")),
+        warnings=warnings,
+        notes=notes,
+    )
 
 
 def _chosen(projection: xr.DataTree, what: str, name: str | None) -> str:
@@ -128,8 +156,7 @@ def against_range(check: str, observed: Floats, bands: xr.DataArray) -> list[Row
             status, risk = "below", TOO_HIGH
         elif value > upper:
             status, risk = "above", TOO_LOW
-        cells = check, int(year), value, lower, median, upper, status, risk
-        rows.append(dict(zip(COLUMNS, cells, strict=True)))
+        rows.append(Row(check, int(year), value, lower, median, upper, status, risk))
     return rows
 
 
@@ -146,10 +173,8 @@ def against_tac(catch: Floats, tac: Mapping[int, float], first_year: int) -> lis
         limit = tac.get(int(year), np.nan)
         over = tonnes > limit + _CATCH_ROUNDING
         status = "untested" if np.isnan(limit) else "above" if over else "inside"
-        rows.append(
-            {"check": "catch", "year": int(year), "observed": tonnes, "upper": limit}
-            | {"status": status, "risk": TOO_HIGH if over else ""}
-        )
+        risk = TOO_HIGH if over else ""
+        rows.append(Row("catch", int(year), tonnes, upper=limit, status=status, risk=risk))
     return rows
 
 
@@ -164,7 +189,7 @@ def missing_inputs(
         "half_siblings": ("close_kin_juveniles", 1, lags.cohorts),
     }
     return [
-        {"check": check, "year": due, "status": "missing", "risk": ""}
+        Row(check, due)
         for name, (check, column, lag) in expected.items()
         if name in names
         for due in range(first_year - lag, year - lag + 1)
@@ -181,6 +206,6 @@ def cpue_ratio(new: Floats, old: xr.DataArray) -> float:
 
 def evidence(rows: list[Row]) -> pd.DataFrame:
     """The rows as one table."""
-    frame = pd.DataFrame(rows, columns=COLUMNS)
-    frame = frame.astype({"year": int} | dict.fromkeys(COLUMNS[2:6], float))
+    frame = pd.DataFrame(rows, columns=Row._fields)
+    frame = frame.astype({"year": int} | dict.fromkeys(Row._fields[2:6], float))
     return frame.sort_values(["check", "year"], ignore_index=True)

@@ -6,12 +6,12 @@ from typing import get_args
 
 import xarray as xr
 
-from sbt_bayes.evaluation import tables
-from sbt_bayes.evaluation.design import Design
-from sbt_bayes.evaluation.loop import DECISION
-from sbt_bayes.evaluation.observed import gene_tag_notes
-from sbt_bayes.evaluation.scenarios import stock_under
-from sbt_bayes.evaluation.schedule import make_schedule
+from sbt_bayes.evaluation.closed_loop.design import Design
+from sbt_bayes.evaluation.closed_loop.loop import DECISION
+from sbt_bayes.evaluation.closed_loop.schedule import make_schedule
+from sbt_bayes.evaluation.monitoring.observed import gene_tag_notes
+from sbt_bayes.evaluation.operating_model.scenarios import stock_under
+from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.evaluation.settings import Case
 from sbt_bayes.procedures.cape_town import CapeTown, cpue_scale_warnings
 from sbt_bayes.procedures.catalogue import Procedure
@@ -28,7 +28,7 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
     last = design.first_year + s.years - 1
     needed = {name for p in procedures for kind in p.data for name in TABLES_OF_KIND[kind]}
     for world in dict.fromkeys(world for trial in design.trials for world in trial.worlds):
-        model, real = design.models[world.name], world.programme.real
+        model, real = design.models[world.name], world.plan.real
         own = f"Scenario '{world.name}': " if world.scenario.fit else ""
         found += [own + warning for warning in model.warnings]
         unfitted = sorted(x for x in needed - {"ages", *model.fitted} if len(real[x]))
@@ -75,12 +75,12 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
 
 def result_warnings(projection: xr.DataTree) -> list[str]:
     """Catches that the stock could not supply, and events that procedures reported."""
-    chances, events = tables.probabilities(projection), tables.events(projection)
+    outcomes, events = tables.probabilities(projection), tables.events(projection)
     capped = [
         f"'{row.procedure}' under '{row.scenario}': in {row.probability:.1%} of replicates the "
         "stock could not supply the whole TAC in some year. They are kept, with the catch capped; "
         "see 'shortfall'."
-        for row in chances[(chances.outcome == "catch_capped") & (chances.probability > 0)]
+        for row in outcomes[(outcomes.outcome == "catch_capped") & (outcomes.probability > 0)]
         .sort_values("probability", ascending=False)
         .itertuples()
     ]

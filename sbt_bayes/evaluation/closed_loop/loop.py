@@ -4,26 +4,34 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr
 
-from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.arrays import Bools, Floats, Ints
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.evaluation.chance import Stream, generator
-from sbt_bayes.evaluation.observer import Observer
-from sbt_bayes.evaluation.population import QUANTITIES, State, advance, new_state, stock_measures
-from sbt_bayes.evaluation.scenarios import World, stock_under
-from sbt_bayes.evaluation.schedule import Schedule
+from sbt_bayes.evaluation.closed_loop.schedule import Schedule
+from sbt_bayes.evaluation.monitoring.observer import Observer
+from sbt_bayes.evaluation.operating_model.population import (
+    QUANTITIES,
+    State,
+    advance,
+    new_state,
+    stock_measures,
+)
+from sbt_bayes.evaluation.operating_model.random_numbers import Stream, generator
+from sbt_bayes.evaluation.operating_model.scenarios import World, stock_under
+from sbt_bayes.evaluation.operating_model.starts import Start, immature_share
+from sbt_bayes.evaluation.performance.statistics import outcomes, replicate_statistics
 from sbt_bayes.evaluation.settings import Goals
-from sbt_bayes.evaluation.starts import Start, immature_share
-from sbt_bayes.evaluation.statistics import outcomes, replicate_statistics
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.procedures.gene_tagging import petersen_estimate
 from sbt_bayes.procedures.monitoring import Monitoring, ProcedureError, known_in
 from sbt_bayes.stock.fleets import FISHERIES
 
 DECISION = "decision"  # counted with the events, as their denominator
+_NAMED = ("statistics", "outcomes", "events")
 
 
 class FailedDecision(InputError):
@@ -41,12 +49,38 @@ class Chunk:
     replicates: list[tuple[int, World, Start]]
 
 
+@dataclass(frozen=True)
+class ChunkResult:
+    """What happened in a chunk. Every array has the replicates along its first axis."""
+
+    series: Floats  # [replicate, quantity, year]
+    gene_tags: Floats
+    statistics: dict[str, Floats]
+    outcomes: dict[str, Bools]
+    events: dict[str, Ints]
+
+    def as_arrays(self) -> dict[str, np.ndarray]:
+        """As plain arrays, which is what workers return and checkpoints keep."""
+        arrays = {"series": self.series, "gene_tags": self.gene_tags}
+        for group in _NAMED:
+            columns = getattr(self, group)
+            arrays[group] = np.array(list(columns.values()))
+            arrays[f"{group}_names"] = np.array(list(columns), dtype=str)
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
+        """The reverse of :meth:`as_arrays`."""
+        named = (dict(zip(arrays[f"{x}_names"].tolist(), arrays[x], strict=True)) for x in _NAMED)
+        return cls(arrays["series"], arrays["gene_tags"], *named)
+
+
 def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
-    """Project a chunk. The result is plain arrays, with the replicates along the first axis."""
+    """Project a chunk. The result is a :class:`ChunkResult`, as arrays."""
 
     @cache
     def real(world: World, year: int) -> dict[str, Floats]:
-        return known_in(year, world.programme.real, world.programme.sampling.lags)
+        return known_in(year, world.plan.real, world.plan.sampling.lags)
 
     series, tags, events = [], [], []
     for number, world, start in chunk.replicates:
@@ -62,16 +96,8 @@ def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
     statistics = replicate_statistics(by_name, past, chunk.schedule, chunk.goals)
     happened = outcomes(by_name, chunk.schedule, chunk.goals)
     names = sorted(set().union(*events))
-    return {
-        "series": stacked,
-        "gene_tags": np.array(tags),
-        "statistic_names": np.array(list(statistics)),
-        "statistics": np.column_stack(list(statistics.values())),
-        "outcome_names": np.array(list(happened)),
-        "outcomes": np.column_stack(list(happened.values())),
-        "event_names": np.array(names, dtype=str),
-        "events": np.array([[counts[name] for name in names] for counts in events], dtype=int),
-    }
+    counted = {name: np.array([counts[name] for counts in events]) for name in names}
+    return ChunkResult(stacked, np.array(tags), statistics, happened, counted).as_arrays()
 
 
 class _Replicate:
@@ -85,7 +111,7 @@ class _Replicate:
         self.events: Counter[str] = Counter()
         self.fished = 0
 
-        rows = years + world.programme.sampling.lags.gene_tags
+        rows = years + world.plan.sampling.lags.gene_tags
         normal = generator(chunk.seed, Stream.YEARS, number).normal(size=(rows, 3 + len(FISHERIES)))
         cpue_sd = world.cpue_sd(start)
         catch_sd = world.implementation_sd[:, None]
@@ -94,14 +120,14 @@ class _Replicate:
             np.exp(cpue_sd * normal[:years, 1]),
             np.exp(catch_sd * normal[:years, 3:] - catch_sd**2 / 2),
         )
-        luck = chunk.seed, number
+        key = chunk.seed, number
         self.observer = Observer(
             world,
             self.stock,
             start.false_negative_factor,
             self.state,
             chunk.procedure.data,
-            luck,
+            key,
             ndtr(normal[:, 2]),
         )
 
@@ -132,7 +158,7 @@ class _Replicate:
             fleets=FISHERIES,
             _tables=tables,
             _real_rows={name: len(rows) for name, rows in real.items()},
-            _lags=self.world.programme.sampling.lags,
+            _lags=self.world.plan.sampling.lags,
         )
         try:
             decision = procedure.decide(data)
@@ -175,7 +201,7 @@ class _Replicate:
     def gene_tag_estimates(self) -> Floats:
         """By year of release, from the lag before the projection. No match gives infinity."""
         schedule = self.chunk.schedule
-        first = schedule.first_year - self.world.programme.sampling.lags.gene_tags
+        first = schedule.first_year - self.world.plan.sampling.lags.gene_tags
         estimates = np.full(schedule.first_year + schedule.years - first, np.nan)
         year, releases, sample, matches = self.observer.gene_tags(0, first + len(estimates)).T
         found = petersen_estimate(releases, sample, matches)

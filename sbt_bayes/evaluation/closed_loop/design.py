@@ -7,11 +7,11 @@ from typing import Any, get_args
 import numpy as np
 
 from sbt_bayes.core.errors import InputError, suggestion
-from sbt_bayes.evaluation.chance import choose_draws, choose_scenarios
-from sbt_bayes.evaluation.programme import plan_programme
-from sbt_bayes.evaluation.scenarios import World, make_world
+from sbt_bayes.evaluation.monitoring.sampling_plan import plan_sampling
+from sbt_bayes.evaluation.operating_model.random_numbers import choose_draws, choose_scenarios
+from sbt_bayes.evaluation.operating_model.scenarios import World, make_world
+from sbt_bayes.evaluation.operating_model.starts import OperatingModel, Start, load_starts
 from sbt_bayes.evaluation.settings import TRIALS, Case, ProjectSettings, Scenario
-from sbt_bayes.evaluation.starts import OperatingModel, Start, load_starts
 from sbt_bayes.procedures.catalogue import Procedure
 
 MIXTURE = "mixture"
@@ -84,19 +84,19 @@ def make_design(
                 f"Scenario '{name}': its fit ends in {model.first_year - 1}, and another ends in "
                 f"{first - 1}. Condition them to the same --last-year."
             )
-    programmes = {
-        model: plan_programme(model.inputs, s.sampling, first, s.years, model.ages, kinds)
+    plans = {
+        model: plan_sampling(model.inputs, s.sampling, first, s.years, model.ages, kinds)
         for model in dict.fromkeys(models.values())
     }
     worlds = {
-        name: make_world(name, scenario, models[name], programmes[models[name]], s)
+        name: make_world(name, scenario, models[name], plans[models[name]], s)
         for name, scenario in scenarios.items()
     }
     histories = _histories(s, scenarios, models)
     starts = {}
-    for model, programme in programmes.items():
+    for model, plan in plans.items():
         used = {x for pairs in histories.values() for name, x in pairs if models[name] is model}
-        starts[model] = load_starts(model, sorted(used), s, programme.origin) if used else {}
+        starts[model] = load_starts(model, sorted(used), s, plan.origin) if used else {}
     trials = [
         Trial(
             name=label,

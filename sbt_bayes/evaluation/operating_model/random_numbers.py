@@ -1,7 +1,7 @@
 """Random numbers that belong to a replicate, whatever the procedure, scenario or worker.
 
-Counts are drawn by inverting one uniform number each. So two procedures meet the same luck in
-their samples too, and a longer projection only adds numbers at the end of each stream.
+Counts are drawn by inverting one uniform number each. So two procedures share their sampling
+error too, and a longer projection only adds numbers at the end of each stream.
 """
 
 import math
@@ -39,7 +39,7 @@ def choose_draws(seed: int, available: int, count: int) -> Ints:
 
 
 def choose_scenarios(seed: int, weights: list[float], count: int) -> Ints:
-    """A scenario for each historical replicate of tier 5, with chances set by the weights."""
+    """A scenario for each historical replicate of tier 5, with probabilities set by the weights."""
     edges = np.cumsum(weights)[:-1] / np.sum(weights)
     return np.searchsorted(edges, generator(seed, Stream.SCENARIOS).random(count), side="right")
 
@@ -70,8 +70,8 @@ def binomial(size: Floats, p: Floats, uniform: Floats, noisy: bool) -> Floats:
     """Binomial counts, or their expected values. A probability above 1 counts as 1."""
     counts = np.empty(len(size))
     for i in range(len(size)):
-        chance = min(p[i], 1.0)
-        counts[i] = _binomial_quantile(size[i], chance, uniform[i]) if noisy else size[i] * chance
+        capped = min(p[i], 1.0)
+        counts[i] = _binomial_quantile(size[i], capped, uniform[i]) if noisy else size[i] * capped
     return counts
 
 

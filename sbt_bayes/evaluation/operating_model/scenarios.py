@@ -8,11 +8,11 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.evaluation.observed import slicing_edges
-from sbt_bayes.evaluation.population import Future, Stock
-from sbt_bayes.evaluation.programme import Programme
+from sbt_bayes.evaluation.monitoring.observed import slicing_edges
+from sbt_bayes.evaluation.monitoring.sampling_plan import SamplingPlan
+from sbt_bayes.evaluation.operating_model.population import Future, Stock
+from sbt_bayes.evaluation.operating_model.starts import OperatingModel, Start
 from sbt_bayes.evaluation.settings import ProjectSettings, Scenario
-from sbt_bayes.evaluation.starts import OperatingModel, Start
 from sbt_bayes.stock.fleets import FISHERIES, SEASON
 from sbt_bayes.stock.growth import fishery_weights, length_at_age_key, reproductive_output
 
@@ -33,7 +33,7 @@ class World:
     observation_error: bool
     process_error: bool
     future: Future
-    programme: Programme
+    plan: SamplingPlan
     shares: Floats
     unreported: Floats  # [epoch, fishery]; NaN where each draw keeps its own
     implementation_sd: Floats  # by year
@@ -51,12 +51,12 @@ class World:
 
 
 def make_world(
-    name: str, scenario: Scenario, model: OperatingModel, programme: Programme, s: ProjectSettings
+    name: str, scenario: Scenario, model: OperatingModel, plan: SamplingPlan, s: ProjectSettings
 ) -> World:
     """The future of a fit under a scenario."""
     first, common = model.first_year, model.common
     change = first if scenario.from_year is None else scenario.from_year
-    _check_years(name, scenario, first, change, programme)
+    _check_years(name, scenario, first, change, plan)
     since = np.arange(first, first + s.years + 1) - change
     later = since >= 0
 
@@ -88,13 +88,11 @@ def make_world(
         observation_error=s.tier >= 2,
         process_error=s.tier >= 3,
         future=future,
-        programme=programme,
+        plan=plan,
         shares=fixed_shares(model, s),
         unreported=np.array([usual, _by_fishery(scenario.unreported, usual)]),
         implementation_sd=later[:-1] * scenario.implementation_sd * (s.tier >= 3),
-        release_years=np.setdiff1d(
-            programme.release_years, np.array(scenario.lost_gene_tag_years, int)
-        ),
+        release_years=np.setdiff1d(plan.release_years, np.array(scenario.lost_gene_tag_years, int)),
         fecundity_change=phi_change if tro else stock_weight / stock_weight[0],
         phi_change=phi_change,
         immature=model.immature(mean),
@@ -161,7 +159,9 @@ def _age_reading(mean: Floats, sd: Floats) -> Floats:
     return reading
 
 
-def _check_years(name: str, scenario: Scenario, first: int, change: int, plan: Programme) -> None:
+def _check_years(
+    name: str, scenario: Scenario, first: int, change: int, plan: SamplingPlan
+) -> None:
     if change < first:
         raise InputError(
             f"Scenario '{name}': from_year is {change}, inside the fit. Give {first} or later."

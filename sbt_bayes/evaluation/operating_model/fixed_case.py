@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from sbt_bayes.core.arrays import Floats
-from sbt_bayes.evaluation.starts import OperatingModel
+from sbt_bayes.evaluation.operating_model.starts import OperatingModel
 from sbt_bayes.stock import dynamics, growth, kin
 from sbt_bayes.stock.fleets import FISHERIES, FLEETS, SEASON
 from sbt_bayes.stock.mortality import natural_mortality

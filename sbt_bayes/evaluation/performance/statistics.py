@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sbt_bayes.core.arrays import Bools, Floats
-from sbt_bayes.evaluation.schedule import Schedule
+from sbt_bayes.evaluation.closed_loop.schedule import Schedule
 from sbt_bayes.evaluation.settings import Goals
 
 REPORTED_YEARS = (1980, 2020)
@@ -79,16 +79,18 @@ def replicate_statistics(
 def outcomes(series: Mapping[str, Floats], schedule: Schedule, goals: Goals) -> dict[str, Bools]:
     """What did or did not happen in each replicate."""
     depletion = series["depletion"]
-    found: dict[str, Any] = {}
+    found: dict[str, np.ndarray] = {}
     ahead = goals.year - schedule.first_year
     if 0 <= ahead <= schedule.years:
         found["target_in_year"] = depletion[:, ahead] >= goals.target
-        found["target_by_year"] = (depletion[:, : ahead + 1] >= goals.target).any(axis=1)
-    found["below_limit"] = (depletion[:, :-1] < goals.limit).any(axis=1)
+        found["target_by_year"] = np.asarray(
+            (depletion[:, : ahead + 1] >= goals.target).any(axis=1)
+        )
+    found["below_limit"] = np.asarray((depletion[:, :-1] < goals.limit).any(axis=1))
     effects = np.array(schedule.decisions, dtype=int) + schedule.lag - schedule.first_year
     before = np.full((len(depletion), 1), schedule.agreed[effects[0] if len(effects) else 0])
     found["rise_then_cut"] = rise_then_cut(np.hstack([before, series["tac"][:, effects]]))
-    found["catch_capped"] = (series["shortfall"][:, :-1] > 0).any(axis=1)
+    found["catch_capped"] = np.asarray((series["shortfall"][:, :-1] > 0).any(axis=1))
     return found
 
 

@@ -1,8 +1,7 @@
 """One decision of the Cape Town Procedure on real data, with all that a reviewer needs."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,17 +9,55 @@ import xarray as xr
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.evaluation.observed import assumed_output, gene_tag_notes, real_tables
+from sbt_bayes.evaluation.monitoring.observed import assumed_output, gene_tag_notes, real_tables
 from sbt_bayes.procedures.adult_model import AdultFit
-from sbt_bayes.procedures.cape_town import CapeTown, Terms, cpue_scale, cpue_scale_warnings
+from sbt_bayes.procedures.cape_town import CapeTown, Signals, Terms, cpue_scale, cpue_scale_warnings
 from sbt_bayes.procedures.monitoring import Monitoring, ProcedureError, known_in
 from sbt_bayes.procedures.settings import CapeTownSettings
 from sbt_bayes.stock.fleets import FISHERIES
 
 
+@dataclass(frozen=True)
+class InputChecks:
+    """What a reviewer needs to judge the inputs of a decision."""
+
+    cpue_scale: float
+    cpue_rescaled: bool
+    cpue_thresholds: list[float]
+    gene_tag_thresholds: list[float]
+    tro_rebuilt: float
+    refit_converged: bool
+    refit_gradient: float
+    parent_offspring_pairs_fitted: float
+    half_siblings_pairs_fitted: float
+    parent_offspring_pairs_set_aside: float
+    half_siblings_pairs_set_aside: float
+    simulated: bool
+
+
+@dataclass(frozen=True)
+class TacAdvice:
+    """A decision, its terms, and the three series that it read."""
+
+    year: int
+    terms: Terms
+    signals: Signals
+    checks: InputChecks
+    warnings: list[str]
+    notes: list[str]
+    series: dict[str, pd.DataFrame]
+
+    def flat(self) -> pd.Series:
+        """The contents of ``tac.json``."""
+        causes = {f"change_from_{name}": x for name, x in contributions(self.terms).items()}
+        numbers = asdict(self.terms) | causes | asdict(self.signals) | asdict(self.checks)
+        said = {"warnings": self.warnings, "notes": self.notes}
+        return pd.Series({"year": self.year, **numbers, **said}, name="tac")
+
+
 def cape_town_advice(
     inputs: xr.DataTree, year: int, current_tac: float, s: CapeTownSettings
-) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+) -> TacAdvice:
     """Every term of the decision, and the three series that it read."""
     real = real_tables(inputs)
     known = known_in(year, real, s.lags)
@@ -54,25 +91,23 @@ def cape_town_advice(
         *gene_tag_notes(inputs),
         *inputs.attrs.get("notices", "").splitlines(),
     ]
-    summary = {
-        "year": year,
-        **asdict(terms),
-        **{f"change_from_{name}": x for name, x in contributions(terms).items()},
-        **asdict(signals),
-        "cpue_scale": scale,
-        "cpue_rescaled": s.rescale_cpue,
-        "cpue_thresholds": [s.i_low, s.i_high],
-        "gene_tag_thresholds": [s.n_low, s.n_high],
-        "tro_rebuilt": s.gamma * signals.tro_reference,
-        "refit_converged": fit.converged,
-        "refit_gradient": fit.gradient,
-        **{f"{name}_pairs_fitted": pairs for name, pairs in fitted.items()},
-        **{f"{name}_pairs_set_aside": pairs for name, pairs in aside.items()},
-        "simulated": bool(inputs.attrs.get("simulated")),
-        "warnings": cpue_scale_warnings(known["cpue"], s) + _gaps(known, year, fit, s),
-        "notes": notes,
-    }
-    return summary, {"cpue": cpue, "gene_tags": tags, "adult_model": adults}
+    checks = InputChecks(
+        cpue_scale=scale,
+        cpue_rescaled=s.rescale_cpue,
+        cpue_thresholds=[s.i_low, s.i_high],
+        gene_tag_thresholds=[s.n_low, s.n_high],
+        tro_rebuilt=s.gamma * signals.tro_reference,
+        refit_converged=fit.converged,
+        refit_gradient=fit.gradient,
+        parent_offspring_pairs_fitted=fit.parent_offspring_pairs,
+        half_siblings_pairs_fitted=fit.half_sibling_pairs,
+        parent_offspring_pairs_set_aside=aside["parent_offspring"],
+        half_siblings_pairs_set_aside=aside["half_siblings"],
+        simulated=bool(inputs.attrs.get("simulated")),
+    )
+    warnings = cpue_scale_warnings(known["cpue"], s) + _gaps(known, year, fit, s)
+    series = {"cpue": cpue, "gene_tags": tags, "adult_model": adults}
+    return TacAdvice(year, terms, signals, checks, warnings, notes, series)
 
 
 def contributions(terms: Terms) -> dict[str, float]:

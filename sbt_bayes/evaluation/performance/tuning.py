@@ -12,11 +12,11 @@ from scipy.optimize import brentq
 
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
-from sbt_bayes.evaluation.design import Design
-from sbt_bayes.evaluation.experiment import run_experiment
-from sbt_bayes.evaluation.loop import DECISION
+from sbt_bayes.evaluation.closed_loop.design import Design
+from sbt_bayes.evaluation.closed_loop.experiment import run_experiment
+from sbt_bayes.evaluation.closed_loop.loop import DECISION
+from sbt_bayes.evaluation.performance.statistics import probability
 from sbt_bayes.evaluation.settings import TuneSettings
-from sbt_bayes.evaluation.statistics import probability
 from sbt_bayes.procedures.catalogue import Procedure
 
 # Values tried across the range, in case the chance does not rise or fall all the way.
@@ -62,15 +62,15 @@ def attempt(design: Design, procedure: Procedure, value: float, executor: Execut
     goals, columns = design.settings.goals, []
     capped = eventful = 0
     for chunk in results:
-        capped += int(chunk["outcomes"][:, chunk["outcome_names"] == "catch_capped"].sum())
-        eventful += int(chunk["events"][:, chunk["event_names"] != DECISION].any(axis=1).sum())
-        names = chunk["statistic_names"].tolist()
-        wanted = [names.index(name) for name in (f"depletion_{goals.year}", "mean_catch")]
-        columns.append(chunk["statistics"][:, wanted])
+        capped += int(chunk.outcomes["catch_capped"].sum())
+        reported = [counts for name, counts in chunk.events.items() if name != DECISION]
+        eventful += int(np.any(reported, axis=0).sum())
+        wanted = (f"depletion_{goals.year}", "mean_catch")
+        columns.append(np.column_stack([chunk.statistics[name] for name in wanted]))
     values = np.concatenate(columns)
-    chance, error = probability(values[:, 0] >= goals.target, trial.futures)
+    share, error = probability(values[:, 0] >= goals.target, trial.futures)
     depletion, catch = np.median(values, axis=0).tolist()
-    return Attempt(value, float(chance), float(error), depletion, catch, capped, eventful)
+    return Attempt(value, float(share), float(error), depletion, catch, capped, eventful)
 
 
 def attempt_warnings(result: Attempt) -> list[str]:
@@ -114,14 +114,14 @@ def is_near(result: Attempt, wanted: float, tolerance: float) -> bool:
 
 def why_missed(parameter: str, attempts: list[Attempt], wanted: float) -> str:
     """Why no attempt met the goal, and what to try."""
-    chances, values = [x.probability for x in attempts], [x.value for x in attempts]
-    if min(chances) < wanted < max(chances):
+    found, values = [x.probability for x in attempts], [x.value for x in attempts]
+    if min(found) < wanted < max(found):
         return (
             f"The goal is out of reach: the chance jumps past {wanted:.1%} as {parameter} "
             "changes. Raise tune.tolerance, or tune another parameter."
         )
     return (
         f"The goal is out of reach: with {parameter} from {min(values):g} to {max(values):g}, the "
-        f"chance lies between {min(chances):.1%} and {max(chances):.1%}, and {wanted:.1%} is "
+        f"chance lies between {min(found):.1%} and {max(found):.1%}, and {wanted:.1%} is "
         "wanted. Widen the range, tune another parameter, or change the goal."
     )

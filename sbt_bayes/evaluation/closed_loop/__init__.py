@@ -1,0 +1,1 @@
+"""Procedures run against the operating model, replicate by replicate."""

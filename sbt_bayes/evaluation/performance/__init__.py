@@ -1,0 +1,1 @@
+"""What the replicates show: statistics, tables, warnings and tuning."""
