@@ -7,7 +7,6 @@ from hypothesis import settings
 
 import sbt_bayes
 from sbt_bayes.cli.app import main
-from sbt_bayes.core.resources import data_path
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -43,16 +42,33 @@ def command(capsys):
 
 
 @pytest.fixture(scope="session")
-def example_data():
-    """The simulated example's data folder."""
-    return data_path("example", "data")
+def example_toml():
+    """The end of a ``[condition]`` table for a small stock under the default model."""
+    return """sigma_tags = 0.5
+[condition.selectivity]
+LL1.change_years = [1965, 1985, 2005]
+LL2.change_years = []
+LL3.change_years = []
+Indonesia.change_years = []
+Australia.change_years = [1965, 1985, 2005]
+CPUE.change_years = []
+"""
 
 
 @pytest.fixture(scope="session")
-def example_settings():
-    """Settings that suit the example, with few draws."""
-    study = tomllib.loads(data_path("example", "study.toml").read_text(encoding="utf-8"))
-    return {"condition": study["condition"] | {"sampler": {"chains": 2, "draws": 150}}}
+def example_settings(example_toml):
+    """Those settings, with few draws."""
+    return tomllib.loads("[condition]\nsampler = { chains = 2, draws = 150 }\n" + example_toml)
+
+
+@pytest.fixture(scope="session")
+def example_data(example_settings, tmp_path_factory):
+    """A data folder that is simulated under those settings."""
+    folder = tmp_path_factory.mktemp("example") / "data"
+    sbt_bayes.simulate(out=folder, config=example_settings, seed=1)
+    (folder / "simulate.record.json").unlink()
+    (folder / "SIMULATED.txt").write_text("Simulated for the tests.", encoding="ascii")
+    return folder
 
 
 @pytest.fixture(scope="session")

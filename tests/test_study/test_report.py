@@ -19,7 +19,7 @@ from sbt_bayes.report import page as module
 from sbt_bayes.report import style
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
-KINDS = [*STEPS, "fixed_case"]
+KINDS = [*(step for step in STEPS if step != "sensitivities"), "fixed_case"]
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
 

@@ -13,6 +13,7 @@ import pytest
 import sbt_bayes
 from sbt_bayes import InputError
 from sbt_bayes.api import study as module
+from sbt_bayes.core.resources import data_path
 from sbt_bayes.io.example import check_label
 from sbt_bayes.io.results import input_hashes, write_result
 
@@ -122,7 +123,7 @@ def test_all_faults_are_listed_and_nothing_runs(study, command):
 
 def test_a_result_of_a_later_format_is_not_replaced(study, calls):
     ran(study, steps=["cpue"])
-    edit(study.parent / "results/cpue/cpue.record.json", '_version": 1', '_version": 2')
+    edit(study.parent / "results/cpue/cpue.record.json", '_version": 2', '_version": 3')
     with pytest.raises(InputError, match="later format"):
         ran(study, steps=["cpue"])
 
@@ -144,7 +145,7 @@ def test_labels_follow_the_files(study):
     (data / "SIMULATED.txt").write_bytes(b"The example, with more catch.")
     assert check_label(data) == []
     (data / "SIMULATED.txt").unlink()
-    with pytest.raises(InputError, match=r"still holds the simulated example's .*tags\.csv"):
+    with pytest.raises(InputError, match=r"still holds the simulated example's .*tag_releases\.csv"):
         check_label(data)
 
 
@@ -160,11 +161,11 @@ def test_the_example_does_not_leak_into_a_real_study(study, calls):
     assert "still the simulated example's: cpue.overcatch." in warning
 
 
-def test_the_demo_is_the_examples_main_chain(tmp_path, calls, command, example_data):
+def test_the_demo_is_the_examples_main_chain(tmp_path, calls, command):
     status, printed = command("demo", "--out", tmp_path, "--seed", 3)
     assert (status, "report.html" in printed) == (0, True)
     assert list(calls) == ["cpue", "condition", "project", "report"]
-    assert calls["condition"][0] == (example_data,)
+    assert calls["condition"][0] == (data_path("example", "data"),)
     assert (calls["condition"][1]["seed"], calls["report"][1]) == (3, [])
 
 

@@ -1,0 +1,92 @@
+"""The linker, the mode and the sampler, on PyMC models that have no fish in them."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from sbt_bayes.core.executor import Executor
+from sbt_bayes.inference import graph, runtime
+from sbt_bayes.inference.mode import find_mode, hessian
+from sbt_bayes.inference.sampler import Sampler, pilot_whitening, sample
+from sbt_bayes.inference.whitening import Geometry
+
+pm, pt = graph.pm, graph.pt
+NAME = "調査'); import os #"
+
+
+@pytest.fixture(scope="module")
+def notices():
+    said = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(runtime, "notice", said.append)
+        yield said
+
+
+def test_operations_that_the_linker_lacks_are_compiled_by_pytensor(notices):
+    group, y = np.array([0, 2, 2, 1]), np.array([0.3, -1.0, 2.5, 0.1])
+    covariance, counts = np.eye(3) + 0.4, np.array([[3, 1, 6], [0, 8, 2]])
+    with pm.Model() as model:
+        mean = pm.Normal(NAME, 0, 2, shape=3)
+        scale = pm.Flat("scale")
+        data = graph.shared(y, NAME + " data")
+        pm.StudentT("t", nu=4, mu=mean[group], sigma=pt.exp(scale), observed=data)
+        pm.MvNormal("mv", mu=mean, cov=covariance, observed=y[:3])
+        pm.NegativeBinomial("nb", mu=pt.exp(mean[group]), alpha=3, observed=[0, 4, 2, 9])
+        pm.Potential("beta", pm.logp(pm.Beta.dist(3, 2), pt.sigmoid(scale)))
+        pm.DirichletMultinomial("dm", n=10, a=pt.exp(mean), observed=counts)
+
+    def by_scipy(x):
+        mean, scale = x[:3], x[3]
+        return (
+            stats.norm.logpdf(mean, 0, 2).sum()
+            + stats.t.logpdf(y, 4, mean[group], np.exp(scale)).sum()
+            + stats.multivariate_normal.logpdf(y[:3], mean, covariance)
+            + stats.nbinom.logpmf([0, 4, 2, 9], 3, 3 / (3 + np.exp(mean[group]))).sum()
+            + stats.beta.logpdf(1 / (1 + np.exp(-scale)), 3, 2)
+            + stats.dirichlet_multinomial.logpmf(counts, np.exp(mean), 10).sum()
+        )
+
+    compiled, x = graph.compile_model(model), np.array([0.2, -0.4, 0.9, 0.3])
+    slopes = [(by_scipy(x + step) - by_scipy(x - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
+    for as_machine_code in (False, True):
+        value, gradient = compiled.density(as_machine_code)(x)
+        assert value == pytest.approx(by_scipy(x), rel=1e-10)
+        np.testing.assert_allclose(gradient, slopes, rtol=1e-6)
+    assert not compiled.program.in_python and not any("Python" in line for line in notices)
+    assert "import os" not in compiled.program.evaluate
+
+
+class Doubled(graph.pytensor.graph.Op):
+    """An operation that only Python can run."""
+
+    __props__ = ()
+    itypes = otypes = (pt.dscalar,)
+
+    def perform(self, node, inputs, outputs):
+        outputs[0][0] = np.asarray(2 * inputs[0])
+
+    def grad(self, inputs, gradients):
+        return [2 * gradients[0]]
+
+
+def test_an_operation_with_no_compiled_form_is_named():
+    with pm.Model() as model:
+        pm.Normal("y", Doubled()(pm.Flat("x")), 1, observed=3.0)
+    compiled = graph.compile_model(model)
+    assert compiled.program.in_python == ("Doubled",)
+    value, gradient = compiled.density(compiled=False)(np.array([1.0]))
+    assert (value, gradient[0]) == pytest.approx((stats.norm.logpdf(1), 2))
+
+
+def test_a_posterior_that_is_known_exactly():
+    with pm.Model() as model:
+        pm.Binomial("heads", 20, pm.Beta("p", 2, 3), observed=14)
+        pm.Poisson("calls", pm.Gamma("rate", 3, 1), observed=[4, 6])
+    compiled, executor = graph.compile_model(model), Executor(1)
+    density, settings = compiled.density(), Sampler(chains=2, draws=1500)
+    mode = find_mode(density, graph.initial_vector(model)).x
+    shape = Geometry.of(compiled.layout), mode, hessian(density, mode)
+    whitening = pilot_whitening(compiled, *shape, settings, 1, executor)
+    drawn = compiled.values(sample(compiled, whitening, settings, 1, executor).x)
+    for name, exact in ("p", stats.beta(16, 9)), ("rate", stats.gamma(13, scale=1 / 3)):
+        assert stats.kstest(drawn[name].ravel(), exact.cdf).statistic < 0.04
