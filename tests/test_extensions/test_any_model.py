@@ -50,7 +50,8 @@ def test_operations_that_the_linker_lacks_are_compiled_by_pytensor(notices):
     slopes = [(by_scipy(x + step) - by_scipy(x - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
     for as_machine_code in (False, True):
         value, gradient = compiled.density(as_machine_code)(x)
-        assert value == pytest.approx(by_scipy(x), rel=1e-10)
+        # PyMC takes the logarithms of small whole numbers in single precision.
+        assert value == pytest.approx(by_scipy(x), abs=1e-7)
         np.testing.assert_allclose(gradient, slopes, rtol=1e-6)
     assert not compiled.program.in_python and not any("Python" in line for line in notices)
     assert "import os" not in compiled.program.evaluate

@@ -59,7 +59,9 @@ class Larvae(DataKind):
         return LogNormal(rows.observed, stock.parameter("log_q_larvae") + log_tro, 0.3)
 
     def simulate(self, truth):
-        index = 1e-5 * truth.stock.tro.values * truth.random.lognormal(0, 0.3, len(truth.stock.years))
+        index = (
+            1e-5 * truth.stock.tro.values * truth.random.lognormal(0, 0.3, len(truth.stock.years))
+        )
         return {"larvae": pd.DataFrame({"Year": truth.stock.years, "Index": index})}
 
 
@@ -121,6 +123,8 @@ def does_nothing(stock):
     ],
 )
 def test_refusals(extension, words, example_data, example_settings, tmp_path):
-    with pytest.raises(sbt_bayes.InputError, match=f"(?s)Extension '{extension.__name__}'.*{words}"):
+    with pytest.raises(
+        sbt_bayes.InputError, match=f"(?s)Extension '{extension.__name__}'.*{words}"
+    ):
         sbt_bayes.condition(example_data, config=example_settings, extend=[extension], out=tmp_path)
     assert not list(tmp_path.iterdir())

@@ -145,7 +145,9 @@ def test_labels_follow_the_files(study):
     (data / "SIMULATED.txt").write_bytes(b"The example, with more catch.")
     assert check_label(data) == []
     (data / "SIMULATED.txt").unlink()
-    with pytest.raises(InputError, match=r"still holds the simulated example's .*tag_releases\.csv"):
+    with pytest.raises(
+        InputError, match=r"still holds the simulated example's .*tag_releases\.csv"
+    ):
         check_label(data)
 
 
