@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 # Editors and type checkers see the signatures here. A test holds the three lists equal.
 if TYPE_CHECKING:
+    from sbt_bayes.api.check import check
     from sbt_bayes.api.compare import compare
     from sbt_bayes.api.condition import build_model, condition
     from sbt_bayes.api.cpue import standardise_cpue
@@ -56,6 +57,7 @@ _HOMES = {
     "refpoints": "api.refpoints",
     "forecast": "api.forecast",
     "write_report": "api.report",
+    "check": "api.check",
     "init": "api.study",
     "run": "api.study",
     "demo": "api.demo",
@@ -64,6 +66,7 @@ _HOMES = {
 __all__ = [
     "InputError",
     "build_model",
+    "check",
     "compare",
     "condition",
     "demo",

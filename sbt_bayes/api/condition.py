@@ -14,6 +14,7 @@ from sbt_bayes.api.resuming import resumable
 from sbt_bayes.conditioning.diagnostics.verdicts import diagnostics_of
 from sbt_bayes.conditioning.fit import fit_model
 from sbt_bayes.conditioning.results.summary import assessment_table, status_table
+from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
@@ -106,17 +107,6 @@ def build_model(
     return extensions.model.for_pymc(inputs, settings)
 
 
-def check_inputs(data: PathLike, config: Config = None) -> list[str]:
-    """Read and check a data folder against the settings, and fit nothing.
-
-    Returns the hashes of any extensions' code, and of all that they read.
-    """
-    extensions = load_extensions(config, None)
-    settings, inputs, _ = read_inputs(data, config, None, extensions.kinds)
-    extended = extensions.prepare(inputs, settings).extended
-    return [*extended.record.code_hashes, extended.record.graph_hash] if extended else []
-
-
 def write_fit(
     fit: xr.DataTree,
     out: Path,
@@ -127,7 +117,12 @@ def write_fit(
 ) -> None:
     """Write the result of ``condition`` or ``grid``."""
     with write_result(
-        out, kind, settings=settings, seed=fit.attrs["seed"], inputs=inputs
+        out,
+        kind,
+        settings=settings,
+        seed=fit.attrs["seed"],
+        inputs=inputs,
+        account=Account.kept_in(fit.attrs),
     ) as folder:
         write_tree(fit, folder / "posterior.nc")
         write_json(diagnostics_of(fit), folder / "diagnostics.json")

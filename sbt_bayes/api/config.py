@@ -18,7 +18,7 @@ Config = PathLike | Mapping[str, Any] | None
 
 # The tables of a settings file. One file serves every command; each takes the tables it needs.
 SECTIONS = {
-    "study": "sbt_bayes.api.study:StudySettings",
+    "study": "sbt_bayes.api.steps:StudySettings",
     "read": "sbt_bayes.io.options:ReadOptions",
     "cpue": "sbt_bayes.api.cpue:CpueSettings",
     "condition": "sbt_bayes.conditioning.settings:ConditionSettings",

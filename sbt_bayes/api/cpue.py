@@ -11,14 +11,16 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from cpue import DataError, Method, Standardisation, standardise
-from cpue.account import Account
+from cpue.account import Account as Sentences
 from cpue.method import Corner
 from cpue.run import check_records
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.api.cpue_figures import saving_figures, second_process
+from sbt_bayes.core.account import Account, FileAccount
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.resources import data_path
+from sbt_bayes.io.example import is_labelled, label_warnings
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
 from sbt_bayes.io.length_samples import read_length_samples, read_sample_sizes
 from sbt_bayes.io.logbooks import (
@@ -33,7 +35,14 @@ from sbt_bayes.io.results import check_writable, open_result, write_result
 if TYPE_CHECKING:
     from sbt_bayes.report.parts import Section
 
-__all__ = ["CpueSettings", "check_inputs", "logbook_account", "standardise_cpue", "stored_section"]
+__all__ = [
+    "CpueSettings",
+    "check_inputs",
+    "check_logbooks",
+    "logbook_account",
+    "standardise_cpue",
+    "stored_section",
+]
 
 # These change which years or extra series there are, and leave the method as it was.
 _NOT_OF_THE_INDEX = {
@@ -98,7 +107,7 @@ class _Inputs:
     previous: Standardisation | None = None
     lengths: pd.DataFrame | None = None
     sample_sizes: pd.Series | None = None
-    warnings: list[str] = field(default_factory=list)
+    account: Account = field(default_factory=Account)
 
 
 def standardise_cpue(
@@ -154,8 +163,11 @@ def standardise_cpue(
         result = _standardised(inputs, settings)
         if out is not None:
             recorded = settings.model_dump(mode="json") | {"read": options.model_dump(mode="json")}
+            account = _account(inputs, result.fit["account"], result.fit["warnings"])
             with (
-                write_result(Path(out), "cpue", settings=recorded, inputs=inputs.paths) as folder,
+                write_result(
+                    Path(out), "cpue", settings=recorded, inputs=inputs.paths, account=account
+                ) as folder,
                 saving_figures(result, folder, pool) if settings.figures else nullcontext(),
             ):
                 _write_tables(result, folder)
@@ -164,10 +176,10 @@ def standardise_cpue(
 
 def check_inputs(file: PathLike, config: Config = None) -> list[Path]:
     """Read and check all that a run would read, and fit nothing. Returns the files read."""
-    return _checked(Path(file), config)[0]
+    return _checked(Path(file), config)[0].paths
 
 
-def logbook_account(file: PathLike, config: Config = None) -> Account:
+def logbook_account(file: PathLike, config: Config = None) -> Sentences:
     """Read and filter logbooks as a run would, fit nothing, and say what was taken.
 
     The result's ``sentences`` give the layout, years, units, assumptions, and rows left out with
@@ -176,6 +188,15 @@ def logbook_account(file: PathLike, config: Config = None) -> Account:
     Raises :class:`InputError` if the records cannot give an index.
     """
     return _checked(Path(file), config)[1]
+
+
+def check_logbooks(file: Path, config: Config) -> tuple[Account, list[Path]]:
+    """The account that a run would store, and the files that it would read. No fault is raised."""
+    account = Account()
+    with account.collecting():
+        inputs, said = _checked(file, config)
+        return _account(inputs, said.sentences, said.warnings), inputs.paths
+    return account, []
 
 
 def stored_section(folder: PathLike) -> "Section":
@@ -196,20 +217,27 @@ def _write_tables(result: Standardisation, folder: Path) -> None:
         (folder / f"{name}.txt").write_text(f"{text}\n", encoding="utf-8")
 
 
-def _checked(file: Path, config: Config) -> tuple[list[Path], Account]:
+def _checked(file: Path, config: Config) -> tuple[_Inputs, Sentences]:
     settings = load_settings(config, "cpue", CpueSettings)
     inputs = _read_inputs(file, settings, load_settings(config, "read", ReadOptions), config)
     with _naming(file):
         own = check_records(inputs.records, settings)
     sentences = [*_layout(file, inputs.records), *own.sentences]
-    warnings = [*own.warnings, *inputs.warnings]
+    warnings = [*own.warnings, *inputs.account.warnings]
     if inputs.historical_records:
         path, records = inputs.historical_records
         with _naming(path, historical=True):
             past = check_records(records, _historical_method(settings))
         sentences += _of_history([*_layout(path, records), *past.sentences])
         warnings += _of_history(past.warnings)
-    return inputs.paths, Account(sentences, warnings)
+    return inputs, Sentences(sentences, warnings)
+
+
+def _account(inputs: _Inputs, sentences: list[str], warnings: list[str]) -> Account:
+    logbooks = FileAccount(inputs.paths[0].name, layout="Logbooks", notes=sentences)
+    account = Account([logbooks], warnings=list(warnings))
+    account.extend(inputs.account)
+    return account
 
 
 def _read_inputs(
@@ -225,6 +253,7 @@ def _read_inputs(
 
     if settings.historical:
         inputs.historical = read_historical_series(located(settings.historical), options)
+        inputs.account.extend(Account.kept_in(inputs.historical.attrs))
     if settings.historical_records:
         path = located(settings.historical_records)
         inputs.historical_records = path, read_logbooks(path, None, options)
@@ -236,6 +265,7 @@ def _read_inputs(
         inputs.overcatch = read_overcatch(located(settings.overcatch), options)
     elif settings.overcatch:
         inputs.overcatch = read_overcatch(data_path("published", "overcatch_multipliers.csv"))
+    inputs.account.warnings += label_warnings(*inputs.paths)
     if settings.previous:
         folder = config_path(config, settings.previous)
         inputs.previous, before = _stored(folder)
@@ -243,7 +273,7 @@ def _read_inputs(
         now = settings.model_dump(mode="json", include=set(Method.model_fields) - _NOT_OF_THE_INDEX)
         before = Method().model_dump(mode="json") | before
         if changed := [name for name, value in now.items() if before[name] != value]:
-            inputs.warnings.append(
+            inputs.account.warnings.append(
                 f"The previous run had other settings ({', '.join(changed)}). The comparison "
                 "counts their effect as revised data."
             )
@@ -251,7 +281,7 @@ def _read_inputs(
 
 
 def _standardised(inputs: _Inputs, settings: CpueSettings) -> Standardisation:
-    historical, warnings, history = inputs.historical, list(inputs.warnings), []
+    historical, warnings, history = inputs.historical, list(inputs.account.warnings), []
     if inputs.historical_records:
         path, records = inputs.historical_records
         with _naming(path, historical=True):
@@ -271,9 +301,10 @@ def _standardised(inputs: _Inputs, settings: CpueSettings) -> Standardisation:
             progress=notice,
         )
     fit = result.fit
-    fit["simulated"] = any((path.parent / "SIMULATED.txt").exists() for path in inputs.paths)
+    fit["simulated"] = any(map(is_labelled, inputs.paths))
     fit["warnings"] += warnings
     fit["account"] = [*_layout(inputs.paths[0], inputs.records), *fit["account"], *history]
+    fit["notes"] += inputs.account.notices()
     if unread := inputs.records.attrs["unread"]:
         fit["notes"].append(f"Columns that were not used: {', '.join(unread)}.")
     if not settings.overcatch:

@@ -7,16 +7,21 @@ from typing import Any
 import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
+from sbt_bayes.conditioning import agreement
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.observations import built_in_kinds
 from sbt_bayes.conditioning.observations import cpue as cpue_kind
-from sbt_bayes.conditioning.observations.indices import without_blanks
+from sbt_bayes.conditioning.observations.indices import in_order
 from sbt_bayes.conditioning.observations.kind import DataKind
+from sbt_bayes.conditioning.prepare import account_of
 from sbt_bayes.conditioning.settings import ConditionSettings
 from sbt_bayes.conditioning.source import Extension, Extensions
+from sbt_bayes.core.account import Account
+from sbt_bayes.core.errors import InputError, MissingData
 from sbt_bayes.core.user_code import find_function
 from sbt_bayes.inference.libraries import import_pymc
-from sbt_bayes.io.ccsbt import read_stock_data, read_truth
+from sbt_bayes.io.ccsbt import read_stock_data, read_truth, reader_of
+from sbt_bayes.io.example import label_warnings
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.specified import read_specified
 from sbt_bayes.io.tables import find_table
@@ -45,10 +50,76 @@ def read_for(
     kinds: Sequence[DataKind[Any]] = (),
 ) -> tuple[ConditionSettings, xr.DataTree, list[Path]]:
     """:func:`read_inputs`, for settings that are already loaded."""
+    account = Account()
+    read = _read_for(settings, data, config, cpue, kinds, account)
+    account.raise_faults()
+    return read
+
+
+def check_data(
+    data: PathLike, config: Config, cpue: PathLike | None = None, **arguments: Any
+) -> tuple[Account, list[str]]:
+    """Read a data folder and check it against the settings, as a fit would. No fault is raised.
+
+    Returns the account; and the hashes of any extensions' code, and of all that they read.
+    """
+    account, settings, extensions = Account(), ConditionSettings(), Extensions()
+    with account.collecting():
+        settings = load_settings(config, "condition", ConditionSettings, **arguments)
+        extensions = load_extensions(config, None)
+    settled, inputs, problem = not account.faults, xr.DataTree(), None
+    with account.collecting():
+        settings, inputs, _ = _read_for(settings, data, config, cpue, extensions.kinds, account)
+    if settled and "catch" in inputs and "growth" in inputs:
+        try:
+            problem = extensions.prepare(inputs, settings)
+        except InputError as error:
+            # A table that is at fault is not in the inputs, so it would also be called missing.
+            if not (account.faults and isinstance(error, MissingData)):
+                account.faults += str(error).splitlines()
+    if problem and account.faults:
+        problem.warnings.clear()
+    account.extend(account_of(inputs, problem))
+    record = problem.extended.record if problem and problem.extended else None
+    return account, [*record.code_hashes, record.graph_hash] if record else []
+
+
+def check_table(path: Path, config: Config, **arguments: Any) -> Account:
+    """Check one table of a data folder alone. Under another name, it is read as a CPUE series."""
+    account = Account()
+    with account.collecting():
+        settings = load_settings(config, "condition", ConditionSettings, **arguments)
+        specs = [spec for kind in built_in_kinds() for spec in kind.tables(settings)]
+        group, reader = reader_of(path, specs) or ("cpue", read_cpue)
+        table = reader(path, options=load_settings(config, "read", ReadOptions))
+        inputs = xr.DataTree.from_dict({group.replace("*", "alone"): table})
+        # Adults' lengths become ages only with the help of other tables.
+        kinds = [k for k in built_in_kinds() if len(k.tables(settings)) == 1]
+        _assemble(inputs, settings, kinds, account)
+        account.extend(account_of(inputs))
+    account.warnings += label_warnings(path)
+    account.notes.append("To check this table against the others, give their folder.")
+    return account
+
+
+def is_data_table(path: Path) -> bool:
+    """Whether a file has the name of one of a data folder's tables."""
+    specs = [spec for kind in built_in_kinds() for spec in kind.tables(ConditionSettings())]
+    return reader_of(path, specs) is not None
+
+
+def _read_for(
+    settings: ConditionSettings,
+    data: PathLike,
+    config: Config,
+    cpue: PathLike | None,
+    kinds: Sequence[DataKind[Any]],
+    account: Account,
+) -> tuple[ConditionSettings, xr.DataTree, list[Path]]:
     named = settings.model_dump()["cpue_file"]
     index = Path(cpue) if cpue is not None else config_path(config, named) if named else None
     options, folder = load_settings(config, "read", ReadOptions), Path(data)
-    inputs = read_folder(folder, settings, options, index, kinds)
+    inputs = read_folder(folder, settings, options, index, kinds, faults=account)
     unread = [
         f"{path.name} is not fitted. To fit it, set condition.data.{kind.name} = true."
         for kind in built_in_kinds()
@@ -69,24 +140,53 @@ def read_folder(
     cpue: Path | None = None,
     own: Sequence[DataKind[Any]] = (),
     skip: Collection[str] = (),
+    faults: Account | None = None,
 ) -> xr.DataTree:
-    """A data folder. ``cpue`` replaces its index, and the groups in ``skip`` are not read."""
+    """A data folder. ``cpue`` replaces its index, and the groups in ``skip`` are not read.
+
+    Given ``faults``, they are added to it and not raised, and the groups at fault are absent.
+    """
     kinds = (*built_in_kinds(), *own)
     specs = [spec for kind in kinds for spec in kind.tables(settings)]
     unread = {
         s.group for kind in kinds if not kind.is_read(settings) for s in kind.tables(settings)
     }
     given = {cpue_kind.TABLE.group: cpue} if cpue else {}
-    inputs = read_stock_data(folder, specs, options, given, {*skip, *unread})
+    inputs, failed = read_stock_data(folder, specs, options, given, {*skip, *unread})
+    account = faults or Account()
+    account.faults += [line for lines in failed.values() for line in lines]
     for kind in kinds:
-        if kind.is_present(inputs, settings):
-            kind.assemble(inputs, settings)
+        if failed.keys() & (groups := {spec.group for spec in kind.tables(settings)}):
+            _drop(inputs, groups)
+    _assemble(inputs, settings, kinds, account)
+    if faults is None:
+        account.raise_faults()
     return inputs
+
+
+def _assemble(
+    inputs: xr.DataTree, settings: ModelSettings, kinds: Sequence[DataKind[Any]], faults: Account
+) -> None:
+    """Finish each kind's groups, and keep the warnings of where the tables disagree."""
+    warnings = agreement.doubts(inputs)
+    for kind in (kind for kind in kinds if kind.is_present(inputs, settings)):
+        try:
+            kind.assemble(inputs, settings)
+            warnings += kind.doubts(inputs, settings)
+        except InputError as fault:
+            faults.faults.append(str(fault))
+            _drop(inputs, {spec.group for spec in kind.tables(settings)})
+    Account(warnings=warnings).keep_in(inputs.attrs)
+
+
+def _drop(inputs: xr.DataTree, groups: set[str]) -> None:
+    for group in groups & set(inputs.children):
+        del inputs[group]
 
 
 def read_cpue(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
     """A table of year and CPUE, or an ``index.csv``, as the model takes it."""
-    return without_blanks(read_specified(path, cpue_kind.TABLE, options))
+    return in_order(read_specified(path, cpue_kind.TABLE, options))
 
 
 def load_extensions(config: Config, extend: Extend) -> Extensions:

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from sbt_bayes.api.config import Config, config_path, load_settings, section_model
+from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.settings import Settings
 from sbt_bayes.io.results import open_result
@@ -75,6 +76,8 @@ class Study:
     settings: StudySettings
     config: Config
     out: Path
+    account: Account = field(default_factory=Account)
+    """What the checks of its steps have read."""
 
     def path(self, name: str) -> Path:
         """One of the inputs that ``[study]`` names."""
@@ -105,15 +108,18 @@ class Step:
 
 
 def _logbooks(study: Study) -> list[Path]:
-    from sbt_bayes.api.cpue import check_inputs
+    from sbt_bayes.api.cpue import check_logbooks
 
-    return check_inputs(study.path("logbooks"), study.config)
+    account, paths = check_logbooks(study.path("logbooks"), study.config)
+    _take(study, account)
+    return paths
 
 
 def _conditioning(study: Study) -> list[Path | str]:
-    from sbt_bayes.api.condition import check_inputs
+    from sbt_bayes.api.inputs import check_data
 
-    hashes = check_inputs(study.path("data"), study.config)
+    account, hashes = check_data(study.path("data"), study.config)
+    _take(study, account)
     return [study.path("data"), *_named(study, study.table("condition").cpue_file), *hashes]
 
 
@@ -123,7 +129,7 @@ def _grid(study: Study) -> list[Path | str]:
     axes = [axis for axis in study.table("grid").axes if axis.setting == "cpue_file"]
     indices = _named(study, *(str(name) for axis in axes for name in axis.values))
     for path in indices:
-        read_cpue(path, study.table("read"))
+        _take(study, Account.kept_in(read_cpue(path, study.table("read")).attrs))
     return [*_conditioning(study), *indices]
 
 
@@ -169,10 +175,15 @@ def _review(study: Study) -> list[Path]:
 
 
 def _stock(study: Study) -> list[Path]:
-    from sbt_bayes.api.refpoints import check_inputs
+    from sbt_bayes.api.stocks import check_stock
 
-    check_inputs(study.path("stock"), study.config)
+    _take(study, check_stock(study.path("stock"), study.config, series_will_do=False))
     return [study.path("stock")]
+
+
+def _take(study: Study, account: Account) -> None:
+    study.account.extend(account)
+    account.raise_faults()
 
 
 def _catalogue(study: Study) -> Any:

@@ -13,8 +13,9 @@ from sbt_bayes.core.account import Account, FileAccount
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice, progress
 from sbt_bayes.core.settings import Settings
+from sbt_bayes.io.example import is_labelled, label_warnings
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
-from sbt_bayes.io.fra import Stated, StockFiles, holds_stock, is_simulated, read_series, read_stock
+from sbt_bayes.io.fra import Stated, StockFiles, holds_stock, read_series, read_stock
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.results import kinds_in, open_result, write_result
 from sbt_bayes.reference import agreement
@@ -58,7 +59,7 @@ def check_stock(path: PathLike, config: Config = None, *, series_will_do: bool =
     with account.collecting():
         ahead = load_settings(config, "forecast", ForecastSettings)
     read = Account()
-    try:
+    with read.collecting():
         if series_will_do and not holds_stock(source, options):
             _read_series(source, options, weights, read)
         else:
@@ -70,9 +71,6 @@ def check_stock(path: PathLike, config: Config = None, *, series_will_do: bool =
             stock = _stock_of(files, s, read)
             read.warnings += agreement.forecast_warnings(stock, ahead)
             check_years(stock, ahead)
-    except InputError as error:
-        if str(error) != "\n".join(read.faults):
-            read.faults.append(str(error))
     account.extend(read)
     return account
 
@@ -86,7 +84,7 @@ def load_stock(
     return (
         _stock_of(files, s, account),
         prepare_series(files.series, weights, files.series_source),
-        Origin(files.paths, is_simulated(path), account),
+        Origin(files.paths, is_labelled(path), account),
     )
 
 
@@ -102,12 +100,13 @@ def load_series(
         series, paths = prepare_series(files.series, weights, str(path)), files.paths
     else:
         series, paths = _read_series(path, options, weights, account), [path]
-    return series, Origin(paths, is_simulated(path), account), settings
+    return series, Origin(paths, is_labelled(path), account), settings
 
 
 def _read_series(
     path: Path, options: ReadOptions, weights: RecruitmentSettings, account: Account
 ) -> Series:
+    account.warnings += label_warnings(path)
     table = read_series(path, options, weights.recruit_age, account)
     account.warnings += agreement.series_warnings(table, path.name)
     return prepare_series(table, weights, str(path))
@@ -122,6 +121,7 @@ def _read_tables(
 ) -> StockFiles:
     stated = Stated(s.last_year, weights.recruit_age, s.F_before_spawning, s.M_before_spawning)
     files = read_stock(path, options, stated, account)
+    account.warnings += label_warnings(path)
     account.warnings += agreement.table_warnings(files.tables, s.catch_equation == "baranov")
     account.warnings += agreement.series_warnings(files.series, Path(files.series_source).name)
     return files

@@ -12,18 +12,14 @@ import pandas as pd
 
 import sbt_bayes
 from sbt_bayes.api.config import (
-    SECTIONS,
     Config,
     PathLike,
     config_path,
-    load_settings,
-    read_config,
-    section_model,
 )
 from sbt_bayes.api.report import report_on
-from sbt_bayes.api.steps import STEPS, Study, StudySettings
-from sbt_bayes.api.study_checks import Faults, check_study
-from sbt_bayes.core.errors import InputError, suggestion
+from sbt_bayes.api.steps import STEPS, StudySettings
+from sbt_bayes.api.study_checks import check_study
+from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice
 from sbt_bayes.io.example import copy_example
 from sbt_bayes.io.results import LaterFormat, file_hash, input_hashes, open_result, write_result
@@ -63,17 +59,13 @@ def run(
     Returns:
         A row for each step and for the report, with its ``folder`` and whether it ``ran``.
     """
-    source, tables = read_config(study)
-    faults, folder = Faults(), config_path(study, "results") if out is None else Path(out)
-    for name in (name for name in SECTIONS if name in tables or name == "study"):
-        with faults.noted():
-            load_settings(study, name, section_model(name))
-    with faults.noted():
-        plan = Study(load_settings(study, "study", StudySettings), study, folder)
-        chosen = _chosen(plan.settings, steps)
-        files, warnings = check_study(plan, chosen, faults)
+    folder = config_path(study, "results") if out is None else Path(out)
+    checked = check_study(study, folder, steps)
+    with checked.account.collecting():
         ledger = _Ledger(folder)
-    faults.refuse(source)
+    checked.refuse()
+    plan, chosen, files, warnings = checked.study, checked.steps, checked.files, checked.warnings
+    assert plan is not None
     for warning in warnings:
         notice(f"Warning: {warning}")
 
@@ -132,15 +124,6 @@ class _Ledger:
         self.entries[name] = {"asked": asked, "result": _digest(open_result(folder, name))}
         with write_result(self.out, "study", settings=self.entries):
             return True
-
-
-def _chosen(settings: StudySettings, only: Sequence[str] | None) -> list[str]:
-    names = [only] if isinstance(only, str) else only or settings.steps
-    for name in names:
-        if name not in settings.steps:
-            raise InputError(f"'{name}' is not in study.steps. {suggestion(name, settings.steps)}")
-    wanted = {step for name in names for step in (*settings.before(name), name)}
-    return [name for name in STEPS if name in wanted]
 
 
 def _contents(path: Path | str) -> Any:

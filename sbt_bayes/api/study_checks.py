@@ -1,14 +1,15 @@
 """Checking all of a study's settings and inputs before any step runs."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cache, reduce
 from pathlib import Path
 from typing import Any
 
-from sbt_bayes.api.config import read_config
-from sbt_bayes.api.steps import STEPS, Study
-from sbt_bayes.core.errors import InputError
+from sbt_bayes.api.config import SECTIONS, Config, load_settings, read_config, section_model
+from sbt_bayes.api.steps import STEPS, Study, StudySettings
+from sbt_bayes.core.account import Account
+from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.resources import data_path
 from sbt_bayes.io.example import check_label, is_labelled
 from sbt_bayes.io.results import LaterFormat, check_writable, open_result
@@ -20,49 +21,72 @@ _OF_THE_EXAMPLE = {
 }
 
 
-class Faults:
-    """Refusals, gathered so that the user can mend them all at once."""
+@dataclass
+class Checked:
+    """A study before it is run. Its account has every fault, so that all can be mended at once."""
 
-    def __init__(self) -> None:
-        self.lines: list[str] = []
+    source: str
+    account: Account = field(default_factory=Account)
+    study: Study | None = None
+    steps: list[str] = field(default_factory=list)
+    files: dict[str, Sequence[Path | str]] = field(default_factory=dict)
+    """The user's files that each step reads."""
+    warnings: list[str] = field(default_factory=list)
+    """Those that are of the study as a whole. Each step gives its own."""
 
-    @contextmanager
-    def noted(self) -> Iterator[None]:
-        """Note a refusal in this block, and go on."""
-        try:
-            yield
-        except InputError as error:
-            self.lines += [line for line in str(error).splitlines() if line not in self.lines]
-
-    def refuse(self, source: str) -> None:
-        """Raise one error that lists them, if there are any."""
-        if count := len(self.lines):
-            heading = f"{source}: {count} fault{'s' * (count > 1)}, so nothing was run."
-            raise InputError("\n- ".join([heading, *self.lines]))
+    def refuse(self) -> None:
+        """Raise one error that lists the faults, if there are any."""
+        if count := len(self.account.faults):
+            heading = f"{self.source}: {count} fault{'s' * (count > 1)}, so nothing was run."
+            raise InputError("\n- ".join([heading, *self.account.faults]))
 
 
-def check_study(
-    study: Study, steps: list[str], faults: Faults
-) -> tuple[dict[str, Sequence[Path | str]], list[str]]:
-    """The user's files that each step reads, and the warnings about them."""
-    files, warnings = {}, []
-    checked = cache(lambda check: check(study))
-    for name in steps:
-        with faults.noted():
-            files[name] = checked(STEPS[name].check)
-        with faults.noted():
+def check_study(config: Config, out: Path, only: Sequence[str] | None = None) -> Checked:
+    """Check every table of the settings, and the inputs of the steps that would be run."""
+    source, tables = read_config(config)
+    checked = Checked(source)
+    account = checked.account
+    for name in (name for name in SECTIONS if name in tables and name != "study"):
+        with account.collecting():
+            load_settings(config, name, section_model(name))
+    with account.collecting():
+        checked.study = Study(load_settings(config, "study", StudySettings), config, out, account)
+        checked.steps = _chosen(checked.study.settings, only)
+        _check_steps(checked.study, checked)
+    account.extend(Account(warnings=checked.warnings))
+    return checked
+
+
+def _chosen(settings: StudySettings, only: Sequence[str] | None) -> list[str]:
+    names = [only] if isinstance(only, str) else only or settings.steps
+    for name in names:
+        if name not in settings.steps:
+            raise InputError(f"'{name}' is not in study.steps. {suggestion(name, settings.steps)}")
+    wanted = {step for name in names for step in (*settings.before(name), name)}
+    return [name for name in STEPS if name in wanted]
+
+
+def _check_steps(study: Study, checked: Checked) -> None:
+    once, collecting = cache(lambda check: check(study)), checked.account.collecting
+    for name in checked.steps:
+        with collecting():
+            checked.files[name] = once(STEPS[name].check)
+        with collecting():
             check_writable(study.out / name)
             _keep_later_format(study.out / name, name)
-    needs = {need for name in steps for need in STEPS[name].needs}
+    needs = {need for name in checked.steps for need in STEPS[name].needs}
     for need in sorted(needs & {"logbooks", "data", "stock"}):
-        with faults.noted():
-            warnings += check_label(study.path(need))
+        with collecting():
+            checked.warnings += check_label(study.path(need))
             if not is_labelled(study.path(need)):
-                warnings += _left_from_the_example(study, need)
+                checked.warnings += _left_from_the_example(study, need)
     if "data" in needs and study.settings.before("condition"):
-        with faults.noted():
+        study.account.assumptions.append(
+            "The index from the logbooks will take the place of the data folder's CPUE "
+            "(study.use_index)."
+        )
+        with collecting():
             _check_index(study)
-    return files, warnings
 
 
 def _keep_later_format(folder: Path, kind: str) -> None:

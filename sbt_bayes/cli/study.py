@@ -1,4 +1,4 @@
-"""The commands that run a whole study."""
+"""The commands that run a whole study, and the one that checks inputs."""
 
 from pathlib import Path
 from typing import Annotated
@@ -46,4 +46,26 @@ def run(
     typer.echo(f"Open {done.folder['report'] / 'report.html'}")
 
 
-COMMANDS = [demo, init, run]
+def check(
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="A study, a folder or a file.")],
+    config: ConfigFile = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For a data folder: as in condition.")
+    ] = None,
+    last_year: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="For a data folder: as in condition.")
+    ] = None,
+    cpue: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For a data folder: as in condition.")
+    ] = None,
+) -> None:
+    """Read inputs without fitting. Say what was taken from where, and list every fault."""
+    account = sbt_bayes.check(**locals())
+    counts = {"fault": len(account.faults), "warning": len(account.warnings)}
+    total = ", ".join(f"{n or 'no'} {name}{'s' * (n != 1)}" for name, n in counts.items())
+    typer.echo(f"{account}\n{path}: {total}.".lstrip())
+    if account.faults:
+        raise typer.Exit(2)
+
+
+COMMANDS = [demo, init, check, run]

@@ -23,7 +23,7 @@ from sbt_bayes.conditioning.model.pymc_model import (
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.start import starting_values
 from sbt_bayes.conditioning.observations.kind import DataKind
-from sbt_bayes.conditioning.prepare import prepare
+from sbt_bayes.conditioning.prepare import ONLY_CATCH, prepare
 from sbt_bayes.conditioning.source import Extension
 from sbt_bayes.core.arrays import Floats, Tensor
 from sbt_bayes.core.errors import InputError
@@ -60,7 +60,7 @@ class ExtendedModel:
             said = [line for line in built.stock.problem.notices if line not in problem.notices]
             self._compiled[key] = built, self._compile(built), said
         built, extended, said = self._compiled[key]
-        problem.notices = [n for n in problem.notices if not n.startswith("Only catch")] + said
+        problem.notices = [n for n in problem.notices if n != ONLY_CATCH] + said
         problem.coords = built.stock.problem.coords | problem.coords
         return replace(problem, extended=extended)
 

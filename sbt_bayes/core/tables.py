@@ -31,7 +31,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Rule:
-    """Rows for which ``wrong`` is true are refused with this problem and its remedy."""
+    """The rows for which ``wrong`` is true have this problem, which is given with its remedy."""
 
     wrong: Callable[["xr.Dataset"], Any]
     message: str
@@ -50,7 +50,17 @@ class TableSpec:
     keys: tuple[str, ...] = ()
     """The columns whose values no two rows may share."""
     rules: tuple[Rule, ...] = ()
+    """A row that breaks one is refused."""
     numbered: tuple[str, str] | None = None
     """The variable and the dimension for the columns that are headed by numbers. Blanks are 0."""
     tidy: Callable[["xr.Dataset"], "xr.Dataset"] | None = None
     """Applied to what was read, before the keys and the rules are checked."""
+    doubts: tuple[Rule, ...] = ()
+    """A row that breaks one is kept, with a warning."""
+    sample: tuple[str, ...] = ()
+    """A row stands for no sample, and is left out, if these variables are all blank or 0."""
+    series: bool = False
+    """Whether it is an index, of ``year`` and ``value``. A row with no value is then left out,
+    Stock Synthesis's layout is read, and a series that is flat or leaps gets a warning."""
+    units: str = ""
+    """What its numbers are taken to be, for the account of what was read."""

@@ -5,18 +5,27 @@ from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
+from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError, suggestion
-from sbt_bayes.core.limits import MAX_AGES
 from sbt_bayes.core.tables import TableSpec
-from sbt_bayes.io.checks import FISHERY_NAMES, refuse_other_columns, refuse_repeats, years_of
+from sbt_bayes.io.catch_and_growth import (
+    read_catch,
+    read_growth,
+    read_mean_length,
+    read_overcatch,
+    read_sd_length,
+)
+from sbt_bayes.io.checks import NoSamples, years_of
+from sbt_bayes.io.example import is_labelled, label_warnings
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.specified import read_specified
 from sbt_bayes.io.tables import find_table, read_table
 
-_OTHER_STEMS = ("catch", "mean_length", "sd_length", "truth")
+Reader = Callable[..., xr.Dataset]
+_REQUIRED: dict[str, Reader] = {"catch": read_catch, "mean_length": read_mean_length}
+_OTHER_STEMS = (*_REQUIRED, "sd_length", "truth")
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet"}
 
 
@@ -26,127 +35,84 @@ def read_stock_data(
     options: ReadOptions | None = None,
     given: Mapping[str, Path] = {},
     skip: Collection[str] = (),
-) -> xr.DataTree:
-    """Read a data folder: its catch and growth, and the tables of ``specs``.
+) -> tuple[xr.DataTree, dict[str, list[str]]]:
+    """Read a data folder's catch, growth and tables of ``specs``. Also the faults, by group.
 
     ``given`` names files to read in place of the folder's, and groups in ``skip`` are not read.
-    ``catch`` and ``growth`` are always there, and each other group if its file is. Observations
-    lie along ``row``, the file's row number. A group's ``file`` attribute names its source. The
-    tree's ``simulated`` is 1 if the folder holds ``SIMULATED.txt``, and its ``notices`` has a line
-    for each table in the folder that is not an input.
+    Each group is there if its file is, and has no fault. Observations lie along ``row``, the
+    file's row number. A group's attributes name its ``file``, and keep its account. The tree's
+    ``simulated`` is 1 if the folder holds ``SIMULATED.txt``, and its ``notices`` has a line for
+    each table in the folder that is not taken.
     """
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. Give the folder that holds catch.csv.")
-    groups, faults = {}, []
+    groups, faults, notices = {}, {}, []
 
-    def read(name: str, reader: Callable[..., xr.Dataset], path: Path) -> None:
+    def read(name: str, reader: Reader, *stems: str, path: Path | None = None) -> None:
         try:
-            groups[name] = reader(path, options=options)
+            if path := path or given.get(name) or find_table(folder, *stems):
+                groups[name] = reader(path, options=options)
+            elif stems[0] in _REQUIRED:
+                raise InputError(
+                    f"{folder}: {stems[0]}.csv is missing. Add it; the model cannot do without."
+                )
         except InputError as fault:
-            faults.append(str(fault))
+            if path and isinstance(fault, NoSamples) and name not in ("catch", "growth", *given):
+                notices.append(f"{path.name} is left out: none of its rows holds a sample.")
+            else:
+                faults[name] = str(fault).splitlines()
 
-    read("catch", lambda folder, options: read_catch(_required(folder, "catch"), options), folder)
-    read("growth", read_growth, folder)
-    tables: dict[str, tuple[Sequence[str], Callable[..., xr.Dataset]]] = {
-        "unaccounted": (["catch_UA"], read_catch),
-        "unaccounted_bycatch": (["catch_UAMbycatch"], read_catch),
-        "overcatch_LL1": (["scenarios_LL1"], read_overcatch),
-        "overcatch_surface": (["scenarios_surface"], read_overcatch),
-        **{spec.group: (spec.stems, partial(read_specified, spec=spec)) for spec in specs},
-    }
+    read("catch", read_catch, "catch")
+    read("growth", read_growth, "mean_length")
+    tables = _optional_tables(specs)
     patterns = {name: tables.pop(name) for name in list(tables) if "*" in name}
     for name, (stems, reader) in tables.items():
-        if name not in skip and (path := given.get(name) or find_table(folder, *stems)):
-            read(name, reader, path)
-    known, notices = [*_OTHER_STEMS, *(stem for stems, _ in tables.values() for stem in stems)], []
+        if name not in skip:
+            read(name, reader, *stems)
+    known = [*_OTHER_STEMS, *(stem for stems, _ in tables.values() for stem in stems)]
+    account = Account(warnings=label_warnings(folder, *given.values()))
     for path in sorted(folder.iterdir()):
         stem = path.stem.lower()
         if path.suffix.lower() not in _TABLE_SUFFIXES or stem.startswith((".", "~$")):
             continue
+        for name, (stems, _) in tables.items():
+            taken = groups[name].attrs["file"] if name in groups else path.name
+            if stem in map(str.lower, stems) and taken != path.name:
+                account.assumptions.append(f"{taken} takes the place of {path.name}.")
         if stem in map(str.lower, known):
             continue
         for name, ((pattern,), reader) in patterns.items():
             if fnmatchcase(stem, pattern):
                 before, after = pattern.split("*")
-                read(name.replace("*", stem.removeprefix(before).removesuffix(after)), reader, path)
+                own = stem.removeprefix(before).removesuffix(after)
+                read(name.replace("*", own), reader, path=path)
                 break
         else:
             if not any(map(path.samefile, filter(Path.exists, given.values()))):
                 notices.append(f"{path.name} is not an input's name. {suggestion(stem, known)}")
-    if faults:
-        raise InputError("\n".join(faults))
     tree = xr.DataTree.from_dict(groups)
-    tree.attrs = {
-        "simulated": int((folder / "SIMULATED.txt").exists()),
-        "notices": "\n".join(notices),
+    tree.attrs = {"simulated": int(is_labelled(folder)), "notices": "\n".join(notices)}
+    account.keep_in(tree.attrs)
+    return tree, faults
+
+
+def reader_of(path: Path, specs: Sequence[TableSpec]) -> tuple[str, Reader] | None:
+    """The group and the reader of one of a data folder's tables, by the file's name."""
+    tables = _optional_tables(specs) | {
+        "catch": (["catch"], read_catch),
+        "growth": (["mean_length"], read_mean_length),
+        "sd_length": (["sd_length"], read_sd_length),
     }
-    return tree
-
-
-def read_catch(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
-    """``tonnes[year, fishery]``, with no year missing."""
-    table = read_table(path, ["Year", *FISHERY_NAMES], options)
-    years = years_of(table, consecutive=True)
-    refuse_other_columns(table, ["Year", *FISHERY_NAMES], "Add its catch to one of the fisheries")
-    tonnes = np.column_stack([table.numbers(name, minimum=0) for name in FISHERY_NAMES])
-    return xr.Dataset(
-        {"tonnes": (("year", "fishery"), tonnes)},
-        {"year": years, "fishery": list(FISHERY_NAMES)},
-        {"file": path.name},
-    ).sortby("year")
-
-
-def read_overcatch(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
-    """Multipliers ``case0``, ``case1``... and shares moved ``P_t_20``, ``P_t_40``, by year."""
-    table = read_table(path, ["Year"], options)
-    columns = {f"case{number}": None for number in range(10)} | {"P_t_20": 1, "P_t_40": 1}
-    values = {
-        name: ("year", table.numbers(name, minimum=0, maximum=most))
-        for name, most in columns.items()
-        if table.has(name)
-    }
-    years = years_of(table, consecutive=True)
-    return xr.Dataset(values, {"year": years}, {"file": path.name}).sortby("year")
-
-
-def read_growth(folder: Path, options: ReadOptions | None = None) -> xr.Dataset:
-    """``mean_length[year, season, age]`` in cm, and ``sd_length[age]`` if the folder has it."""
-    path = _required(folder, "mean_length")
-    table = read_table(path, ["Year", "Season"], options)
-    year, season = years_of(table, repeats=True), table.integers("Season", minimum=1, maximum=2)
-    refuse_repeats(table, year=year, season=season)
-    columns = table.numbered_columns()
-    ages = _ages_from_zero(path, sorted(columns), "column")
-    years = np.arange(year.min(), year.max() + 1)
-    lengths = np.full((len(years), 2, len(ages)), np.nan)
-    lengths[year - years[0], season - 1] = np.column_stack(
-        [table.numbers(columns[age], minimum=1, maximum=500) for age in ages]
-    )
-    for missing_year, missing_season in np.argwhere(np.isnan(lengths[:, :, 0]))[:1]:
-        raise InputError(
-            f"{path}: year {years[missing_year]} has no row for season {missing_season + 1}. "
-            "Add it: growth is needed in both seasons of every year."
-        )
-    growth = xr.Dataset(
-        {"mean_length": (("year", "season", "age"), lengths)},
-        {"year": years, "season": [1, 2], "age": ages},
-        {"file": path.name},
-    )
-    if path_sd := find_table(folder, "sd_length"):
-        table = read_table(path_sd, ["Age", "SD"], options)
-        age = table.integers("Age", minimum=0, maximum=MAX_AGES)
-        refuse_repeats(table, age=age)
-        if len(_ages_from_zero(path_sd, sorted(age), "row")) < len(ages):
-            raise InputError(f"{path_sd}: age {age.max() + 1} has no row. Add ages to {ages[-1]}.")
-        sd = table.numbers("SD", minimum=0.01)
-        growth["sd_length"] = "age", sd[np.argsort(age)][: len(ages)]
-    return growth
+    for group, (stems, reader) in tables.items():
+        if any(fnmatchcase(path.stem.lower(), stem.lower()) for stem in stems):
+            return group, reader
+    return None
 
 
 def read_truth(folder: Path) -> xr.Dataset | None:
     """The true ``depletion`` and ``recruitment`` by year, if the data are simulated and have it."""
     path = find_table(folder, "truth")
-    if path is None or not (folder / "SIMULATED.txt").exists():
+    if path is None or not is_labelled(folder):
         return None
     names = ("depletion", "recruitment")
     table = read_table(path, ["Year", *names])
@@ -154,17 +120,11 @@ def read_truth(folder: Path) -> xr.Dataset | None:
     return xr.Dataset(values, {"year": years_of(table)}, {"file": path.name})
 
 
-def _required(folder: Path, stem: str) -> Path:
-    path = find_table(folder, stem)
-    if path is None:
-        raise InputError(f"{folder}: {stem}.csv is missing. Add it; the model cannot do without.")
-    return path
-
-
-def _ages_from_zero(path: Path, ages: list[int], part: str) -> list[int]:
-    missing = next((age for age in range(max(len(ages), 1)) if age not in ages), None)
-    if missing is not None:
-        raise InputError(f"{path}: age {missing} has no {part}. Give every age from 0.")
-    if len(ages) > MAX_AGES:
-        raise InputError(f"{path}: has {len(ages)} ages. Give at most {MAX_AGES}.")
-    return ages
+def _optional_tables(specs: Sequence[TableSpec]) -> dict[str, tuple[Sequence[str], Reader]]:
+    return {
+        "unaccounted": (["catch_UA"], read_catch),
+        "unaccounted_bycatch": (["catch_UAMbycatch"], read_catch),
+        "overcatch_LL1": (["scenarios_LL1"], read_overcatch),
+        "overcatch_surface": (["scenarios_surface"], read_overcatch),
+        **{spec.group: (spec.stems, partial(read_specified, spec=spec)) for spec in specs},
+    }

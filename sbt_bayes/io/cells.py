@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -91,6 +92,7 @@ def tidy(text: str) -> str:
     return text.strip()
 
 
+@lru_cache(maxsize=4096)
 def header_key(name: str) -> str:
     """A header without its case, width, spacing and joining marks."""
     return re.sub(r"[\s_]|(?<!\d)[.-]|[.-](?!\d)", "", tidy(name).casefold())

@@ -2,21 +2,53 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from sbt_bayes.core.arrays import Bools, Ints
+from sbt_bayes.core.account import FileAccount, LeftOut, spans
+from sbt_bayes.core.arrays import Bools, Floats, Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.limits import MAX_YEARS
 from sbt_bayes.io.cells import header_key
 from sbt_bayes.io.tables import Table
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 FISHERY_NAMES = ("LL1", "LL2", "LL3", "LL4", "Indonesia", "Australia")
+SHARE = "Give a share of 1, not per cent."
 _NUMBER = re.compile(r"[.,]?\d[\d., ]*([eE][-+]?\d+)?")
 _TOTALS = ("total", "sum", "合計", "計")
+
+
+class NoSamples(InputError):
+    """Every row of a table is a placeholder."""
+
+
+def account_for(table: Table, layout: str, units: str) -> FileAccount:
+    """The start of a table's account."""
+    notes = [LeftOut(f"row {spans(table.notes)}", len(table.notes), "notes or totals")]
+    return FileAccount(table.path.name, "", layout, units=units, left_out=notes * bool(table.notes))
+
+
+def leave_out(table: Table, rows: Bools, why: str, file: FileAccount) -> Table:
+    """The table without some rows, which its account then counts."""
+    if rows.all():
+        raise NoSamples(f"{table.path}: every row is left out: {why}. Add the data.")
+    if rows.any():
+        what = f"row {spans(table.rows[rows])}"
+        if year := next(filter(table.has, ("Year", "RelYear")), None):
+            years = [int(text) for text in table.text(year)[rows] if re.fullmatch(r"\d{4}", text)]
+            what += f", of {spans(years)}" if years else ""
+        file.left_out.append(LeftOut(what, int(rows.sum()), why))
+    return table.take(~rows)
+
+
+def blank_or_zero(values: Floats) -> Bools:
+    """For each row of a matrix, whether it holds nothing but blanks and zeros."""
+    return np.asarray(~np.nan_to_num(values).any(axis=1))
 
 
 def refuse(table: Table, wrong: Bools, problem_and_remedy: str) -> None:
@@ -63,8 +95,10 @@ def years_of(table: Table, *names: str, repeats: bool = False, consecutive: bool
     return years
 
 
-def rows_of(table: Table, **columns: Any) -> xr.Dataset:
+def rows_of(table: Table, **columns: Any) -> "xr.Dataset":
     """Columns along ``row``, the file's row number, so that later checks can name the place."""
+    import xarray as xr
+
     values = {
         name: column if isinstance(column, tuple) else ("row", column)
         for name, column in columns.items()

@@ -5,8 +5,10 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
+from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.resources import data_path
+from sbt_bayes.io.tables import EXTENSIONS
 
 _LABEL = "SIMULATED.txt"
 _PARTS = (_LABEL, "logbooks.csv", "data", "stock", "study.toml")
@@ -42,7 +44,8 @@ def is_labelled(path: Path) -> bool:
 def check_label(path: Path) -> list[str]:
     """Refuse the example's files without their label. Returns a warning of others that have it."""
     label, example = _label_of(path), _files([data_path("example")])
-    files = [file for file in _files([path]) if file != label]
+    beside = sorted(path.iterdir()) if path.is_dir() else [path]
+    files = [file for file in _files(filter(Path.is_file, beside)) if file != label]
     copies = [file for file in files if _is_among(file, example)]
     if not label.exists():
         if copies:
@@ -51,7 +54,7 @@ def check_label(path: Path) -> list[str]:
                 f"{_names(copies)}. Replace or delete them, or put {_LABEL} back."
             )
         return []
-    others = [file for file in files if file not in copies]
+    others = [file for file in files if file not in copies and file.suffix.lower() in EXTENSIONS]
     simulated_here = (label.parent / "simulate.record.json").exists()
     if simulated_here or not others or not _is_among(label, example):
         return []
@@ -60,6 +63,15 @@ def check_label(path: Path) -> list[str]:
         f"{_names(others)} in '{label.resolve().parent.name}'. If they are real, delete {_LABEL} "
         "and what is left of the example. If they are simulated, say how in that file."
     ]
+
+
+def label_warnings(*paths: Path) -> list[str]:
+    """As :func:`check_label`, for one command. It goes on, so a lost label is only a warning."""
+    account = Account()
+    for path in paths:
+        with account.collecting():
+            account.warnings += check_label(path)
+    return [*account.faults, *account.warnings]
 
 
 def _label_of(path: Path) -> Path:

@@ -52,11 +52,6 @@ class StockFiles:
     warnings: list[str]
 
 
-def is_simulated(path: Path) -> bool:
-    """Whether a file or folder is marked as simulated."""
-    return ((path if path.is_dir() else path.parent) / "SIMULATED.txt").exists()
-
-
 def holds_stock(path: Path, options: ReadOptions) -> bool:
     """Whether a path is a stock's folder or file, and not a recruitment series."""
     tables = set(_REQUIRED) if path.is_dir() else tables_in(path, options)

@@ -17,8 +17,8 @@ _NOTE = re.compile(r"(?i)(#+|//|\*+) |※|(notes?|sources?|注\d*|出典|備考|
 _TOTAL = re.compile(r"(?i)((grand )?totals?|sum|合計|総計|計):?")
 
 
-def frame(path: Path, sheet: Sheet, header: int) -> tuple[list[str], list[Column], Ints]:
-    """Headers, columns and row numbers of the records below the header row."""
+def frame(path: Path, sheet: Sheet, header: int) -> tuple[list[str], list[Column], Ints, list[int]]:
+    """Headers, columns and row numbers of the records below the header; and the rows of notes."""
     names = sheet.row(header)
     for number in range(header):
         cells = [cell for cell in sheet.row(number) if cell]
@@ -27,7 +27,7 @@ def frame(path: Path, sheet: Sheet, header: int) -> tuple[list[str], list[Column
                 f"{path}, row {number + 1}: holds numbers, but stands above the header in row "
                 f"{header + 1}. Move it below the header, or start it with '# ' if it is a note."
             )
-    records = _records(path, sheet, header)
+    records, notes = _records(path, sheet, header)
     if not len(records):
         raise InputError(f"{path}: has no rows below its header in row {header + 1}. Add the data.")
     columns = [column.take(records) for column in sheet.columns]
@@ -43,10 +43,10 @@ def frame(path: Path, sheet: Sheet, header: int) -> tuple[list[str], list[Column
                 f"{sheet.delimiter!r}."
             )
     kept = [number for number, name in enumerate(names) if name or filled[number]]
-    return [names[number] for number in kept], [columns[number] for number in kept], records + 1
+    return [names[n] for n in kept], [columns[n] for n in kept], records + 1, notes
 
 
-def _records(path: Path, sheet: Sheet, header: int) -> Ints:
+def _records(path: Path, sheet: Sheet, header: int) -> tuple[Ints, list[int]]:
     filled = np.zeros(len(sheet), dtype=bool)
     for column in sheet.columns:
         filled |= column.matches(".")
@@ -65,7 +65,7 @@ def _records(path: Path, sheet: Sheet, header: int) -> Ints:
     if skipped := sorted([*notes, *records[end:]]):
         listed = ", ".join(str(row + 1) for row in skipped)
         notice(f"{path}: rows read as notes or totals, not as data: {listed}.")
-    return records[:end]
+    return records[:end], [int(row) + 1 for row in skipped]
 
 
 def _is_prose(row: Sequence[str]) -> bool:

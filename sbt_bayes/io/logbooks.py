@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
+from sbt_bayes.core.account import Account, spans
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.settings import Settings
-from sbt_bayes.io import positions
+from sbt_bayes.io import positions, series
 from sbt_bayes.io.cells import count_numbers, header_key
-from sbt_bayes.io.checks import refuse, years_of
+from sbt_bayes.io.checks import SHARE, account_for, blank_or_zero, leave_out, refuse, years_of
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.tables import MissingColumnError, Table, read_table
 
@@ -178,14 +179,33 @@ def read_logbooks(
 
 
 def read_historical_series(path: Path, options: ReadOptions | None = None) -> pd.DataFrame:
-    """``year``, ``index`` and, where given, ``cv``. An ``index.csv`` gives its unadjusted index."""
-    names = ("index", "cpue")
-    table = read_table(path, ["year", names], options)
-    series = {"year": years_of(table), "index": table.numbers(*names, blank=np.nan)}
-    refuse(table, series["index"] <= 0, "the index is not above zero. Correct it.")
-    if table.has("cv"):
-        series["cv"] = table.numbers("cv", blank=np.nan, minimum=0)
-    return pd.DataFrame(series)
+    """``year``, ``index`` and, where given, ``cv``. An ``index.csv`` gives its unadjusted index.
+
+    Its account is kept in its ``attrs``.
+    """
+    names, year = ("index", "cpue", series.OBSERVED), ("year", *series.YEAR)
+    table = read_table(path, [year, names], options)
+    file = account_for(table, "An index by year", "")
+    header, errors = next(filter(table.has, names)), ["cv"]
+    if series.is_synthesis(table):
+        table, header = series.synthesis_rows(table, file), series.OBSERVED
+        errors += series.LOG_SD
+    given = [header, *filter(table.has, errors)][:2]
+    empty = table.missing(header) | blank_or_zero(table.matrix(given))
+    table = leave_out(table, empty, "blanks or zeros stand for no sample", file)
+    years, index = years_of(table, *year), table.numbers(header)
+    refuse(table, index <= 0, "the index is not above zero. Correct it.")
+    file.years = int(years.min()), int(years.max())
+    account = Account([file], warnings=series.series_warnings(path.name, header, years, index))
+    frame = pd.DataFrame({"year": years, "index": index})
+    for name in given[1:]:
+        frame["cv"] = cv = table.numbers(name, blank=np.nan, minimum=0)
+        if (cv > 1).any():
+            account.warnings.append(
+                f"{path.name}, row {spans(table.rows[cv > 1])}: the CV is over 1. {SHARE}"
+            )
+    account.keep_in(frame.attrs)
+    return frame
 
 
 def read_overcatch(path: Path, options: ReadOptions | None = None) -> pd.DataFrame:
@@ -193,7 +213,8 @@ def read_overcatch(path: Path, options: ReadOptions | None = None) -> pd.DataFra
     table = read_table(path, ["year", "cpue_multiplier", "catch_multiplier"], options)
     catch = table.numbers("catch_multiplier")
     refuse(table, catch <= 0, "catch_multiplier is not above zero. Use 1 for no overcatch.")
-    cpue = table.numbers("cpue_multiplier", minimum=0, maximum=1)
+    refuse(table, catch > 20, "catch_multiplier is over 20. Give 1.2 for 120 per cent.")
+    cpue = table.numbers("cpue_multiplier", minimum=0, maximum=1, remedy=SHARE)
     return pd.DataFrame(
         {"year": years_of(table), "cpue_multiplier": cpue, "catch_multiplier": catch}
     )

@@ -1,5 +1,6 @@
 """The one reader under every input: a table as its user saved it, read without guessing."""
 
+import copy
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
@@ -18,7 +19,6 @@ from sbt_bayes.io.cells import (
     CellError,
     Column,
     Sheet,
-    check_limit,
     count_numbers,
     header_key,
     header_number,
@@ -33,8 +33,6 @@ from sbt_bayes.io.parquet import is_parquet, read_parquet
 from sbt_bayes.io.workbooks import is_workbook, read_workbook
 
 EXTENSIONS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
-_CALENDAR_YEARS = range(1800, 2500)
-_AGE_HEADERS = ("age", "ages", "ageclass", "年齢", "年令", "歳")
 _LARGEST_INTEGER = 2**53
 
 
@@ -45,12 +43,13 @@ class MissingColumnError(InputError):
 class Table:
     """The records of a file. Methods take a column's spellings, and use the first one present.
 
-    ``columns`` holds the headers, and ``rows`` the file's row number of each record.
+    ``columns`` holds the headers, ``rows`` the file's row number of each record, and ``notes``
+    the numbers of the rows that were read as notes or totals.
     """
 
     def __init__(self, path: Path, sheet: Sheet, header: int, options: ReadOptions) -> None:
         self.path = path
-        self.columns, self._cells, self.rows = frame(path, sheet, header)
+        self.columns, self._cells, self.rows, self.notes = frame(path, sheet, header)
         self._keys = [header_key(name) for name in self.columns]
         self._options = options
         self._delimiter = sheet.delimiter
@@ -58,6 +57,14 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def take(self, kept: Bools) -> "Table":
+        """These records only."""
+        if kept.all():
+            return self
+        part = copy.copy(self)
+        part._cells, part.rows = [column.take(kept) for column in self._cells], self.rows[kept]
+        return part
 
     def has(self, *names: str) -> bool:
         """Whether there is a column of any of these names."""
@@ -78,10 +85,14 @@ class Table:
         blank: float | None = None,
         minimum: float | None = None,
         maximum: float | None = None,
+        remedy: str = "Correct it.",
     ) -> Floats:
-        """A column of numbers. Missing cells take ``blank``, or are refused if that is None."""
+        """A column of numbers. Missing cells take ``blank``, or are refused if that is None.
+
+        ``remedy`` is for a number that is out of range.
+        """
         place = self._place(names)
-        return self._numbers(place, self._cells[place], blank, minimum, maximum)
+        return self._numbers(place, self._cells[place], blank, minimum, maximum, remedy)
 
     def matrix(self, names: Sequence[str]) -> Floats:
         """Several columns of numbers side by side. Missing cells are NaN."""
@@ -167,6 +178,7 @@ class Table:
         blank: float | None,
         minimum: float | None,
         maximum: float | None,
+        remedy: str = "Correct it.",
     ) -> Floats:
         try:
             parsed = parse_numbers(column.values, self._options.decimal, self._decimal_mark)
@@ -174,9 +186,9 @@ class Table:
             raise self._fault(place, column.codes == fault.value, str(fault)) from None
         values = parsed[column.codes]
         if minimum is not None:
-            self._refuse(place, values < minimum, f"is below {minimum:g}. Correct it.")
+            self._refuse(place, values < minimum, f"is below {minimum:g}. {remedy}")
         if maximum is not None:
-            self._refuse(place, values > maximum, f"is above {maximum:g}. Correct it.")
+            self._refuse(place, values > maximum, f"is above {maximum:g}. {remedy}")
         if blank is None:
             self._refuse_missing(place, np.isnan(values))
         else:
@@ -234,48 +246,6 @@ def read_table(
     return _read(path, score, lambda row: _no_column(path, absent(row), row), options)
 
 
-def read_age_by_year(path: Path, options: ReadOptions | None = None) -> pd.DataFrame:
-    """A table with ages down its first column and years across, as frasyr's. Blanks are NaN.
-
-    ``attrs["rows"]`` gives the file's row number of each age.
-    """
-
-    def score(row: Sequence[str]) -> float:
-        numbers = [header_number(cell) for cell in row if cell]
-        years = [number in _CALENDAR_YEARS for number in numbers]
-        # A title such as 'Assessment, 2024' must not beat a header of many years.
-        return (1 if sum(years) > 1 else 0.5) if any(years) and all(years[1:]) else 0
-
-    def refusal(row: Sequence[str]) -> InputError:
-        return InputError(
-            f"{path}: no row of years was found. Put the years across the top, one to a column "
-            "and nothing else, and the ages down the first column."
-        )
-
-    table = _read(path, score, refusal, options, enough=0.5)
-    years = table.numbered_columns()
-    if table.columns[0] in years.values():
-        raise InputError(f"{path}: has no column of ages. Put them before the first year.")
-    # R's write.csv puts its row names before a column of ages.
-    first = int(not table.columns[0] and header_key(table.columns[1]) in _AGE_HEADERS)
-    for place, name in enumerate(table.columns[first + 1 :], first + 1):
-        if header_number(name) not in _CALENDAR_YEARS and (name or table.holds_numbers(place)):
-            raise InputError(
-                f"{path}: {f'the header {name!r}' if name else 'the empty header'} of column "
-                f"{place + 1} is not a year. Correct it, or write 'age' if the column holds ages."
-            )
-    ages = table.integers(table.columns[first], minimum=0, maximum=limits.MAX_AGES)
-    check_limit(path, len(ages), limits.MAX_AGES, "ages")
-    check_limit(path, len(years), limits.MAX_YEARS, "years")
-    if (repeated := pd.Index(ages).duplicated()).any():
-        index = int(repeated.argmax())
-        raise table.error(index, f"age {ages[index]} appears twice. Keep one row for each age.")
-    values = pd.DataFrame(table.matrix(list(years.values())), index=ages, columns=list(years))
-    values = values.rename_axis(index="age", columns="year").sort_index()
-    values.attrs["rows"] = dict(zip(ages.tolist(), table.rows.tolist(), strict=True))
-    return values
-
-
 def find_table(folder: Path, *stems: str) -> Path | None:
     """The file of the first stem that is present, in any supported extension and letter case."""
     try:
@@ -299,7 +269,6 @@ def _read(
     score: Callable[[Sequence[str]], float],
     refusal: Callable[[Sequence[str]], InputError],
     options: ReadOptions | None,
-    enough: float = 1,
 ) -> Table:
     options = options or ReadOptions()
     if path.exists() and not path.is_file():
@@ -315,7 +284,7 @@ def _read(
         ) from None
     head = [sheet.row(number) for number in range(min(len(sheet), limits.MAX_TITLE_ROWS + 1))]
     scores = [score(row) for row in head]
-    if max(scores, default=0) < enough:
+    if max(scores, default=0) < 1:
         likeliest = max(head, key=lambda row: (score(row), sum(map(bool, row))), default=[])
         fault = refusal(likeliest)
         if len(sheet) > len(head) and not any(scores):

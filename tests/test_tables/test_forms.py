@@ -7,7 +7,7 @@ import pytest
 
 from sbt_bayes.api.config import load_settings
 from sbt_bayes.io.options import ReadOptions
-from sbt_bayes.io.tables import find_table, read_age_by_year, read_table
+from sbt_bayes.io.tables import find_table, read_table
 
 CLEAN = "year,catch\n2001,1234.5\n2002,0.25\n"
 FORMS = {

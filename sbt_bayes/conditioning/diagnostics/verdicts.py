@@ -24,6 +24,8 @@ _FIX_SOME = "Check the data and the priors, or fix a parameter that the data can
 _NEAR_BOUND = 0.02
 # At this harvest rate the soft cap leaves 2.5% of the age's catch untaken.
 _SHORT_HARVEST = 0.85
+# Good year classes alone seldom lift a stock this far above its unfished level.
+_MOST_DEPLETION = 1.5
 
 
 @dataclass(frozen=True)
@@ -186,6 +188,10 @@ def model_verdicts(fit: xr.DataTree) -> list[Verdict]:
             "Their yield has no peak, or no catch is sustainable. Check the prior of steepness.",
         ),
     ]
+    if (depletion := float(status["depletion"].isel(year=-1).median())) > _MOST_DEPLETION:
+        finding = f"The fit is implausible: it ends at {depletion:.2f} times the unfished level."
+        remedy = "Run check on the data folder, and look at the units of the catch and the CPUE."
+        verdicts.append(Verdict("Plausible stock", False, finding, remedy))
     # Only these two set a scale, which the bound of a prior should never do.
     for name in ("B0", "log_q"):
         prior = getattr(settings_of(fit).parameters, name)

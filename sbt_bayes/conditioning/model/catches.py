@@ -10,6 +10,7 @@ from sbt_bayes.stock.fleets import FISHERIES
 
 _OVERCAUGHT = {"overcatch_LL1": "LL1", "overcatch_surface": "Australia"}
 _BORROWED_YEARS = 3
+_RECENT_YEARS, _LARGE_FISHERY = 3, 0.02
 _SHARE_MOVED = {"case1": "P_t_20", "case2": "P_t_40"}
 
 
@@ -38,6 +39,40 @@ def total_catch(inputs: xr.DataTree, settings: ModelSettings, years: Ints) -> Fl
     if settings.unaccounted and group in inputs:
         catch += _series(inputs[group], "tonnes", years, before=0)
     return catch
+
+
+def late_catch_warnings(inputs: xr.DataTree, settings: ModelSettings, years: Ints) -> list[str]:
+    """Of a last year in which a fishery's catch seems not to be in yet."""
+    catch, file = reported_catch(inputs, years), inputs["catch"].attrs["file"]
+    if not catch[-1].any():
+        what, last = "no catch", years[catch.any(axis=1)].max(initial=years[0])
+    else:
+        before = catch[-1 - _RECENT_YEARS : -1]
+        large = (before > _LARGE_FISHERY * before.sum(axis=1, keepdims=True)).all(axis=0)
+        names = np.array(FISHERIES)[large & (catch[-1] == 0)]
+        if not len(names) or settings.last_year is not None:
+            return []
+        what, last = f"no catch for {', '.join(names)}", years[-2]
+    return [
+        f"{file} has {what} in {years[-1]}, the last year, so F is low and so is the TAC that "
+        f"projections start from. If the catch is not in yet, fit with --last-year {last}. If "
+        "the fishery was closed, give project its --tac."
+    ]
+
+
+def catch_assumptions(inputs: xr.DataTree, settings: ModelSettings) -> list[str]:
+    """How the reported catch is raised, in words."""
+    cases = {"overcatch_LL1": settings.overcatch, "overcatch_surface": settings.surface_case}
+    said = [
+        f"{_OVERCAUGHT[group]}'s catch is multiplied by {case} of {inputs[group].attrs['file']}"
+        for group, case in cases.items()
+        if group in inputs and case != "case0"
+    ]
+    group = "unaccounted" if settings.unaccounted_table == "catch_UA" else "unaccounted_bycatch"
+    if settings.unaccounted and group in inputs:
+        said.append(f"{inputs[group].attrs['file']} is added")
+    said = said or ["The catch is as reported, with no overcatch and no unaccounted catch"]
+    return [f"{'; '.join(said)} (condition.overcatch, condition.unaccounted)."]
 
 
 def surface_share_moved(inputs: xr.DataTree, settings: ModelSettings, years: Ints) -> Floats:

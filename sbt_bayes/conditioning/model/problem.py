@@ -13,6 +13,7 @@ from sbt_bayes.conditioning.model.catches import sliced_numbers, total_catch
 from sbt_bayes.conditioning.model.priors import LARGEST_PSI, Prior, uniform
 from sbt_bayes.conditioning.model.selectivity import Blocks, selectivity_blocks
 from sbt_bayes.conditioning.model.settings import ModelSettings
+from sbt_bayes.core.account import LeftOut
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.inference.layout import Layout, Variable
@@ -105,6 +106,8 @@ class Problem:
     warnings: list[str] = field(default_factory=list)
     """What must be said wherever the fit is shown."""
     extended: "Extended | None" = None
+    left_out: dict[str, tuple[str, LeftOut]] = field(default_factory=dict)
+    """For each notice of rows that are set aside, their file and which they are."""
 
     def settings_as(self, own: type[Own]) -> Own:
         """The settings, with those of one kind of data in view."""
@@ -125,7 +128,7 @@ class Problem:
 
     def copy(self) -> "Problem":
         """One that can be added to, leaving this as it is."""
-        parts = "fixed", "priors", "coords", "observed", "notices", "warnings"
+        parts = "fixed", "priors", "coords", "observed", "notices", "warnings", "left_out"
         return replace(self, **{name: getattr(self, name).copy() for name in parts})
 
     @property

@@ -24,10 +24,12 @@ KEY = TableSpec(
     rules=(
         Rule(
             lambda d: abs(d.share.sum("age") - 1) > 0.01,
-            "the shares do not sum to 1. Correct them.",
+            "the shares do not sum to 1. Give shares, not per cent or counts.",
         ),
     ),
     numbered=("share", "age"),
+    sample=("share",),
+    units="shares",
 )
 
 

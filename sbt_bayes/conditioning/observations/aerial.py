@@ -1,7 +1,7 @@
 """The aerial survey of ages 2 to 4, with its covariance (CCSBT 2026)."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -20,13 +20,14 @@ from sbt_bayes.conditioning.observations.indices import (
     POSITIVE,
     SURVEY,
     log_q_prior,
+    per_cent,
 )
 from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
 from sbt_bayes.conditioning.observations.rows import in_years, refuse
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.errors import InputError, MissingData
 from sbt_bayes.core.settings import Settings
-from sbt_bayes.core.tables import Column, TableSpec
+from sbt_bayes.core.tables import Column, Rule, TableSpec
 from sbt_bayes.inference.kernels import maths
 from sbt_bayes.stock.fleets import FISHERIES
 
@@ -37,10 +38,23 @@ _SIMULATED_SD, _SIMULATED_CORRELATION, _SIMULATED_Q = 0.2, 0.3, 0.005
 
 _INDEX = Column("year", "Year", "year"), Column("value", ("Unscaled_Index", "Index"))
 _CV = Column("cv", "CV", minimum=0, blank=True, optional=True)
+_SERIES: dict[str, Any] = {
+    "keys": ("year",),
+    "rules": (POSITIVE,),
+    "doubts": (per_cent("cv", "CV"),),
+    "sample": ("value", "cv"),
+    "series": True,
+    "units": "an index of any scale",
+}
+_NOT_OF_LOGS = Rule(
+    lambda d: d.matrix.max("column") >= 1,
+    "a variance is 1 or more. Give the covariance of the index's logarithm: not of the index, not "
+    "in per cent, and not the correlations.",
+)
 TABLES = (
-    TableSpec("aerial", ("aerial_survey",), (*_INDEX, _CV), ("year",), (POSITIVE,)),
-    TableSpec("aerial_covariance", ("aerial_cov",)),
-    TableSpec("aerial_digitised", ("aerial_digitised",), _INDEX, ("year",), (POSITIVE,)),
+    TableSpec("aerial", ("aerial_survey",), (*_INDEX, _CV), **_SERIES),
+    TableSpec("aerial_covariance", ("aerial_cov",), doubts=(_NOT_OF_LOGS,), units="of logarithms"),
+    TableSpec("aerial_digitised", ("aerial_digitised",), _INDEX, **_SERIES),
 )
 
 

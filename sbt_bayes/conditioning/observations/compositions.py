@@ -28,6 +28,7 @@ from sbt_bayes.stock.fleets import FLEETS, SEASON
 Family = Literal["multinomial", "dirichlet", "dirichlet-multinomial"]
 # CCSBT adds this to each share under the two Dirichlet forms.
 _FLOOR = 1e-6
+_LARGEST_SIZE = 2000
 _THETA = {
     "LL1": 1.7,
     "LL2": 2.5,
@@ -167,7 +168,22 @@ def composition_table(
         "N is above 0 but every proportion is 0. Fill them in, or set N to 0.",
     )
     keys, numbered = ("fleet", "year"), ("proportion", bins)
-    return TableSpec(group, stems, (*sample, *columns), keys, (*rules, empty), numbered)
+    measured = Rule(
+        lambda d: d["size"] > _LARGEST_SIZE,
+        f"N is over {_LARGEST_SIZE:,}, which would outweigh the other data. Give the effective "
+        "sample size, not the number of fish measured.",
+    )
+    return TableSpec(
+        group,
+        stems,
+        (*sample, *columns),
+        keys,
+        (*rules, empty),
+        numbered,
+        doubts=(measured,),
+        sample=("size", "proportion"),
+        units=f"{bins}s in {'cm' if bins == 'length' else 'years'}; each row is scaled to sum to 1",
+    )
 
 
 def pooled(shares: Floats, bins: Ints, count: int) -> Floats:

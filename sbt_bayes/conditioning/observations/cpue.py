@@ -17,15 +17,16 @@ from sbt_bayes.conditioning.observations.distributions import (
 )
 from sbt_bayes.conditioning.observations.indices import (
     POSITIVE,
+    in_order,
     log_q_prior,
-    without_blanks,
+    per_cent,
 )
 from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
 from sbt_bayes.conditioning.observations.rows import in_years, refuse, set_aside
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.core.tables import Column, TableSpec
+from sbt_bayes.core.tables import Column, Rule, TableSpec
 from sbt_bayes.inference.kernels import Kernel, maths
 
 DEFAULT_CREEP = 0.005
@@ -36,12 +37,22 @@ TABLE = TableSpec(
     ("cpue",),
     (
         Column("year", "Year", "year"),
-        Column("value", ("mp_index", "index", "CPUE"), blank=True),
+        Column("value", ("mp_index", "index", "CPUE")),
         Column("cv", "cv", minimum=0, blank=True, optional=True),
         Column("adjust", "Adjust", minimum=1e-6, optional=True),
     ),
     keys=("year",),
     rules=(POSITIVE,),
+    doubts=(
+        per_cent("cv", "cv"),
+        Rule(
+            lambda d: abs(np.log(d.get("adjust", d.value**0))) > np.log(5),
+            "Adjust is far from 1. Give a multiplier of q, such as 1.05, and not per cent.",
+        ),
+    ),
+    sample=("value", "cv", "adjust"),
+    series=True,
+    units="an index of any scale; cv as a share",
 )
 
 
@@ -96,7 +107,25 @@ class Cpue(DataKind[CpueRows]):
         return True
 
     def assemble(self, inputs: xr.DataTree, settings: ModelSettings) -> None:
-        inputs["cpue"] = without_blanks(inputs["cpue"].to_dataset())
+        inputs["cpue"] = in_order(inputs["cpue"].to_dataset())
+
+    def doubts(self, inputs: xr.DataTree, settings: ModelSettings) -> list[str]:
+        assert isinstance(settings, CpueSettings)
+        if max(settings.cpue_cv.values(), default=0) > 1:
+            return ["condition.cpue_cv has a CV over 1. If it is in per cent, divide it by 100."]
+        return []
+
+    def idle_settings(self, problem: Problem, inputs: xr.DataTree) -> dict[str, str]:
+        if idle := super().idle_settings(problem, inputs):
+            names = [f"parameters.{name}" for name in ("omega", "sigma_cpue", "log_q")]
+            return idle | dict.fromkeys(names, "no CPUE is fitted")
+        if "cv" not in inputs["cpue"]:
+            idle["cpue_sd_by_year"] = f"{inputs['cpue'].attrs['file']} has no cv"
+        if problem.settings_as(CpueSettings).cpue_cv:
+            idle |= dict.fromkeys(("add_cpue_cv", "cpue_sd_by_year"), "cpue_cv gives the CVs")
+        if not problem.settings.cpue_fleet:
+            idle["cpue_reference_ages"] = "the model has no CPUE fleet"
+        return idle
 
     def prepare(self, problem: Problem, inputs: xr.DataTree) -> None:
         settings, data = problem.settings_as(CpueSettings), inputs["cpue"].to_dataset()

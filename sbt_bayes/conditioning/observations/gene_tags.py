@@ -29,6 +29,8 @@ from sbt_bayes.core.tables import Column, Rule, TableSpec
 from sbt_bayes.inference.kernels import Kernel
 
 _SIMULATED_FROM, _SIMULATED_RELEASES, _SIMULATED_SAMPLES = 2016, 5000, 10_000
+# SBT's cohorts are of about a million fish at age 2.
+_FEWEST_FISH = 20_000
 
 TABLE = TableSpec(
     "gene_tags",
@@ -49,6 +51,15 @@ TABLE = TableSpec(
         too_many_pairs(("matches", "Nmatch"), ("samples", "Nsam")),
         Rule(lambda d: d.matches > d.releases, "Nmatch exceeds Nrel. Check both columns."),
     ),
+    doubts=(
+        Rule(
+            lambda d: 1.0 * d.releases * d.samples < _FEWEST_FISH * np.maximum(d.matches, 1),
+            f"Nrel times Nsam over Nmatch gives a cohort of under {_FEWEST_FISH:,} fish. Give "
+            "single fish, not thousands.",
+        ),
+    ),
+    sample=("samples", "matches"),
+    units="single fish",
 )
 
 

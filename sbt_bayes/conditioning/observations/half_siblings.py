@@ -21,6 +21,7 @@ from sbt_bayes.conditioning.observations.matches import (
     JUVENILE_AGE,
     SIMULATED_COHORTS_FROM,
     SIMULATED_JUVENILES,
+    too_few_comparisons,
     too_many_pairs,
 )
 from sbt_bayes.conditioning.observations.rows import in_years, labels, set_aside
@@ -53,6 +54,9 @@ TABLE = TableSpec(
     keys=("older", "younger"),
     rules=(too_many_pairs(("pairs", "nK"), ("comparisons", "nC")),),
     tidy=_older_first,
+    doubts=(too_few_comparisons("older", "nC"), too_few_comparisons("younger", "nC")),
+    sample=("pairs", "comparisons"),
+    units="single comparisons and pairs",
 )
 
 

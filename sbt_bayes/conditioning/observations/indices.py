@@ -24,14 +24,18 @@ def log_q_prior(index: xr.Dataset, omega: float = 1) -> Prior:
     return Prior(prior="normal", mean=centre, sd=_LOG_Q_SD)
 
 
-def without_blanks(data: xr.Dataset) -> xr.Dataset:
-    """An index in the order of its years. Those with no value are listed in its ``notices``."""
-    blank = np.isnan(data.value.values)
-    data = data.copy()
-    if blank.any():
-        years = ", ".join(map(str, data.year.values[blank]))
-        data.attrs["notices"] = f"{data.attrs['file']}: no value for {years}."
-    return data.isel(row=~blank).sortby("year")
+def per_cent(name: str, header: str) -> Rule:
+    """The doubt of a CV, or an SD of logarithms, that is over 1."""
+    return Rule(
+        lambda d: d.get(name, 0 * d.value) > 1,
+        f"the {header} is over 1, so the index would count for next to nothing. If it is in per "
+        "cent, divide it by 100. If it is in the index's own unit, divide it by the index.",
+    )
+
+
+def in_order(data: xr.Dataset) -> xr.Dataset:
+    """An index in the order of its years."""
+    return data.sortby("year")
 
 
 @kernel

@@ -129,6 +129,22 @@ class DataKind(ABC, Generic[Rows]):
         """Finish its groups of the inputs, once every table has been read."""
         return
 
+    def doubts(self, inputs: xr.DataTree, settings: ModelSettings) -> list[str]:
+        """Warnings of where its tables disagree with the other inputs."""
+        return []
+
+    def idle_settings(self, problem: Problem, inputs: xr.DataTree) -> dict[str, str]:
+        """Its settings that can have no effect on this fit, each with the reason."""
+        if any(data.kind is self for data in problem.observed.values()):
+            return {}
+        shared = [base for base in self.settings.__bases__ if issubclass(base, ModelSettings)]
+        own = self.settings.model_fields.keys() - {x for base in shared for x in base.model_fields}
+        if self.settings is ModelSettings:
+            own = set()
+        names = [*sorted(own), *[f"data.{self.name}"] * self.is_on(problem.settings)]
+        file = self.tables(problem.settings)[0].stems[0]
+        return dict.fromkeys(names, f"nothing is fitted from {file}.csv")
+
     def panel_of(self, name: str) -> Panel | None:
         """The words on the plot of the named data set, if that is of this kind."""
         return self.panel if name == self.name else None

@@ -1,6 +1,7 @@
 """Catch at length (Annex D)."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,12 @@ from sbt_bayes.conditioning.observations.compositions import (
     pooled,
 )
 from sbt_bayes.conditioning.observations.kind import Panel, Truth
+from sbt_bayes.conditioning.observations.length_bins import (
+    bin_doubts,
+    by_upper_edge,
+    growth_doubts,
+    refuse_other_units,
+)
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.tables import TableSpec
@@ -40,6 +47,9 @@ class LengthSettings(CompositionSettings):
     """Multiplies the sample sizes of length compositions."""
     length_likelihood: Family = "multinomial"
     """The distribution of length compositions."""
+    length_bin_edge: Literal["upper", "lower", "centre"] | None = None
+    """What the header of a column of lengths is. If this is not set, it is taken as the bin's upper
+    edge, as CCSBT's is, and a notice says so. Stock Synthesis's is the lower edge."""
 
 
 class Lengths(CompositionKind):
@@ -51,10 +61,31 @@ class Lengths(CompositionKind):
     def tables(self, settings: ModelSettings) -> Sequence[TableSpec]:
         return [TABLE]
 
+    def assemble(self, inputs: xr.DataTree, settings: ModelSettings) -> None:
+        assert isinstance(settings, LengthSettings)
+        data = inputs[self.name].to_dataset()
+        refuse_other_units(data)
+        inputs[self.name] = by_upper_edge(data, settings.length_bin_edge)
+
+    def doubts(self, inputs: xr.DataTree, settings: ModelSettings) -> list[str]:
+        assert isinstance(settings, LengthSettings)
+        data = inputs[self.name].to_dataset()
+        data = data.isel(row=data["size"].values > 0)
+        first_edge = LENGTH_EDGES[_FIRST_BIN[data.fleet.values - 1]]
+        warnings = bin_doubts(data, first_edge, stated=bool(settings.length_bin_edge))
+        if "growth" in inputs:
+            warnings += growth_doubts(data, inputs["growth"].to_dataset())
+        return warnings
+
     def prepare(self, problem: Problem, inputs: xr.DataTree) -> None:
         settings, data = problem.settings_as(LengthSettings), self.fitted_rows(problem, inputs)
         if not data.sizes["row"]:
             return
+        if settings.length_bin_edge is None:
+            problem.notices.append(
+                f"{data.attrs['file']}: each length is taken as the upper edge of its bin, as "
+                "CCSBT's are. For lower edges, set condition.length_bin_edge = 'lower'."
+            )
         fleet, year = data.fleet.values - 1, data.year.values - problem.years[0]
         first = _FIRST_BIN[fleet]
         bins = np.maximum(np.searchsorted(LENGTH_EDGES, data.length.values), first[:, None])

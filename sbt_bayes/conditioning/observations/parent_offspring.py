@@ -1,6 +1,7 @@
 """Parent-offspring pairs between juveniles and adults, aged or only measured."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from sbt_bayes.conditioning.observations.matches import (
     JUVENILE_AGE,
     SIMULATED_COHORTS_FROM,
     SIMULATED_JUVENILES,
+    too_few_comparisons,
     too_many_pairs,
 )
 from sbt_bayes.conditioning.observations.rows import in_years, labels, set_aside
@@ -51,6 +53,15 @@ _RULES = (
         lambda d: (d.row == d.row[0]) & ("known_age" not in d and "by_length" not in d),
         "CaptureCov needs the column CaptureSwitch. Add it.",
     ),
+)
+_TABLE = TableSpec(
+    "parent_offspring",
+    ("POPs_v1", "POPs"),
+    _COLUMNS,
+    rules=_RULES,
+    doubts=(too_few_comparisons("cohort", "Comps"), too_few_comparisons("capture_year", "Comps")),
+    sample=("pairs", "comparisons"),
+    units="single comparisons and pairs",
 )
 
 
@@ -83,7 +94,7 @@ class ParentOffspring(DataKind[ParentOffspringRows]):
 
     def tables(self, settings: ModelSettings) -> Sequence[TableSpec]:
         stems = ("POPs", "POPs_v1") if _builds_key(settings) else ("POPs_v1", "POPs")
-        return [TableSpec(self.name, stems, _COLUMNS, rules=_RULES), KEY]
+        return [replace(_TABLE, stems=stems), KEY]
 
     def is_read(self, settings: ModelSettings) -> bool:
         # With no key, the newer layout is refused, which matters only if it is to be fitted.

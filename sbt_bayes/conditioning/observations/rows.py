@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sbt_bayes.conditioning.model.problem import Problem
+from sbt_bayes.core.account import LeftOut, spans
 from sbt_bayes.core.errors import InputError
 
 
@@ -15,15 +16,22 @@ def refuse(data: xr.Dataset, wrong: Any, problem_and_remedy: str) -> None:
         raise InputError(f"{data.attrs['file']}, row {row}: {problem_and_remedy}")
 
 
+def doubt(data: xr.Dataset, wrong: Any, problem_and_remedy: str) -> list[str]:
+    """A warning that names the file and the wrong rows, if there are any."""
+    rows = data.row.values[np.asarray(wrong)]
+    return [f"{data.attrs['file']}, row {spans(rows)}: {problem_and_remedy}"] if len(rows) else []
+
+
 def set_aside(problem: Problem, data: xr.Dataset, aside: Any, why: str) -> xr.Dataset:
     """The rows that remain. The others are counted in a notice."""
     aside = np.asarray(aside)
     if aside.any():
         count = len(np.unique(data.row.values[aside]))
-        text = f"{data.attrs['file']}: {count:,} row{'s' * (count > 1)} set aside: {why}"
         if "pairs" in data:
-            text += f" ({data.pairs[aside].sum():.0f} of {data.pairs.sum():.0f} pairs)"
-        problem.notices.append(text + ".")
+            why += f" ({data.pairs[aside].sum():.0f} of {data.pairs.sum():.0f} pairs)"
+        file, rows = data.attrs["file"], f"row {spans(data.row.values[aside], 4)}"
+        problem.notices.append(f"{file}: {count:,} row{'s' * (count > 1)} set aside: {why}.")
+        problem.left_out[problem.notices[-1]] = file, LeftOut(rows, count, why)
     return data.isel(row=~aside)
 
 

@@ -19,8 +19,9 @@ from sbt_bayes.conditioning.observations.distributions import (
 from sbt_bayes.conditioning.observations.indices import (
     POSITIVE,
     SURVEY,
+    in_order,
     log_q_prior,
-    without_blanks,
+    per_cent,
 )
 from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
 from sbt_bayes.conditioning.observations.rows import in_years, refuse
@@ -38,11 +39,15 @@ TABLE = TableSpec(
     ("*_index",),
     (
         Column("year", "Year", "year"),
-        Column("value", ("Median", "Index", "Value"), blank=True),
-        Column("sd", ("SD", "CV"), minimum=0, blank=True),
+        Column("value", ("Median", "Index", "Value")),
+        Column("sd", ("SD", "CV", "se_log", "stderr"), minimum=0, blank=True),
     ),
     keys=("year",),
-    rules=(POSITIVE, Rule(lambda d: d.sd.isnull() & d.value.notnull(), "SD is blank. Give it.")),
+    rules=(POSITIVE, Rule(lambda d: d.sd.isnull(), "SD is blank. Give it.")),
+    doubts=(per_cent("sd", "SD"),),
+    sample=("value", "sd"),
+    series=True,
+    units="an index of any scale; the SD of its logarithm",
 )
 
 
@@ -106,7 +111,7 @@ class Surveys(DataKind[SurveyRows]):
 
     def assemble(self, inputs: xr.DataTree, settings: ModelSettings) -> None:
         for group in filter(self.panel_of, list(inputs.children)):
-            inputs[group] = without_blanks(inputs[group].to_dataset())
+            inputs[group] = in_order(inputs[group].to_dataset())
 
     def prepare(self, problem: Problem, inputs: xr.DataTree) -> None:
         for name in problem.settings_as(SurveySettings).surveys:

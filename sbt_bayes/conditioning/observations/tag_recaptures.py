@@ -53,9 +53,16 @@ TABLES = (
             ),
         ),
         numbered=("returns", "age"),
+        units="single fish",
     ),
     TableSpec(
-        "tag_releases", ("tag_releases",), _SET, ("cohort", "group"), numbered=("releases", "age")
+        "tag_releases",
+        ("tag_releases",),
+        _SET,
+        ("cohort", "group"),
+        numbered=("releases", "age"),
+        sample=("releases",),
+        units="single fish",
     ),
     TableSpec(
         "tag_reporting",
@@ -72,6 +79,8 @@ TABLES = (
             ),
         ),
         numbered=("rate", "age"),
+        sample=("rate",),
+        units="shares",
     ),
     TableSpec(
         "tag_shedding",
@@ -82,6 +91,9 @@ TABLES = (
             Column("loss", "SheddingRate", minimum=0),
         ),
         keys=("group",),
+        doubts=(Rule(lambda d: d.loss > 1, "SheddingRate is over 1 a year. Is it in per cent?"),),
+        sample=("kept", "loss"),
+        units="a share, and a rate a year",
     ),
 )
 

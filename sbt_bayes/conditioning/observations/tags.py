@@ -17,7 +17,7 @@ from sbt_bayes.conditioning.observations.distributions import (
 )
 from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Totals, Truth
 from sbt_bayes.conditioning.observations.rows import in_years, labels, refuse, set_aside
-from sbt_bayes.core.arrays import Floats, Ints, Tensor
+from sbt_bayes.core.arrays import Bools, Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.limits import MAX_AGES
 from sbt_bayes.core.tables import Column, Rule, TableSpec
@@ -28,6 +28,14 @@ _LEAST_RETURNS = 1e-12
 # For simulation.
 _TAG_YEARS, _TAG_AGES, _TAG_RELEASES, _REPORTING = range(1990, 1996), (1, 2, 3), 3000, 0.65
 _LAST_RETURN_AGE = 8
+
+
+def _more_returned_than_released(data: xr.Dataset) -> Bools:
+    cohort = np.unique((data.year - data.age).values, return_inverse=True)[1]
+    returned = np.bincount(cohort, (data.same_year_returns + data.returns.fillna(0)).values)
+    released = np.bincount(cohort, data.releases.values)
+    return np.asarray(((released > 0) & (returned > released))[cohort])
+
 
 TABLE = TableSpec(
     "tags",
@@ -47,6 +55,15 @@ TABLE = TableSpec(
             "SameYearReturns / ReportingRate exceeds Releases. Check the three.",
         ),
     ),
+    doubts=(
+        Rule(
+            _more_returned_than_released,
+            "more of this cohort's tags are returned than were released. Give single fish in "
+            "each column, not thousands.",
+        ),
+    ),
+    sample=("releases", "same_year_returns", "returns", "reporting_rate"),
+    units="single fish; the reporting rate as a share",
 )
 
 

@@ -20,7 +20,7 @@ from sbt_bayes.conditioning.model.extended import Record
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.observations.kind import DataKind
-from sbt_bayes.conditioning.prepare import prepare
+from sbt_bayes.conditioning.prepare import account_of, prepare
 from sbt_bayes.conditioning.settings import ConditionSettings
 from sbt_bayes.core.arrays import Floats
 
@@ -108,6 +108,7 @@ def new_fit(
         "warnings": "\n".join(problem.warnings),
         "diagnostics": json.dumps(convergence.measured()),
     }
+    account_of(inputs, problem).keep_in(fit.attrs)
     if record:
         fit.attrs["extensions"] = record.model_dump_json()
     return fit
