@@ -12,6 +12,7 @@ from sbt_bayes.conditioning.grid import Grid, fit_grid
 from sbt_bayes.conditioning.model.presets import REFERENCE_SET
 from sbt_bayes.conditioning.results.stored import data_hash
 from sbt_bayes.conditioning.settings import GridSettings
+from sbt_bayes.core.account import Account
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.settings import validate
 from sbt_bayes.io.options import ReadOptions
@@ -59,6 +60,8 @@ def grid(
     paths = {name: config_path(config, str(name)) for name in names}
     options = load_settings(config, "read", ReadOptions)
     indices = {name: read_cpue(path, options) for name, path in paths.items()}
+    for index in indices.values():
+        Account.kept_in(index.attrs).keep_in(inputs.attrs)
     record = {"condition": base.model_dump(), "grid": settings.model_dump()}
     cells = Grid(inputs, base, settings.axes, indices, extensions)
     identity = record["condition"], record["grid"]["axes"], list(map(file_hash, paths.values()))

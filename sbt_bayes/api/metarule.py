@@ -11,6 +11,7 @@ from sbt_bayes.api.fits import load_fit
 from sbt_bayes.api.project import load_projection
 from sbt_bayes.api.tac import read_monitoring
 from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
+from sbt_bayes.conditioning.prepare import account_of
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.progress import notice
 from sbt_bayes.evaluation.advice.metarule import review
@@ -47,13 +48,17 @@ def metarule(
     inputs, files = read_monitoring(data, cpue, config)
     depletion, doubts = (None, []) if assessment is None else _assessed(Path(assessment))
     evidence, found = review(tested, inputs, s, depletion)
-    summary = asdict(replace(found, warnings=found.warnings + doubts))
+    account = account_of(inputs)
+    warnings = list(dict.fromkeys([*account.warnings, *found.warnings, *doubts]))
+    summary = asdict(replace(found, warnings=warnings, notes=found.notes + account.notices()))
     if out is not None:
         if not isinstance(projection, xr.DataTree):
             files.append(Path(projection) / "projection.nc")
         if assessment is not None:
             files.append(Path(assessment) / "status.csv")
-        with write_result(Path(out), "metarule", settings=s.model_dump(), inputs=files) as folder:
+        with write_result(
+            Path(out), "metarule", settings=s.model_dump(), inputs=files, account=account
+        ) as folder:
             write_csv(evidence, folder / "metarule.csv")
             write_json(summary, folder / "metarule.json")
             metarule_section(evidence, summary).save_figures(folder)

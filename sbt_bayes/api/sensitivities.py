@@ -22,6 +22,7 @@ from sbt_bayes.conditioning.model.settings import overlaid
 from sbt_bayes.conditioning.results.summary import status_table
 from sbt_bayes.conditioning.sensitivities import SENSITIVITIES, Changes, Sensitivity
 from sbt_bayes.conditioning.settings import ConditionSettings, SensitivitySettings
+from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError, MissingData, suggestion
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice, quietly
@@ -147,7 +148,12 @@ def sensitivities(
                 Labels.of(fitted),
             )
             with write_result(
-                Path(out), "sensitivities", settings=record, seed=base.settings.seed, inputs=files
+                Path(out),
+                "sensitivities",
+                settings=record,
+                seed=base.settings.seed,
+                inputs=files,
+                account=Account.kept_in(fitted["base"].attrs),
             ) as folder:
                 write_tables(folder, "sensitivities", results, labels)
                 sensitivity_section(results, labels).save_figures(folder)

@@ -11,11 +11,7 @@ from typing import Any
 import pandas as pd
 
 import sbt_bayes
-from sbt_bayes.api.config import (
-    Config,
-    PathLike,
-    config_path,
-)
+from sbt_bayes.api.config import Config, PathLike, config_path
 from sbt_bayes.api.report import report_on
 from sbt_bayes.api.steps import STEPS, StudySettings
 from sbt_bayes.api.study_checks import check_study

@@ -1,6 +1,7 @@
 """The Cape Town Procedure's TAC on real data."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,7 @@ import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
 from sbt_bayes.api.inputs import read_folder
+from sbt_bayes.conditioning.prepare import account_of
 from sbt_bayes.conditioning.settings import ConditionSettings
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice
@@ -56,10 +58,15 @@ def tac(
         advice = cape_town_advice(inputs, year, float(current_tac), settings)
     except InputError as error:
         raise InputError(f"{data}: {error}") from None
+    account = account_of(inputs)
+    notes = list(dict.fromkeys([*advice.notes, *account.notices()]))
+    advice = replace(advice, warnings=[*account.warnings, *advice.warnings], notes=notes)
     terms, tables = advice.flat(), advice.series
     if out is not None:
         record = {"year": year, "current_tac": current_tac, "cape_town": settings.model_dump()}
-        with write_result(Path(out), "tac", settings=record, inputs=files) as folder:
+        with write_result(
+            Path(out), "tac", settings=record, inputs=files, account=account
+        ) as folder:
             write_json(terms.to_dict(), folder / "tac.json")
             for name in _TABLES:
                 write_csv(tables[name], folder / f"tac_{name}.csv")

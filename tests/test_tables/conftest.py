@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xlwt
 
+from sbt_bayes.io.at_age import read_at_age, read_sheet
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.tables import read_table
 
@@ -19,6 +20,11 @@ def read(tmp_path):
         return read_table(path, expect, ReadOptions(**options))
 
     return read
+
+
+@pytest.fixture
+def at_age():
+    return lambda path: read_at_age(path, read_sheet(path, ReadOptions()), ReadOptions())
 
 
 @pytest.fixture(scope="session")

@@ -102,16 +102,16 @@ def test_workbooks(tmp_path, save_workbook, extension):
         "資源評価,2024\n年齢,2002年,2001年\n1歳以上,,3\n0歳,2,1.5\n",
     ],
 )
-def test_age_by_year_tables(tmp_path, text):
+def test_age_by_year_tables(at_age, tmp_path, text):
     (path := tmp_path / "caa.csv").write_bytes(text.encode("cp932"))
-    table = read_age_by_year(path)
+    table = at_age(path).values
     assert (list(table.index), list(table.columns)) == ([0, 1], [2001, 2002])
     np.testing.assert_array_equal(table, [[1.5, 2], [3, np.nan]])
 
 
-def test_ages_keep_their_rows_in_the_file(tmp_path):
+def test_ages_keep_their_rows_in_the_file(at_age, tmp_path):
     (path := tmp_path / "caa.csv").write_bytes(b"Catch at age\n,2001,2002\n1,3,4\n\n0,1,2\n")
-    assert read_age_by_year(path).attrs["rows"] == {1: 3, 0: 5}
+    assert at_age(path).rows == {1: 3, 0: 5}
 
 
 def test_files_are_found_in_any_case_and_folder(tmp_path):

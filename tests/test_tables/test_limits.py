@@ -16,7 +16,9 @@ READER = """
 import json, sys, time
 from pathlib import Path
 from sbt_bayes import InputError
-from sbt_bayes.io.tables import read_age_by_year, read_table
+from sbt_bayes.io.at_age import read_at_age, read_sheet
+from sbt_bayes.io.options import ReadOptions
+from sbt_bayes.io.tables import read_table
 
 if sys.platform == "linux":
     import resource
@@ -27,7 +29,10 @@ answers = {}
 for path in Path(sys.argv[1]).iterdir():
     start = time.process_time()
     try:
-        read_age_by_year(path) if path.stem in ("ages", "years") else read_table(path, ["a", "b"])
+        if path.stem in ("ages", "years"):
+            read_at_age(path, read_sheet(path, ReadOptions()), ReadOptions())
+        else:
+            read_table(path, ["a", "b"])
         message = "read"
     except InputError as error:
         message = str(error)

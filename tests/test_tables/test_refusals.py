@@ -6,7 +6,7 @@ import pytest
 
 from sbt_bayes import InputError
 from sbt_bayes.io.options import ReadOptions
-from sbt_bayes.io.tables import find_table, read_age_by_year, read_table
+from sbt_bayes.io.tables import find_table, read_table
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_faults_name_the_file_and_place(read, content, message):
         (",2001,2002\n0,4,1\n1,5,2 t\n", "row 3: '2 t' in column '2002' is not a number"),
     ],
 )
-def test_faults_of_age_by_year_tables(tmp_path, content, message):
+def test_faults_of_age_by_year_tables(at_age, tmp_path, content, message):
     (path := tmp_path / "caa.csv").write_bytes(content.encode())
     with pytest.raises(InputError, match=message):
-        read_age_by_year(path)
+        at_age(path)

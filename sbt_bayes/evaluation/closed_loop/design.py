@@ -108,6 +108,11 @@ def make_design(
         for label, pairs in histories.items()
     ]
     last_catch = float(reference.common["reported_catch"][-1].sum())
+    if s.tac is None and not last_catch:
+        raise InputError(
+            f"The fit has no catch in its last year, {first - 1}, so the TAC would start at 0. "
+            "Give --tac. If that year's catch is not in yet, condition with an earlier --last-year."
+        )
     return Design(s, models, trials, last_catch if s.tac is None else s.tac)
 
 
