@@ -91,7 +91,7 @@ def test_later_observations_are_set_aside_with_a_notice(own_data, problem_with):
     (own_data / "trolling_index.csv").write_text(rows, encoding="ascii")
     problem = problem_with(own_data, surveys={"trolling": {}})
     assert problem.coords["survey_trolling_year"].tolist() == [2024]
-    assert problem.notices == [
+    assert problem.notices[1:] == [
         "trolling_index.csv: 1 row set aside: from 2026, after the last year, 2025."
     ]
 

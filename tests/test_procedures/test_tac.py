@@ -32,6 +32,7 @@ def test_the_command_writes_every_term(command, example_data, year, tmp_path):
 
 def test_later_data_change_nothing(example_data, year, tmp_path):
     data, year = shutil.copytree(example_data, tmp_path / "data"), year - 2
+    (data / "SIMULATED.txt").write_bytes(b"The example, with its later data changed.")
     for name, column, last, value in [
         ("cpue", "Year", year - 1, "CPUE"),
         ("GTs", "RelYear", year - 2, "Nmatch"),
