@@ -54,10 +54,10 @@ class AtAge:
 
 def header_score(row: Sequence[str]) -> float:
     """1 for a row that can head a table at age, either way round, and 0.5 for a lone year."""
-    years = [_number(cell) in CALENDAR_YEARS for cell in row if cell]
+    years = [header_number(cell) in CALENDAR_YEARS for cell in row if cell]
     # A row of values may hold a few that look like years, so all its numbers must.
     named = [cell for cell in row if cell and not count_numbers([cell])]
-    others = len(years) - sum(years) - sum(_number(cell) is None for cell in named)
+    others = len(years) - sum(years) - sum(header_number(cell) is None for cell in named)
     if _has_ages(row) or (sum(years) > 1 and others <= 0):
         return 1
     # A title such as 'Assessment, 2024' must not beat a header of many years.
@@ -86,7 +86,7 @@ def find_header(sheet: Sheet, start: int = 0) -> tuple[int, bool] | None:
         below = (
             [*_filled(later)[:2], later[place_of_years]] for _, later in rows[place + 1 : place + 3]
         )
-        dated = any(_number(cell) in CALENDAR_YEARS for cells in below for cell in cells)
+        dated = any(header_number(cell) in CALENDAR_YEARS for cells in below for cell in cells)
         if _has_ages(row):
             if dated:
                 return number, True
@@ -114,7 +114,7 @@ def read_at_age(
     own = YEAR_HEADERS if down else _AGE_HEADERS
     # R's write.csv puts its row names before the column of ages or years.
     first = next((n for n, name in enumerate(table.columns) if header_key(name) in own), 0)
-    if _number(table.columns[first]) is not None:
+    if header_number(table.columns[first]) is not None:
         raise InputError(f"{source}: has no column of {side}s. Put them before the first {top}.")
     columns = _numbered(table, first, top, account, source)
     labels = _labels(table, table.columns[first], side)
@@ -129,14 +129,6 @@ def read_at_age(
     return AtAge(values, dict(zip(labels, table.rows.tolist(), strict=True)), account)
 
 
-@lru_cache(4096)
-def _number(cell: str) -> int | None:
-    """The age or year in a cell. A sheet in scientific format writes even these with exponents."""
-    if re.fullmatch(r"\d(\.\d+)?[eE]\+?0{0,2}\d", cell) and float(cell).is_integer():
-        return int(float(cell))
-    return header_number(cell)
-
-
 def _filled(row: Sequence[str]) -> list[str]:
     return [cell for cell in row if cell]
 
@@ -148,7 +140,7 @@ def _sums(cell: str) -> bool:
 
 @lru_cache(4096)
 def _age(cell: str) -> int | None:
-    number = _number(re.sub(r"(?i)^[afn]_?(?=\d)|(?<=\d)(\.|plus|p)$", "", cell))
+    number = header_number(re.sub(r"(?i)^[afn]_?(?=\d)|(?<=\d)(\.|plus|p)$", "", cell))
     return number if number is not None and number <= limits.MAX_AGES else None
 
 
@@ -157,11 +149,11 @@ def _has_ages(row: Sequence[str]) -> bool:
     cells = [cell for cell in _filled(row) if not _sums(cell)]
     if cells and header_key(cells[-1]) in _PLUS_GROUP:
         cells.pop()
-    if not cells or _number(cells[0]) in CALENDAR_YEARS:
+    if not cells or header_number(cells[0]) in CALENDAR_YEARS:
         return False
     keys = set(map(header_key, cells))
     if keys & set(YEAR_HEADERS):
-        numbers = [_number(cell) for cell in cells]
+        numbers = [header_number(cell) for cell in cells]
         aged = any(_age(cell) is not None for cell in cells) or bool(keys & set(_RELEASED))
         return aged and not any(number in CALENDAR_YEARS for number in numbers)
     ages = [_age(cell) for cell in cells[_age(cells[0]) is None :]]
@@ -177,7 +169,7 @@ def _numbered(
     for place, name in enumerate(table.columns):
         if place == first or (not place and header_key(name) in ("", "x")):
             continue
-        number = _number(name) if what == "year" else _age(name)
+        number = header_number(name) if what == "year" else _age(name)
         if what == "age" and found and header_key(name) in _PLUS_GROUP:
             number = max(found) + 1
         elif what == "age" and header_key(name) in _RELEASED:
@@ -204,7 +196,7 @@ def _numbered(
 def _labels(table: Table, column: str, what: str) -> list[int]:
     """The age or year of each row."""
     texts = table.text(column)
-    labels = [_age(text) if what == "age" else _number(text) for text in texts]
+    labels = [_age(text) if what == "age" else header_number(text) for text in texts]
     if what == "age" and len(texts) > 1 and header_key(texts[-1]) in _PLUS_GROUP:
         labels[-1] = None if labels[-2] is None else labels[-2] + 1
     known = [n for n in labels if n is not None and (what == "age" or n in CALENDAR_YEARS)]

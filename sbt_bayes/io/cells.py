@@ -98,8 +98,12 @@ def header_key(name: str) -> str:
     return re.sub(r"[\s_]|(?<!\d)[.-]|[.-](?!\d)", "", tidy(name).casefold())
 
 
+@lru_cache(maxsize=4096)
 def header_number(name: str) -> int | None:
     """The age, year or length that a header stands for, if any."""
+    # A sheet in scientific format writes even these with exponents.
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+?0{0,2}\d", name) and float(name).is_integer():
+        return int(float(name))
     found = _NUMBERED.fullmatch(re.sub(r"(?<=[a-z])\s+", "", tidy(name).casefold()))
     return int(found[1]) if found else None
 

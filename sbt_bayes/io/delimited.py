@@ -5,7 +5,8 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -34,21 +35,24 @@ _JAPANESE = re.compile("[\u3000-\u30ff\uff01-\uff5e]|[\u4e00-\u9fff]{2}")
 def read_delimited(
     path: Path, score: Callable[[Sequence[str]], float], options: ReadOptions
 ) -> Sheet:
-    """Split a text file in the way that gives the best header, as ``score`` rates a row."""
+    """Split a text file in the way that gives the best header, as ``score`` rates a row up to 1."""
     check_limit(path, path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
     readings = _as_utf8(path, path.read_bytes(), options.encoding)
     delimiters = [options.delimiter] if options.delimiter else _DELIMITERS
 
     def merit(choice: tuple[bytes, str]) -> tuple[float, int]:
-        rated = [(score(row), len(row)) for row in _head(*choice)[: limits.MAX_TITLE_ROWS + 1]]
-        best, width = max(rated, key=lambda pair: pair[0], default=(0, 0))
+        best, width = 0.0, 0
+        for row in islice(_head(*choice), limits.MAX_TITLE_ROWS + 1):
+            if (rating := score([tidy(cell) for cell in row])) > best or not width:
+                best, width = rating, len(row)
+            if best >= 1:
+                break
         return best, width > 1 and choice[1] != " "
 
     data, delimiter = max(((d, mark) for d in readings for mark in delimiters), key=merit)
     lines = max(data.count(b"\n"), data.count(b"\r"))
     check_limit(path, lines, limits.MAX_ROWS, "rows")
-    head = _head(data, delimiter)
-    widths = Counter(len(row) for row in head if row)
+    widths = Counter(len(row) for row in _head(data, delimiter) if row)
     if not widths:
         raise InputError(f"{path}: holds no table. Check that it is the right file.")
     check_limit(path, max(widths), limits.MAX_COLUMNS, "columns")
@@ -125,15 +129,11 @@ def _single_spaced(data: bytes) -> bytes:
     return re.sub(rb"(?m)^ +| +(?=[ \r\n]|\Z)", b"", data)
 
 
-def _head(data: bytes, delimiter: str) -> list[list[str]]:
+def _head(data: bytes, delimiter: str) -> Iterator[list[str]]:
     start = _single_spaced(data[:_HEAD_BYTES]) if delimiter == " " else data[:_HEAD_BYTES]
     reader = csv.reader(io.StringIO(start.decode(errors="ignore"), newline=""), delimiter=delimiter)
-    rows: list[list[str]] = []
-    try:
-        rows.extend([tidy(c) for c in row] for row in islice(reader, 3 * limits.MAX_TITLE_ROWS))
-    except csv.Error:
-        return rows
-    return rows
+    with suppress(csv.Error):
+        yield from islice(reader, 3 * limits.MAX_TITLE_ROWS)
 
 
 def _split(path: Path, data: bytes, delimiter: str, width: int) -> list[Column]:

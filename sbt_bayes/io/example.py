@@ -1,6 +1,7 @@
 """The simulated example: copying it, and checking its labels once a user has replaced its files."""
 
 import filecmp
+import json
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.resources import data_path
+from sbt_bayes.io.results import file_hash, record_path
 from sbt_bayes.io.tables import EXTENSIONS
 
 _LABEL = "SIMULATED.txt"
@@ -55,8 +57,11 @@ def check_label(path: Path) -> list[str]:
             )
         return []
     others = [file for file in files if file not in copies and file.suffix.lower() in EXTENSIONS]
-    simulated_here = (label.parent / "simulate.record.json").exists()
-    if simulated_here or not others or not _is_among(label, example):
+    if (record := record_path(label.parent, "simulate")).exists():
+        return _replaced_since(record, others)
+    # Every simulation has the example's growth, and a truth of its own.
+    truth, growth = (label.parent / f"{name}.csv" for name in ("truth", "mean_length"))
+    if (truth in others and growth in copies) or not others or not _is_among(label, example):
         return []
     return [
         f"The example's {_LABEL} labels files that are not the example's as simulated: "
@@ -72,6 +77,22 @@ def label_warnings(*paths: Path) -> list[str]:
         with account.collecting():
             account.warnings += check_label(path)
     return [*account.faults, *account.warnings]
+
+
+def _replaced_since(record: Path, tables: list[Path]) -> list[str]:
+    """A warning if most of a folder's tables are no longer those that ``simulate`` wrote."""
+    try:
+        written = dict(json.loads(record.read_bytes())["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    replaced = [file for file in tables if written.get(file.name) != file_hash(file)]
+    if 2 * len(replaced) <= len(tables):
+        return []
+    return [
+        f"{_LABEL} labels files that simulate did not write as simulated: {_names(replaced)} in "
+        f"'{record.resolve().parent.name}'. If they are real, put them in a folder of their own. "
+        f"If they are simulated, delete {record.name} and say how in {_LABEL}."
+    ]
 
 
 def _label_of(path: Path) -> Path:

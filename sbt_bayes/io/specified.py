@@ -1,18 +1,16 @@
 """Reading a table by its specification."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 import xarray as xr
 
 from sbt_bayes.core.account import Account, FileAccount, spans
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.tables import Column, TableSpec
 from sbt_bayes.io import series
-from sbt_bayes.io.cells import CellError, count_numbers, header_key
+from sbt_bayes.io.cells import header_key
 from sbt_bayes.io.checks import (
     SHARE,
     account_for,
@@ -24,13 +22,9 @@ from sbt_bayes.io.checks import (
     rows_of,
     years_of,
 )
-from sbt_bayes.io.delimited import read_delimited
-from sbt_bayes.io.numerals import parse_numbers
+from sbt_bayes.io.matrix import read_matrix
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.tables import Table, read_table
-from sbt_bayes.io.workbooks import is_workbook, read_workbook
-
-_LARGEST_MATRIX = 500
 
 
 def read_specified(path: Path, spec: TableSpec, options: ReadOptions | None = None) -> xr.Dataset:
@@ -42,7 +36,7 @@ def read_specified(path: Path, spec: TableSpec, options: ReadOptions | None = No
     if spec.columns:
         data, account = _read_rows(path, spec, options)
     else:
-        data = _read_matrix(path, options or ReadOptions())
+        data = read_matrix(path, options or ReadOptions())
         layout = "A matrix of {} by {}".format(*data.matrix.shape)
         account = Account([FileAccount(path.name, layout=layout, units=spec.units)])
     for doubt in spec.doubts:
@@ -156,35 +150,3 @@ def _describe(
     used = {"", *map(header_key, (*taken, *numbered))}
     if unused := [name for name in table.columns if header_key(name) not in used]:
         file.notes.append(f"Columns that were not used: {', '.join(unused)}.")
-
-
-def _read_matrix(path: Path, options: ReadOptions) -> xr.Dataset:
-    """Titles above the numbers are passed over, and so are R's header and its row names."""
-
-    def score(row: Sequence[str]) -> float:
-        return float(count_numbers(row) > 1)
-
-    sheet = (read_workbook if is_workbook(path) else read_delimited)(path, score, options)
-    if len(sheet) > _LARGEST_MATRIX:
-        raise InputError(f"{path}: has over {_LARGEST_MATRIX} rows. Give the matrix alone.")
-    cells = {n + 1: sheet.row(n) for n in range(len(sheet)) if any(sheet.row(n))}
-    first = next((row for row, texts in cells.items() if score(texts)), None)
-    if first is None:
-        raise InputError(f"{path}: holds no row of numbers. Give a square table of them.")
-    head = [texts for row, texts in cells.items() if row < first]
-    cells = {row: texts for row, texts in cells.items() if row >= first}
-    used = [i for i in range(len(cells[first])) if any(texts[i] for texts in cells.values())]
-    if head and all(head[-1][i] for i in used[1:]) and not head[-1][used[0]]:
-        used = used[1:]
-    rows = []
-    for row, texts in cells.items():
-        numbers = [texts[i] for i in used]
-        try:
-            values = parse_numbers(pa.array(numbers), options.decimal, lambda: None)
-        except CellError as fault:
-            raise InputError(f"{path}, row {row}: {numbers[fault.value]!r} {fault}") from None
-        if np.isnan(values).any():
-            raise InputError(f"{path}, row {row}: a cell is empty. Fill in the whole matrix.")
-        rows.append(values)
-    matrix = {"matrix": (("row", "column"), np.array(rows))}
-    return xr.Dataset(matrix, {"row": list(cells)}, {"file": path.name})

@@ -282,15 +282,15 @@ def _read(
         raise InputError(
             f"{path}: cannot be read ({error.strerror or error}). Check the path."
         ) from None
-    head = [sheet.row(number) for number in range(min(len(sheet), limits.MAX_TITLE_ROWS + 1))]
-    scores = [score(row) for row in head]
-    if max(scores, default=0) < 1:
-        likeliest = max(head, key=lambda row: (score(row), sum(map(bool, row))), default=[])
-        fault = refusal(likeliest)
-        if len(sheet) > len(head) and not any(scores):
-            raise type(fault)(f"{fault} The header must be in the first {len(head)} rows.")
-        raise fault
-    return Table(path, sheet, scores.index(max(scores)), options)
+    head = []
+    for number in range(min(len(sheet), limits.MAX_TITLE_ROWS + 1)):
+        head.append(sheet.row(number))
+        if score(head[-1]) >= 1:
+            return Table(path, sheet, number, options)
+    fault = refusal(max(head, key=lambda row: (score(row), sum(map(bool, row))), default=[]))
+    if len(sheet) > len(head) and not any(map(score, head)):
+        raise type(fault)(f"{fault} The header must be in the first {len(head)} rows.")
+    raise fault
 
 
 def _no_column(path: Path, absent: Sequence[Sequence[str]], headers: Sequence[str]) -> InputError:

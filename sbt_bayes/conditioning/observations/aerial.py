@@ -195,7 +195,13 @@ def _covariance(problem: Problem, data: xr.Dataset, inputs: xr.DataTree) -> Floa
             table,
             np.arange(len(matrix)) == min(count, len(matrix) - 1) * (len(matrix) != count),
             f"the matrix is {len(matrix)} by {matrix.shape[1]}, and {data.attrs['file']} has "
-            f"{count} years. Give a row and a column for each year, with no header.",
+            f"{count} years. Give a row and a column for each year.",
+        )
+    for name in table.keys() & {"row_year", "column_year"}:
+        refuse(
+            table,
+            table[name].values != data.year.values,
+            f"the matrix's years are not those of {data.attrs['file']}, in order. Match them.",
         )
     slack = _ROUNDING * np.abs(matrix).max()
     uneven = (np.abs(matrix - matrix.T) > slack).any(axis=1)
