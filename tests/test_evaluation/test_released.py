@@ -1,0 +1,21 @@
+"""A projection of a released preset gives what the released program gave."""
+
+from pathlib import Path
+
+import pandas as pd
+from pytest import approx
+
+from sbt_bayes import project
+
+HERE = Path(__file__).parent
+STORED = HERE.parent / "stored" / "format-1"
+
+
+def test_the_stored_fit_projects_as_it_did():
+    keys = ["procedure", "scenario", "replicate", "year"]
+    released = pd.read_csv(HERE / "released.csv", index_col=keys)
+    tree = project(STORED / "condition", config=HERE / "released.toml", workers=1)
+    now = tree["replicates"].to_dataset()[list(released)].to_dataframe(keys).loc[released.index]
+    # The adult model's mode is found to about six digits, and its TACs carry that forward.
+    for name, tolerance in ("constant", 1e-8), ("cpue-slope", 1e-8), ("cape-town", 1e-5):
+        assert now.loc[name].values == approx(released.loc[name].values, rel=tolerance)
