@@ -13,17 +13,19 @@ import xarray as xr
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.api.fits import load_fit
 from sbt_bayes.api.resuming import resumable
-from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
-from sbt_bayes.conditioning.results.history import count_draws, stock_history
-from sbt_bayes.conditioning.results.stored import flattened, inputs_of
-from sbt_bayes.core.errors import InputError
+from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings, has_converged
+from sbt_bayes.conditioning.results.history import Histories, count_draws
+from sbt_bayes.conditioning.results.stored import flattened, inputs_of, settings_of
+from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.evaluation.closed_loop.design import Design, chosen_scenarios
 from sbt_bayes.evaluation.closed_loop.experiment import first_replicates
 from sbt_bayes.evaluation.closed_loop.loop import FailedDecision
+from sbt_bayes.evaluation.conventions import with_conventions
 from sbt_bayes.evaluation.monitoring.observed import assumed_output
 from sbt_bayes.evaluation.operating_model.starts import OperatingModel
 from sbt_bayes.evaluation.settings import ProjectSettings
+from sbt_bayes.evaluation.trials import TRIALS
 from sbt_bayes.io.results import file_hash
 from sbt_bayes.procedures.catalogue import Catalogue, Procedure
 from sbt_bayes.procedures.settings import CapeTownSettings
@@ -75,7 +77,8 @@ def set_up(
     main = operating_model(fit)
     folders = [] if isinstance(fit, xr.DataTree | OperatingModel) else [Path(fit)]
     opened: dict[str | None, OperatingModel] = {None: main}
-    scenarios = chosen_scenarios(s)
+    s, scenarios = with_conventions(s, main.preset), chosen_scenarios(s)
+    _check_sensitivities(config, s, list(scenarios))
     for other in (scenario.fit for scenario in scenarios.values()):
         if other is not None and other not in opened:
             folders.append(config_path(config, other))
@@ -103,12 +106,15 @@ def operating_model(fit: Fit) -> OperatingModel:
         digest.update(values.tobytes())
     return OperatingModel(
         inputs=inputs_of(tree),
-        history=partial(stock_history, tree),
+        history=Histories(tree),
         draws=count_draws(tree),
         cases=tuple(map(str, tree["cases"].coords["case"].values)) if "cases" in tree else (),
         fitted=tuple(map(str, tree.children["observed_data"].data_vars)),
         warnings=tuple(warnings),
         digest=digest.hexdigest(),
+        preset=settings_of(tree).model,
+        of_modes=tree.attrs["method"] == "grid",
+        converged=has_converged(tree),
     )
 
 
@@ -132,6 +138,21 @@ def checkpointed(
     out = None if setup.catalogue.functions else out
     same = setup.record(), fits, hashes, behaviour, *identity
     return resumable(executor, out, *same, final=(FailedDecision,))
+
+
+def _check_sensitivities(config: Config, s: ProjectSettings, scenarios: list[str]) -> None:
+    if s.sensitivities is None:
+        return
+    folder = config_path(config, s.sensitivities)
+    runs = [path.name for path in (folder / "fits").glob("*") if path.is_dir()]
+    if not runs:
+        raise InputError(f"{folder}: holds no fits. Give the --out folder of 'sensitivities'.")
+    known = [*TRIALS, *s.scenarios, *runs]
+    for name in scenarios:
+        if name not in known:
+            raise InputError(
+                f"'{name}' is not a scenario, or a run in {folder}. {suggestion(name, known)}"
+            )
 
 
 def _named(procedure: Rules) -> tuple[list[str], dict[str, Callable[..., Any]]]:

@@ -18,7 +18,15 @@ from sbt_bayes.io.results import check_writable, open_result, write_result
 from sbt_bayes.report.parts import Section
 from sbt_bayes.report.projection import projection_section
 
-_TABLES = ("trajectories", "statistics", "probabilities", "events", "comparison")
+_TABLES = (
+    "trajectories",
+    "statistics",
+    "probabilities",
+    "events",
+    "comparison",
+    "performance",
+    "calendar",
+)
 
 
 def project(
@@ -36,6 +44,8 @@ def project(
     tac: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    conventions: str | None = None,
+    sensitivities: PathLike | None = None,
 ) -> xr.DataTree:
     """Test management procedures in closed loop, all against the same random futures.
 
@@ -43,12 +53,22 @@ def project(
     function, a list of those, or a dict of name and function. Other arguments take precedence
     over the ``[project]`` settings. Returns the contents of ``projection.nc``.
 
+    A fit of the 2026 preset follows CCSBT's calendar and ``conventions``, and any other the plain
+    ones. With ``sensitivities``, the folder of that command, each of its runs is a scenario.
+
     With ``out``, a run that was stopped continues from its finished replicates.
     """
     executor = Executor(workers, scheduler)
     flags = {"tier": tier, "years": years, "replicates": replicates, "futures": futures}
     s, functions = project_settings(
-        config, procedure, scenario=scenario, seed=seed, tac=tac, **flags
+        config,
+        procedure,
+        scenario=scenario,
+        seed=seed,
+        tac=tac,
+        conventions=conventions,
+        sensitivities=None if sensitivities is None else str(Path(sensitivities).absolute()),
+        **flags,
     )
     # Before the replicates are planned, which is slow when there are many.
     check_kept(s, len(s.procedure) * (1 if s.tier == 5 else len(chosen_scenarios(s))))

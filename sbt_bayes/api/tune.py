@@ -43,6 +43,8 @@ def tune(
     tac: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    conventions: str | None = None,
+    sensitivities: PathLike | None = None,
 ) -> pd.Series:
     """Solve one parameter of a procedure for a chance of being at the target in a year.
 
@@ -61,6 +63,8 @@ def tune(
         tier=tier,
         replicates=replicates,
         tac=tac,
+        conventions=conventions,
+        sensitivities=None if sensitivities is None else str(Path(sensitivities).absolute()),
         goals={"target": target, "year": year},
     )
     if out is not None:

@@ -15,7 +15,17 @@ Tier = Annotated[int | None, typer.Option(help="Tier of uncertainty, 1 to 5. Def
 Replicates = Annotated[int | None, typer.Option(help="Historical replicates. Default: 2000.")]
 StartingTac = Annotated[
     float | None,
-    typer.Option("--tac", help="TAC in force at the start, in t. Default: the last year's catch."),
+    typer.Option(
+        "--tac",
+        help="TAC in force at the start, in t. Default: the calendar's, or else the last catch.",
+    ),
+]
+Conventions = Annotated[
+    str | None, typer.Option(help="ccsbt or plain. Default: ccsbt for a fit of the 2026 model.")
+]
+Sensitivities = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Output of sensitivities. Its runs are scenarios."),
 ]
 OneScenario = Annotated[str | None, typer.Option(help="The scenario. Default: base.")]
 
@@ -27,7 +37,9 @@ def project(
     ] = None,
     scenario: Annotated[
         list[str] | None,
-        typer.Option(help="A robustness trial, such as poor-recruitment. Can be repeated."),
+        typer.Option(
+            help="A robustness trial, such as updownq, or ccsbt for all CCSBT's. Can be repeated."
+        ),
     ] = None,
     tier: Tier = None,
     years: Annotated[int | None, typer.Option(help="Years to project. Default: 20.")] = None,
@@ -36,6 +48,8 @@ def project(
         int | None, typer.Option(help="Futures of each historical replicate. Default: 1.")
     ] = None,
     tac: StartingTac = None,
+    conventions: Conventions = None,
+    sensitivities: Sensitivities = None,
     out: Out = Path("results/project"),
     config: ConfigFile = None,
     seed: Seed = None,
@@ -45,6 +59,7 @@ def project(
     """Test management procedures in closed loop."""
     from sbt_bayes.api.project import project
     from sbt_bayes.report.projection import projection_findings, projection_notes
+    from sbt_bayes.report.projection_table import performance_text
 
     projection = project(
         fit,
@@ -58,10 +73,13 @@ def project(
         replicates=replicates,
         futures=futures,
         tac=tac,
+        conventions=conventions,
+        sensitivities=sensitivities,
         workers=workers,
         scheduler=scheduler,
     )
-    _show([*projection_notes(projection), *projection_findings(projection)], out)
+    table = performance_text(projection)
+    _show([*projection_notes(projection), *projection_findings(projection), "", table, ""], out)
 
 
 def tune(
@@ -77,6 +95,8 @@ def tune(
     tier: Tier = None,
     replicates: Replicates = None,
     tac: StartingTac = None,
+    conventions: Conventions = None,
+    sensitivities: Sensitivities = None,
     out: Out = Path("results/tune"),
     config: ConfigFile = None,
     seed: Seed = None,
@@ -103,6 +123,8 @@ def tune(
         tier=tier,
         replicates=replicates,
         tac=tac,
+        conventions=conventions,
+        sensitivities=sensitivities,
         workers=workers,
         scheduler=scheduler,
     )

@@ -1,7 +1,7 @@
 """One way to run independent tasks: in this process, in local workers, or on a Dask cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -13,6 +13,10 @@ from sbt_bayes.core.progress import progress
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _IDLE_SECONDS = 120
+
+
+class WorkLost(InputError):
+    """A worker or the scheduler was lost. Nothing is wrong with the input, so a rerun may pass."""
 
 
 class Checkpoints(Protocol):
@@ -35,6 +39,8 @@ class Executor:
     checkpoints: Checkpoints | None = None
     part: str = ""
     """Names one of several fits in a run, whose tasks have the same labels."""
+    threads: bool = False
+    """Local workers are threads. That suits tasks which spend their time in compiled code."""
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
@@ -66,12 +72,18 @@ class Executor:
                 else:
                     tick()
                     yield number, kept
-            with closing(self._run(function, waiting)) as finished:
-                for number, result in finished:
-                    if checkpoints:
-                        checkpoints.put(f"{label} {number}", result)
-                    tick()
-                    yield number, result
+            try:
+                with closing(self._run(function, waiting)) as finished:
+                    for number, result in finished:
+                        if checkpoints:
+                            checkpoints.put(f"{label} {number}", result)
+                        tick()
+                        yield number, result
+            except WorkLost as lost:
+                then = "Run the same command again"
+                if self.checkpoints:
+                    then = "Finished work is kept: run the same command again, and it continues"
+                raise WorkLost(f"{lost} {then}.") from None
 
     def local_workers(self) -> int:
         """The number of processes that local work is spread over."""
@@ -83,7 +95,8 @@ class Executor:
         if self.scheduler and tasks:
             return _on_cluster(function, tasks, self.scheduler)
         if self.local_workers() > 1 and len(tasks) > 1:
-            return _in_processes(function, tasks, self.local_workers())
+            spread = _in_threads if self.threads else _in_processes
+            return spread(function, tasks, self.local_workers())
         return ((number, _call(function, task)) for number, task in tasks.items())
 
 
@@ -93,18 +106,38 @@ def _call(function: Callable[[Any], Any], task: Any) -> Any:
         return function(task)
 
 
+def _in_threads(
+    function: Callable[[Any], Any], tasks: dict[int, Any], workers: int
+) -> Iterator[tuple[int, Any]]:
+    with threadpool_limits(1), ThreadPoolExecutor(workers) as pool:
+        futures = {number: pool.submit(function, task) for number, task in tasks.items()}
+        try:
+            # In order, so that the fault that is raised is always that of the earliest task.
+            for number in tasks:
+                yield number, futures.pop(number).result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
 def _in_processes(
     function: Callable[[Any], Any], tasks: dict[int, Any], workers: int
 ) -> Iterator[tuple[int, Any]]:
     # loky starts fresh interpreters on every system, and needs no __main__ guard in scripts.
     from loky import get_reusable_executor
+    from loky.process_executor import TerminatedWorkerError
 
     pool = get_reusable_executor(workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
-    futures = {pool.submit(_call, function, task): number for number, task in tasks.items()}
+    futures = {}
     try:
+        for number, task in tasks.items():
+            futures[pool.submit(_call, function, task)] = number
         for future in as_completed(list(futures)):
             yield futures.pop(future), future.result()
             del future
+    except TerminatedWorkerError:
+        raise WorkLost(
+            "A worker process was killed, most often for want of memory. Fewer --workers need less."
+        ) from None
     finally:
         if futures:
             pool.shutdown(wait=True, kill_workers=True)
@@ -126,11 +159,25 @@ def _on_cluster(
             f"--scheduler {address}: no scheduler answered ({error}). Check the address."
         ) from None
     with client:
-        # A closure keeps Dask from reading a task's tuples and dicts as parts of its graph.
-        futures = {
-            client.submit(lambda task=task: _call(function, task), pure=False): number
-            for number, task in tasks.items()
-        }
-        for future in distributed.as_completed(list(futures), loop=client.loop):
-            yield futures.pop(future), future.result()
-            future.release()
+        try:
+            # A closure keeps Dask from reading a task's tuples and dicts as parts of its graph.
+            futures = {
+                client.submit(lambda task=task: _call(function, task), pure=False): number
+                for number, task in tasks.items()
+            }
+            for future in distributed.as_completed(list(futures), loop=client.loop):
+                yield futures.pop(future), future.result()
+                future.release()
+        except distributed.KilledWorker:
+            raise WorkLost(
+                f"--scheduler {address}: every worker that tried one of the tasks died, most often "
+                "for want of memory. See the workers' logs."
+            ) from None
+        except Exception as error:
+            # A lost scheduler shows in several ways. A task's own error leaves the client running.
+            cut_off = isinstance(error, CancelledError | distributed.comm.CommClosedError)
+            if not cut_off and client.status == "running":
+                raise
+            raise WorkLost(
+                f"--scheduler {address}: the scheduler was lost. Start it again, or leave it out."
+            ) from None

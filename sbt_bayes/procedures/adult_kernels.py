@@ -34,7 +34,7 @@ class Constants(NamedTuple):
 
 
 class Counts(NamedTuple):
-    """The data, by fitted year."""
+    """The data, by fitted year. Those of a batch have its replicates along a first axis."""
 
     pop_pairs: Floats
     pop_moments: Floats  # [cohort, j]: sum of (comparisons - pairs) (2 phi)^(j + 1)
@@ -43,28 +43,40 @@ class Counts(NamedTuple):
 
 
 @kernel
-def collapse(
-    pops: Floats, hsps: Floats, phi: Floats, first: int, years: int, min_age: int, last_capture: int
-) -> Counts:
-    """Sum the rows that the model fits. Parent-offspring rows leave four numbers per cohort."""
-    pop_pairs, moments = np.zeros(years), np.zeros((years, 3))
-    for row in range(len(pops)):
-        cohort, gap = int(pops[row, 0]) - first, int(pops[row, 1] - pops[row, 0])
-        age = min(int(pops[row, 2]) - gap - min_age, len(phi) - 1)
-        if 0 <= cohort < years and gap > 0 and age >= 0 and pops[row, 1] <= last_capture:
-            others, output = pops[row, 4] - pops[row, 3], 2 * phi[age]
-            pop_pairs[cohort] += pops[row, 3]
-            moments[cohort, 0] += others * output
-            moments[cohort, 1] += others * output**2
-            moments[cohort, 2] += others * output**3
-    hsp_pairs, hsp_others = np.zeros((years, years)), np.zeros((years, years))
-    for row in range(len(hsps)):
-        early = int(min(hsps[row, 0], hsps[row, 1])) - first
-        late = int(max(hsps[row, 0], hsps[row, 1])) - first
-        if 0 <= early < late < years:
-            hsp_pairs[early, late] += hsps[row, 2]
-            hsp_others[early, late] += hsps[row, 3] - hsps[row, 2]
-    return Counts(pop_pairs, moments, hsp_pairs, hsp_others)
+def add_parent_offspring(
+    keys: Floats,
+    pairs: Floats,
+    comparisons: Floats,
+    phi: Floats,
+    first: int,
+    min_age: int,
+    counts: Counts,
+) -> None:
+    """Add the rows that the model fits to each replicate's four numbers for each cohort."""
+    for r in range(len(pairs)):
+        for row in range(len(keys)):
+            cohort, gap = int(keys[row, 0]) - first, int(keys[row, 1] - keys[row, 0])
+            age = min(int(keys[row, 2]) - gap - min_age, len(phi) - 1)
+            if 0 <= cohort < counts.pop_pairs.shape[1] and gap > 0 and age >= 0:
+                others, output = comparisons[r, row] - pairs[r, row], 2 * phi[age]
+                counts.pop_pairs[r, cohort] += pairs[r, row]
+                counts.pop_moments[r, cohort, 0] += others * output
+                counts.pop_moments[r, cohort, 1] += others * output**2
+                counts.pop_moments[r, cohort, 2] += others * output**3
+
+
+@kernel
+def add_half_siblings(
+    keys: Floats, pairs: Floats, comparisons: Floats, first: int, counts: Counts
+) -> None:
+    """Add the rows of two fitted cohorts to each replicate's counts."""
+    for r in range(len(pairs)):
+        for row in range(len(keys)):
+            early = int(min(keys[row, 0], keys[row, 1])) - first
+            late = int(max(keys[row, 0], keys[row, 1])) - first
+            if 0 <= early < late < counts.pop_pairs.shape[1]:
+                counts.hsp_pairs[r, early, late] += pairs[r, row]
+                counts.hsp_others[r, early, late] += comparisons[r, row] - pairs[r, row]
 
 
 @kernel
@@ -217,14 +229,14 @@ def _largest(values: Floats) -> float:
 
 
 @kernel
-def minimise(x: Floats, counts: Counts, c: Constants, iterations: int) -> float:
-    """Move ``x`` to the mode by BFGS. Returns the largest component of the gradient there."""
+def minimise(x: Floats, inverse: Floats, counts: Counts, c: Constants, iterations: int) -> float:
+    """Move ``x`` to the mode by BFGS, and ``inverse`` toward the inverse of the Hessian there.
+
+    Returns the largest component of the gradient.
+    """
     size = len(x)
     gradient, trial, trial_gradient = np.empty(size), np.empty(size), np.empty(size)
     step, change, pushed = np.empty(size), np.empty(size), np.empty(size)
-    # The priors have unit curvature, and each pair adds one to that of log recruitment.
-    inverse = np.eye(size)
-    inverse[0, 0] = 1 / (1 + counts.pop_pairs.sum() + counts.hsp_pairs.sum())
     value = objective(x, counts, c, gradient)
     for _ in range(iterations):
         if _largest(gradient) < GRADIENT_TOLERANCE:
@@ -254,3 +266,20 @@ def minimise(x: Floats, counts: Counts, c: Constants, iterations: int) -> float:
                 for j in range(size):
                     inverse[i, j] += along * step[j] - across * pushed[j]
     return _largest(gradient)
+
+
+@kernel
+def minimise_each(
+    x: Floats, inverse: Floats, counts: Counts, c: Constants, iterations: int, years: int
+) -> tuple[Floats, Floats, Floats]:
+    """:func:`minimise` for a batch. Returns each one's largest gradient, and its TRO and Z."""
+    gradient, tro, z = np.empty(len(x)), np.empty((len(x), years)), np.empty((len(x), years))
+    for r in range(len(x)):
+        own = Counts(
+            counts.pop_pairs[r], counts.pop_moments[r], counts.hsp_pairs[r], counts.hsp_others[r]
+        )
+        gradient[r] = minimise(x[r], inverse[r], own, c, iterations)
+        numbers, _, mortality = adult_dynamics(x[r], years, c)
+        for y in range(years):
+            tro[r, y], z[r, y] = _dot(numbers[y], c.phi), mortality[y]
+    return gradient, tro, z

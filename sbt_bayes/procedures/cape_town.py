@@ -1,12 +1,21 @@
 """The Cape Town Procedure's harvest control rule (its section 3)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from sbt_bayes.core.arrays import Floats
-from sbt_bayes.procedures.adult_model import AdultFit, AdultModel
+from sbt_bayes.procedures.adult_model import AdultFit, AdultModel, Refits
 from sbt_bayes.procedures.gene_tagging import weighted_mean_estimate
-from sbt_bayes.procedures.monitoring import Advice, Monitoring, ProcedureError, rows_of
+from sbt_bayes.procedures.monitoring import (
+    NO_CPUE,
+    Advice,
+    Monitoring,
+    Pairs,
+    ProcedureError,
+    rows_of,
+)
 from sbt_bayes.procedures.settings import CapeTownSettings
 from sbt_bayes.procedures.simple import log_slope
 
@@ -46,7 +55,7 @@ class Terms:
 
 
 def threshold_response(value: float, low: float, high: float, below: float, above: float) -> float:
-    """The form shared by delta_cpue and Delta_gt: 1 between the thresholds, a power outside."""
+    """The form of delta_cpue and Delta_gt: a power outside the thresholds, and otherwise 1."""
     if value <= low:
         return float((value / low) ** below)
     return float((value / high) ** above) if value >= high else 1.0
@@ -66,7 +75,8 @@ def harvest_control_rule(signals: Signals, current_tac: float, s: CapeTownSettin
     """Equation 1: TAC (1 + Delta_cpue + Delta_ck) Delta_gt, then the limits.
 
     Without a close-kin fit, the stock is taken as not rebuilt, Delta_ck is 0 and the TAC may
-    not rise. Without a gene-tagging estimate, Delta_gt is 1.
+    not rise. Nor may it without CPUE, when Delta_cpue is 0. Without a gene-tagging estimate,
+    Delta_gt is 1.
     """
     eta = signals.tro_recent / (s.gamma * signals.tro_reference) - 1
     fitted = math.isfinite(eta)
@@ -85,7 +95,7 @@ def harvest_control_rule(signals: Signals, current_tac: float, s: CapeTownSettin
     )
     wanted = current_tac * ((1 + cpue_term + kin_term) * multiplier - 1)
     change = max(limited_change(wanted, s.min_change, s.max_change), -current_tac)
-    if not fitted:
+    if not fitted or math.isnan(signals.cpue_mean):
         change = min(change, 0.0)
     return Terms(
         tac=current_tac + change,
@@ -137,18 +147,21 @@ class CapeTown:
         self.settings = settings
         self.model = AdultModel(settings.adult_model, reproductive_output)
 
-    def __call__(self, data: Monitoring) -> Advice:
-        terms, signals, fit = self.decide(data)
+    def __call__(self, data: Monitoring, fit: AdultFit | None = None) -> Advice:
+        terms, signals, fit = self.decide(data, fit)
         happened = {
             REFIT_FAILED: not fit.converged,
             NO_GENE_TAGS: math.isnan(signals.gene_tag_mean),
+            NO_CPUE: math.isnan(signals.cpue_mean),
         }
         return Advice(terms.tac, tuple(event for event, did in happened.items() if did))
 
-    def decide(self, data: Monitoring) -> tuple[Terms, Signals, AdultFit]:
-        """The TAC and all that lies behind it."""
+    def decide(
+        self, data: Monitoring, fit: AdultFit | None = None
+    ) -> tuple[Terms, Signals, AdultFit]:
+        """The TAC and all that lies behind it. With no ``fit``, the adult model is fitted."""
         s = self.settings
-        cpue_mean, fit = self._cpue_mean(data), self._refit(data)
+        cpue_mean, fit = self._cpue_mean(data), fit or self._refit(data)
         recent = reference = slope = math.nan
         if fit.converged:
             first, last = (year - s.adult_model.first_year for year in s.reference_years)
@@ -164,6 +177,8 @@ class CapeTown:
         s, cpue = self.settings, rows_of(data, "cpue")
         last = data.year - s.lags.cpue
         rows = in_window(cpue, last, s.tau_cpue)
+        if not len(rows) and last >= data.first_year:
+            return math.nan
         if not len(rows):
             raise ProcedureError(
                 f"there is no CPUE for {last - s.tau_cpue + 1}-{last}. Add those years to the data."
@@ -177,8 +192,13 @@ class CapeTown:
         return float(rows[:, 1].mean()) / scale
 
     def _refit(self, data: Monitoring) -> AdultFit:
+        pops, hsps = rows_of(data, "parent_offspring"), rows_of(data, "half_siblings")
+        return self.model.fit(pops, hsps, *self.fitted_until(data.year, len(pops) + len(hsps)))
+
+    def fitted_until(self, year: int, rows: int) -> tuple[int, int]:
+        """The last cohort and year of adults of a decision that has so many close-kin rows."""
         s, first = self.settings, self.settings.adult_model.first_year
-        last_cohort = data.year - s.lags.cohorts
+        last_cohort = year - s.lags.cohorts
         end = last_cohort + s.adult_model.projected_years
         if last_cohort < first or end < max(s.reference_years[1], first + s.tau_ck - 1):
             raise ProcedureError(
@@ -186,9 +206,24 @@ class CapeTown:
                 "{}-{}. Decide in a later year, or change cape_town.reference_years and "
                 "cape_town.adult_model.first_year.".format(*s.reference_years)
             )
-        pops, hsps = rows_of(data, "parent_offspring"), rows_of(data, "half_siblings")
-        if not len(pops) + len(hsps):
+        if not rows:
             raise ProcedureError(
                 "there are no close-kin data. Give a data folder with POPs_v1.csv and HSPs.csv."
             )
-        return self.model.fit(pops, hsps, last_cohort, data.year - s.lags.adults)
+        return last_cohort, year - s.lags.adults
+
+
+class CapeTownBatch:
+    """The procedure in several replicates, whose adult models are refitted together."""
+
+    def __init__(self, procedure: CapeTown, replicates: int) -> None:
+        self._procedure, self._refits = procedure, Refits(procedure.model, replicates)
+        self._simulated_rows = 0
+
+    def refitted(
+        self, year: int, real: tuple[Floats, Floats], news: tuple[Pairs, Pairs]
+    ) -> list[Callable[[Monitoring], Advice]]:
+        """Each replicate's rule for this year's decision, which needs no more close-kin data."""
+        self._simulated_rows += sum(len(new.keys) for new in news)
+        until = self._procedure.fitted_until(year, self._simulated_rows + sum(map(len, real)))
+        return [partial(self._procedure, fit=fit) for fit in self._refits.fit(real, news, *until)]

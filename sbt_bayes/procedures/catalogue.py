@@ -22,7 +22,7 @@ from sbt_bayes.procedures.monitoring import TABLES_OF_KIND, Advice, Monitoring, 
 from sbt_bayes.procedures.outside import OutsideProgram
 from sbt_bayes.procedures.settings import CapeTownSettings, ProcedureSettings
 
-_SIMPLE: dict[str, Callable[..., float]] = {
+_SIMPLE: dict[str, Callable[..., float | Advice]] = {
     "zero": simple.zero,
     "constant": simple.constant,
     "cpue-slope": simple.cpue_slope,
@@ -67,10 +67,15 @@ class Procedure:
         """Whether it is one of the 2002 report's rules, which take almost no time."""
         return self.rule in _SIMPLE.values()
 
-    def decide(self, data: Monitoring) -> Decision:
-        """Run the rule. Whatever goes wrong is raised as a ``ProcedureError``."""
+    @property
+    def built_in(self) -> bool:
+        """Whether it is one of this package's rules."""
+        return self.quick or isinstance(self.rule, CapeTown)
+
+    def decide(self, data: Monitoring, rule: Callable[..., Advice] | None = None) -> Decision:
+        """Run the rule, or one replicate's form of it. Any fault is a ``ProcedureError``."""
         try:
-            answer = self.rule(data, **self.parameters)
+            answer = (rule or self.rule)(data, **self.parameters)
         except (ProcedureError, InputError) as error:
             raise ProcedureError(str(error)) from None
         except (Exception, SystemExit) as error:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.arrays import Bools, Floats
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.procedures.gene_tagging import petersen_cv, petersen_estimate
 from sbt_bayes.procedures.settings import Lags
@@ -28,6 +29,7 @@ TABLES_OF_KIND = {
     "close_kin": ("parent_offspring", "half_siblings"),
     "ages": ("ages",),
 }
+NO_CPUE = "no CPUE, as LL1 caught nothing"
 
 
 class ProcedureError(Exception):
@@ -128,6 +130,29 @@ class Monitoring:
         columns = zip(COLUMNS[name], rows_of(self, name).T, strict=True)
         counts = COLUMNS[name][-2:]
         return pd.DataFrame({key: x if key in counts else x.astype(int) for key, x in columns})
+
+
+class Pairs(NamedTuple):
+    """Rows of a close-kin table in several replicates, which differ only in their counts."""
+
+    keys: Floats  # [row, column]
+    pairs: Floats  # [replicate, row]
+    comparisons: Floats  # [replicate, row]
+
+    def rows(self, replicate: int) -> Floats:
+        """One replicate's table, without the rows that have no comparisons."""
+        comparisons = self.comparisons[replicate]
+        return np.column_stack([self.keys, self.pairs[replicate], comparisons])[comparisons > 0]
+
+    def where(self, chosen: Bools) -> "Pairs":
+        """Some of the rows."""
+        counts = (x.compress(chosen, axis=1) for x in (self.pairs, self.comparisons))
+        return Pairs(self.keys[chosen], *counts)
+
+    def then(self, later: "Pairs") -> "Pairs":
+        """These rows, followed by others."""
+        counts = (np.hstack(both) for both in zip(self[1:], later[1:], strict=True))
+        return Pairs(np.vstack([self.keys, later.keys]), *counts)
 
 
 def rows_of(data: Monitoring, name: str) -> Floats:

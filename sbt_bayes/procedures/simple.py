@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sbt_bayes.procedures.monitoring import Monitoring, ProcedureError, rows_of
+from sbt_bayes.procedures.monitoring import NO_CPUE, Advice, Monitoring, ProcedureError, rows_of
 
 
 def log_slope(values: Any, years: Any = None) -> float:
@@ -29,12 +29,17 @@ def constant(data: Monitoring, tac: float | None = None) -> float:
     return data.current_tac if tac is None else tac
 
 
-def cpue_slope(data: Monitoring, k: float = 1.0, omega: float = 0.5, years: int = 10) -> float:
+def cpue_slope(
+    data: Monitoring, k: float = 1.0, omega: float = 0.5, years: int = 10
+) -> float | Advice:
     """Para 32: C(t+1) = (1 - omega) C(t) + omega k C(t) (1 + lambda), and never below zero.
 
-    lambda is the slope of log CPUE over the last ``years`` years that are known.
+    lambda is the slope of log CPUE over the last ``years`` years that are known. If a closure
+    leaves too few of them for a slope, the TAC stays.
     """
     rows = rows_of(data, "cpue")
     recent = rows[rows[:, 0] > data.year - data._lags.cpue - years]
+    if len(recent) < 2 <= min(years, data.year - data._lags.cpue - data.first_year + 1):
+        return Advice(data.current_tac, (NO_CPUE,))
     slope = log_slope(recent[:, 1], recent[:, 0])
     return max(0.0, data.current_tac * (1 - omega + omega * k * (1 + slope)))

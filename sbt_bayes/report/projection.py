@@ -7,6 +7,7 @@ import xarray as xr
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.report import projection_charts as charts
 from sbt_bayes.report.parts import Listing, Section
+from sbt_bayes.report.projection_table import procedures_by_trials
 
 _MOST_FINDINGS = 12
 
@@ -23,7 +24,7 @@ def probability_text(probability: float, error: float, replicates: int) -> str:
 def projection_findings(projection: xr.DataTree) -> list[str]:
     """A sentence or two on each procedure under each scenario."""
     goals = tables.goals(projection)
-    last = int(tables.array(projection, "trajectories", "year")[-1])
+    last = tables.final_year(projection)
     spread = tables.statistics(projection).set_index(["procedure", "scenario", "statistic"])
     probabilities = tables.probabilities(projection).set_index(["procedure", "scenario"])
     cells = list(dict.fromkeys(key[:2] for key in spread.index))
@@ -36,7 +37,7 @@ def projection_findings(projection: xr.DataTree) -> list[str]:
         catch, end = (spread.loc[(*cell, name)] for name in ("mean_catch", "final_depletion"))
         text = (
             f"'{cell[0]}' under '{cell[1]}': mean catch {catch['median']:,.0f} t, and depletion "
-            f"{end['median']:.2f} in {last}"
+            f"{end['median']:.2f} at the start of {last}"
         )
         if replicates > 1:
             risks = ", and of ".join(
@@ -91,5 +92,5 @@ def projection_section(projection: xr.DataTree) -> Section:
         projection_findings(projection),
         json.loads(projection.attrs["warnings"]),
         projection_notes(projection),
-        [comparison, *figures, statistics],
+        [procedures_by_trials(projection), *figures, comparison, statistics],
     ).stamped(bool(projection.attrs["simulated"]))

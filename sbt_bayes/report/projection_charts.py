@@ -79,9 +79,8 @@ def by_scenario(projection: xr.DataTree) -> Chart:
 
 def trade_offs(projection: xr.DataTree) -> Chart:
     """Catch against the state of the stock, and against its own variation."""
-    last = int(tables.array(projection, "trajectories", "year")[-1])
     against = {
-        "final_depletion": f"Depletion in {last}",
+        "final_depletion": f"Depletion at the start of {tables.final_year(projection)}",
         "aav": "Average annual variation of catch",
     }
     colours = _colours(projection)

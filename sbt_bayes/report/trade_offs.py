@@ -1,24 +1,27 @@
 """The numbers behind the page's trade-off view."""
 
 import json
-from typing import Any
 
 import pandas as pd
 
 _LABELS = {
     "mean_catch": "Mean catch (t)",
-    "final_depletion": "Depletion in the last year (share of unfished)",
+    "final_depletion": "Final depletion (share of unfished)",
     "min_depletion": "Lowest depletion (share of unfished)",
     "aav": "Average annual variation of catch (share)",
+    "mean_tac": "Mean TAC until the goal's year (t)",
+    "tac_variation": "Mean change of TAC at a decision (share)",
 }
 
 
-def trade_off_rows(statistics: pd.DataFrame, probabilities: pd.DataFrame) -> list[dict[str, Any]]:
+def trade_off_rows(
+    statistics: pd.DataFrame, probabilities: pd.DataFrame
+) -> list[dict[str, str | float | None]]:
     """Each procedure, scenario and statistic, with its median and 80% interval, or its chance."""
-    chances = probabilities.assign(
+    outcomes = probabilities.assign(
         statistic="chance of " + probabilities.outcome, median=probabilities.probability
     )
-    rows = pd.concat([statistics, chances]).astype({"procedure": str, "scenario": str})
+    rows = pd.concat([statistics, outcomes]).astype({"procedure": str, "scenario": str})
     rows["label"] = rows.statistic.map(_label)
     columns = ["procedure", "scenario", "statistic", "label", "median", "p10", "p90"]
     return list(json.loads(rows[columns].to_json(orient="records")))

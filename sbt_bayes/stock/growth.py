@@ -56,16 +56,21 @@ def maturity_at_length(length: Floats) -> Floats:
     return np.asarray(expit(np.log(19) * (length - _MATURE_50) / (_MATURE_95 - _MATURE_50)))
 
 
+def unscaled_output(mean_length: Floats, sd_length: Floats, psi: float) -> Floats:
+    """The mean of ``L^(3 psi)`` times maturity at length, in units that growth does not change."""
+    return _average(
+        lambda length: (length / _MATURE_95) ** (3 * psi) * maturity_at_length(length),
+        mean_length,
+        sd_length,
+    )
+
+
 def reproductive_output(mean_length: Floats, sd_length: Floats, psi: float) -> Floats:
     """phi at age (the last axis), from season 2's lengths, scaled to 1 at the oldest age.
 
     It is 0 at age 0, so that a year's recruits do not depend on themselves.
     """
-    output = _average(
-        lambda length: (length / _MATURE_95) ** (3 * psi) * maturity_at_length(length),
-        mean_length,
-        sd_length,
-    )
+    output = unscaled_output(mean_length, sd_length, psi)
     output[..., 0] = 0
     return np.asarray(output / output[..., -1:])
 

@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 from sbt_bayes import project
 from sbt_bayes.evaluation.operating_model.fixed_case import fixed_model
+from sbt_bayes.evaluation.operating_model.population import Noise
 
 
 @pytest.fixture(scope="session")
@@ -38,3 +40,14 @@ def seen(run):
         return found[len({data.year for data in found}) :], series
 
     return decisions
+
+
+@pytest.fixture(scope="session")
+def calm():
+    """No error in one replicate of so many years."""
+
+    def noise(years):
+        ones = (np.ones((1, years, *shape)) for shape in ((), (6,), (31,), (31,)))
+        return Noise(np.zeros((1, years + 1)), *ones)
+
+    return noise

@@ -53,8 +53,9 @@ def test_an_unfished_stock_stays_at_b0(model):
 
 
 def test_para_43_by_hand():
-    numbers, fecundity, immature = np.array([[[10.0, 4, 2]], [[0, 1, 3]], [[1, 1, 0]]])
-    found = stock_measures(numbers, fecundity, immature, -np.log([0.5, 0.8, 0.1]))
+    numbers, fecundity = np.array([[[[10.0, 4, 2]]], [[[0, 1, 3]]]])
+    mortality, immature = -np.log([[0.5, 0.8, 0.1]]), np.array([[1.0, 1, 0]])
+    found = stock_measures(numbers, fecundity, mortality, immature, False)
     assert found.ravel() == approx([10, 14, 10 * 0.5 * 3.4 + 4 * 3.4 + 2 * 3])
 
 
@@ -86,7 +87,7 @@ def test_tier_1_has_five_cases_and_no_seed(run):
 
 @pytest.mark.parametrize(("tier", "varying"), [(2, 1), (3, 2), (4, 3)])
 def test_each_tier_adds_one_kind_of_noise(run, tier, varying):
-    first = run(tier=tier).isel(year=0)
+    first = run(tier=tier, start_error=False).isel(year=0)
     varies = [len(np.unique(first[name])) > 1 for name in ("cpue", "recruitment", "depletion")]
     assert varies == [True] * varying + [False] * (3 - varying)
 
@@ -107,7 +108,8 @@ def test_futures_share_their_history(run):
 
 def test_recruitment_and_cpue_have_the_noise_asked_for(model, run):
     # No recruit spawns much within three years, so the curve is that of tier 1.
-    noisy, calm = run(tier=3, replicates=1000, years=3, sigma_R=0.5, rho=0.6), run(years=3, **MODE)
+    noisy = run(tier=3, replicates=1000, years=3, sigma_R=0.5, rho=0.6, start_error=False)
+    calm = run(years=3, **MODE)
     deviation = np.log(noisy.recruitment.squeeze().values / calm.recruitment.values.ravel()) + 0.125
     last = model.common.deviation.values[0, -1]
     assert deviation.mean(axis=0) == approx(last * 0.6 ** np.arange(1, 4), abs=0.05)
@@ -117,9 +119,9 @@ def test_recruitment_and_cpue_have_the_noise_asked_for(model, run):
 
 def test_recruitment_variation_from_the_year_classes(model):
     s = ProjectSettings(sigma_R="estimate", rho="estimate", year_classes=(1961, 2016), replicates=1)
-    start = make_design(s, {"base": model}, []).trials[0].starts[0]
+    (start,) = make_design(s, {"base": model}, []).trials[0].starts.values()
     deviations = model.common.deviation.sel(year=slice(1961, 2016)).values[0]
-    assert (start.sigma_R, start.rho) == approx((deviations.std(ddof=1), acf(deviations)[1]))
+    assert (*start.sigma_R, *start.rho) == approx((deviations.std(ddof=1), acf(deviations)[1]))
 
 
 def test_procedures_face_the_same_futures(run):
@@ -165,7 +167,9 @@ def test_who_splits_the_tac(run, split, tonnes):
 def test_a_catch_that_cannot_be_supplied(model):
     tree = project(model, procedure=["constant", "cape-town"], tac=3e5, replicates=5, workers=1)
     series = tree["replicates"].to_dataset()
-    values = series.drop_vars(["surplus_production", "draw", "drawn_scenario"]).to_dataarray()
+    values = series.drop_vars(
+        ["surplus_production", "cpue", "draw", "drawn_scenario"]
+    ).to_dataarray()
     assert series.sizes["replicate"] == 5 and np.isfinite(values).all() and (values >= 0).all()
     assert (series.catch + series.shortfall).values == approx(series.tac.values)
     assert tables.comparison(tree).catch_capped.tolist() == [1, 1]
@@ -178,22 +182,22 @@ def trial(model):
 
 
 @given(st.permutations(range(6)), st.lists(st.floats(0, 5e5), min_size=6, max_size=6))
-def test_large_quotas_do_not_depend_on_the_order_of_fisheries(trial, order, quotas):
-    future, start = trial.worlds[0].future, trial.starts[0]
-    stock = stock_under(trial.worlds[0], start)
+def test_large_quotas_do_not_depend_on_the_order_of_fisheries(trial, calm, order, quotas):
+    ((world, _, start),) = trial.batches(range(1))
+    future, stock = world.future, stock_under(world, start)
 
     def fish(order):
-        state = new_state(start.past, start.next_numbers, 3)
+        state = new_state(start.past, start.next_numbers, start.last_deviation, 3)
         state.quota[:] = np.take(quotas, order)
         advance(
-            stock._replace(selectivity=stock.selectivity.take([*order, 6], axis=1)),
+            stock._replace(selectivity=stock.selectivity.take([*order, 6], axis=2)),
             future._replace(weight=future.weight.take(order, axis=1), season=future.season[order]),
-            *(state, np.zeros(4), np.ones(3), np.ones((3, 6)), 0, 3),
+            *(calm(3), state, 0, 3),
         )
         return state
 
     usual, shuffled = fish(list(range(6))), fish(order)
-    assert shuffled.catch == approx(usual.catch[:, order], rel=1e-9)
+    assert shuffled.catch == approx(usual.catch[..., order], rel=1e-9)
     assert shuffled.numbers == approx(usual.numbers, rel=1e-9)
 
 

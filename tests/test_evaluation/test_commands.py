@@ -39,19 +39,20 @@ def test_the_first_year_continues_each_draws_last(fitted):
     assert first.catch.values == approx(float(last.reported_catch.sum()))
 
 
-def test_the_projections_step_repeats_the_fits_last_year(fitted):
+def test_the_projections_step_repeats_the_fits_last_year(fitted, calm):
     model = operating_model(fitted)
     trial = make_design(ProjectSettings(years=1, replicates=1), {"base": model}, []).trials[0]
-    start, world = trial.starts[0], trial.worlds[0]
+    ((world, _, start),) = trial.batches(range(1))
     last = model.history(trial.draws).isel(draw=0, year=-1)
     # The innovation that gives the fit's own last deviation, from a previous one of zero.
-    stock = stock_under(world, start)._replace(rho=0.0, unreported=np.ones((2, 6)))
-    innovations = np.array([start.last_deviation / start.sigma_R, 0])
-    state = new_state(start.past, last.numbers.values, 1)
-    state.quota[0] = last.total_catch.values
-    advance(stock, world.future, state, innovations, np.ones(1), np.ones((1, 6)), 0, 1)
-    assert state.numbers[-2] == approx(last.numbers.values, rel=1e-12)
-    assert state.numbers[-1, 1:] == approx(last.next_numbers.values[1:], rel=1e-12)
+    stock = stock_under(world, start)._replace(unreported=np.ones((1, 2, 6)), rho=np.zeros(1))
+    noise = calm(1)
+    noise.recruitment[:, 0] = start.last_deviation / start.sigma_R
+    state = new_state(start.past, last.numbers.values[None], np.zeros(1), 1)
+    state.quota[:] = last.total_catch.values
+    advance(stock, world.future, noise, state, 0, 1)
+    assert state.numbers[0, -2] == approx(last.numbers.values, rel=1e-12)
+    assert state.numbers[0, -1, 1:] == approx(last.next_numbers.values[1:], rel=1e-12)
 
 
 def test_project_then_metarule(command, example_fit, fitted, example_data, tmp_path):
@@ -149,7 +150,7 @@ def test_a_stopped_run_continues_and_changes_nothing(model, tmp_path, monkeypatc
     started, stop_at, run_chunk = [], [4], experiment.run_chunk
 
     def watched(chunk):
-        started.append(chunk.replicates[0][0])
+        started.append(chunk.batches[0].numbers[0])
         if started[-1] in stop_at:
             raise KeyboardInterrupt
         return run_chunk(chunk)

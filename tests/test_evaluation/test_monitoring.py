@@ -10,7 +10,7 @@ from scipy.stats import binom
 from sbt_bayes.evaluation.monitoring.observed import slicing_edges
 from sbt_bayes.evaluation.operating_model.population import depensation
 from sbt_bayes.evaluation.operating_model.random_numbers import binomial, multinomial
-from sbt_bayes.evaluation.settings import TRIALS
+from sbt_bayes.evaluation.trials import CCSBT_TRIALS, TRIALS
 
 MODE = {"tier": 1, "cases": ["mode"]}
 
@@ -110,7 +110,7 @@ def test_a_trial_changes_what_it_says(run, trial, quantity, ratios):
 
 def test_a_regime_shift_and_a_new_omega(run):
     scenarios = {"base": {}, "regime": {"regime_shift": 0.6}, "omega": {"omega": 0.5}}
-    series = run("zero", years=300, scenarios=scenarios, **MODE).squeeze()
+    series = run(tac=1e-3, years=300, scenarios=scenarios, **MODE).squeeze()
     assert series.depletion.values[:2, -1] == approx([1, 0.6], rel=1e-4)
     base, _, flat = series.cpue.values
     assert flat / base[0] == approx(np.sqrt(base / base[0]))
@@ -126,8 +126,9 @@ def test_implementation_error_keeps_the_mean(run):
 
 
 def test_every_built_in_trial_moves_the_stock_or_its_index(run):
-    series = run(scenario=list(TRIALS), **MODE).squeeze().isel(year=-1)
-    assert len(set(series.cpue.values)) == len(TRIALS)
+    names = [name for name in TRIALS if name not in CCSBT_TRIALS]
+    series = run(scenario=names, **MODE).squeeze().isel(year=-1)
+    assert len(set(series.cpue.values)) == len(names)
     worse = series.depletion < series.depletion.sel(scenario="base")
     expected = {"poor-recruitment", "regime-shift", "depensation", "slow-growth", "overcatch"}
     assert expected <= set(series.scenario[worse].values)

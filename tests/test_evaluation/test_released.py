@@ -16,6 +16,8 @@ def test_the_stored_fit_projects_as_it_did():
     released = pd.read_csv(HERE / "released.csv", index_col=keys)
     tree = project(STORED / "condition", config=HERE / "released.toml", workers=1)
     now = tree["replicates"].to_dataset()[list(released)].to_dataframe(keys).loc[released.index]
+    # The search for MSY stops within 1e-4 of its effort.
+    assert now.pop("f_over_fmsy").values == approx(released.pop("f_over_fmsy").values, rel=2e-4)
     # The adult model's mode is found to about six digits, and its TACs carry that forward.
     for name, tolerance in ("constant", 1e-8), ("cpue-slope", 1e-8), ("cape-town", 1e-5):
         assert now.loc[name].values == approx(released.loc[name].values, rel=tolerance)

@@ -32,8 +32,12 @@ def test_monte_carlo_error_counts_histories():
 
 def test_statistics_follow_from_the_stored_replicates(model):
     config = {"project": {"goals": {"target": 0.38, "limit": 0.22}}}
-    tree = project(model, procedure="cpue-slope", years=21, replicates=120, config=config)
+    tree, longer = (
+        project(model, procedure="cpue-slope", years=years, replicates=120, config=config)
+        for years in (21, 22)
+    )
     series = tree["replicates"].to_dataset().squeeze()
+    after_catches = longer["replicates"]["depletion"].squeeze().values[:, 1:]
     b, c, potential = (series[x].values for x in ("depletion", "catch", "spawning_potential"))
     past = model.history(series.draw.values).sel(year=[1980, 2020])
     spawning = (past.numbers * past.phi).sum("age").values
@@ -47,7 +51,8 @@ def test_statistics_follow_from_the_stored_replicates(model):
         "spawning_2020_over_1980": spawning[:, 1] / spawning[:, 0],
         "spawning_growth_5": b[:, 5] / b[:, 0],
         "spawning_growth_20": b[:, 20] / b[:, 0],
-        "min_depletion": b.min(axis=1),
+        "min_depletion": after_catches.min(axis=1),
+        "final_depletion": after_catches[:, -1],
         "aav": np.abs(d).mean(axis=1),
         "d_p90": np.percentile(d, 90, axis=1),
         "d": d.ravel(),
@@ -62,8 +67,8 @@ def test_statistics_follow_from_the_stored_replicates(model):
     )
     chances = tables.probabilities(tree).set_index("outcome").probability
     assert 0 < chances.target_in_year == (b[:, 14] >= 0.38).mean() < 1
-    assert chances.target_by_year == (b[:, :15] >= 0.38).any(axis=1).mean()
-    assert 0 < chances.below_limit == (b < 0.22).any(axis=1).mean() < 1
+    assert chances.target_by_year == (b[:, 1:15] >= 0.38).any(axis=1).mean()
+    assert 0 < chances.below_limit == (after_catches < 0.22).any(axis=1).mean() < 1
 
 
 def test_a_tuned_value_meets_its_goal_in_a_projection(model, tmp_path):

@@ -71,7 +71,8 @@ def point(years, seed):
 def test_objective_and_gradient_equal_the_plain_equations(phi, years):
     model, (a, b) = AdultModel(AdultModelSettings(), phi), (point(years, 1), point(years, 2))
     pops, hsps = simulate(a, phi, 1e6)
-    counts, gradient = model.counts(pops, hsps, 2001 + years, 2100), np.empty(len(a))
+    counts = adult_kernels.Counts(*(x[0] for x in model.counts(pops, hsps, 2001 + years, 2100)))
+    gradient = np.empty(len(a))
 
     def objective(x):
         return adult_kernels.objective(x, counts, model.constants, gradient)

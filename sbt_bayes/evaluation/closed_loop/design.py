@@ -1,17 +1,29 @@
 """Which draw and which scenario each replicate gets, in each tier of para 37."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, get_args
+from pathlib import PurePath
+from typing import get_args
 
 import numpy as np
 
+from sbt_bayes.conditioning.sensitivities import SENSITIVITIES
+from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.errors import InputError, suggestion
+from sbt_bayes.evaluation.closed_loop.loop import Batch
+from sbt_bayes.evaluation.closed_loop.schedule import (
+    Schedule,
+    TacChange,
+    make_schedule,
+    starting_tac,
+)
+from sbt_bayes.evaluation.conventions import with_conventions
 from sbt_bayes.evaluation.monitoring.sampling_plan import plan_sampling
 from sbt_bayes.evaluation.operating_model.random_numbers import choose_draws, choose_scenarios
 from sbt_bayes.evaluation.operating_model.scenarios import World, make_world
-from sbt_bayes.evaluation.operating_model.starts import OperatingModel, Start, load_starts
-from sbt_bayes.evaluation.settings import TRIALS, Case, ProjectSettings, Scenario
+from sbt_bayes.evaluation.operating_model.starts import OperatingModel, Starts, load_starts
+from sbt_bayes.evaluation.settings import Case, ProjectSettings, Scenario
+from sbt_bayes.evaluation.trials import CCSBT_TRIALS, TRIALS
 from sbt_bayes.procedures.catalogue import Procedure
 
 MIXTURE = "mixture"
@@ -23,18 +35,34 @@ class Trial:
 
     name: str
     worlds: list[World]
-    draws: list[Any]
-    starts: list[Start]
+    draws: list[int | str]  # a draw's number, or the name of a case
+    rows: Ints  # each one's place in the starts of its world
+    starts: Mapping[World, Starts]
     futures: int
 
     def __len__(self) -> int:
-        return len(self.starts) * self.futures
+        return len(self.draws) * self.futures
 
-    def replicates(self, numbers: range) -> list[tuple[int, World, Start]]:
-        """Each replicate's number, world and start."""
+    def batches(self, numbers: range) -> list[Batch]:
+        """These replicates, by world."""
+        by_world: dict[World, list[int]] = {}
+        for number in numbers:
+            by_world.setdefault(self.worlds[number // self.futures], []).append(number)
         return [
-            (k, self.worlds[k // self.futures], self.starts[k // self.futures]) for k in numbers
+            Batch(
+                world,
+                np.array(own),
+                self.starts[world].take(self.rows[np.array(own) // self.futures]),
+            )
+            for world, own in by_world.items()
         ]
+
+    def each(self, part: Callable[[Starts], Floats]) -> Floats:
+        """Part of the start of every history."""
+        parts = {world: part(starts) for world, starts in self.starts.items()}
+        return np.array(
+            [parts[world][row] for world, row in zip(self.worlds, self.rows, strict=True)]
+        )
 
 
 @dataclass(frozen=True)
@@ -45,6 +73,11 @@ class Design:
     models: Mapping[str, OperatingModel]
     trials: list[Trial]
     tac: float
+    change: TacChange | None = None
+
+    def schedule(self, procedure: Procedure) -> Schedule:
+        """A procedure's calendar."""
+        return make_schedule(self.settings, procedure, self.first_year, self.tac, self.change)
 
     @property
     def first_year(self) -> int:
@@ -56,13 +89,29 @@ class Design:
         """Whether any of the fits is to simulated data."""
         return any(model.common.attrs["simulated"] for model in self.models.values())
 
+    @property
+    def converged(self) -> bool:
+        """Whether all of the fits have."""
+        return all(model.converged for model in self.models.values())
+
 
 def chosen_scenarios(settings: ProjectSettings) -> dict[str, Scenario]:
     """The scenarios to run, by name."""
     known = TRIALS | settings.scenarios
     names = settings.scenario or list(settings.scenarios) or ["base"]
-    for name in names:
-        if name not in known:
+    if "ccsbt" not in known:
+        names = [
+            x for name in names for x in (["base", *CCSBT_TRIALS] if name == "ccsbt" else [name])
+        ]
+    for name in (name for name in names if name not in known):
+        if settings.sensitivities is not None:
+            known[name] = Scenario(fit=str(PurePath(settings.sensitivities, "fits", name)))
+        elif name in SENSITIVITIES:
+            raise InputError(
+                f"'{name}' is a sensitivity, which needs a fit of its own. Run 'sensitivities', "
+                "and give its folder with --sensitivities."
+            )
+        else:
             raise InputError(
                 f"'{name}' is not a scenario. {suggestion(name, known)} Define one of your own "
                 "under [project.scenarios.NAME]."
@@ -77,6 +126,7 @@ def make_design(
 ) -> Design:
     """Plan the replicates, and load their draws. ``models`` has each chosen scenario's fit."""
     scenarios, reference = chosen_scenarios(s), next(iter(models.values()))
+    s = with_conventions(s, reference.preset)
     first, kinds = reference.first_year, {kind for p in procedures for kind in p.data}
     for name, model in models.items():
         if model.first_year != first:
@@ -84,6 +134,10 @@ def make_design(
                 f"Scenario '{name}': its fit ends in {model.first_year - 1}, and another ends in "
                 f"{first - 1}. Condition them to the same --last-year."
             )
+    tac = starting_tac(s, first, float(reference.common["reported_catch"][-1].sum()))
+    for procedure in procedures:
+        # A fault in the calendar shows before the draws are loaded.
+        make_schedule(s, procedure, first, tac)
     plans = {
         model: plan_sampling(model.inputs, s.sampling, first, s.years, model.ages, kinds)
         for model in dict.fromkeys(models.values())
@@ -93,32 +147,29 @@ def make_design(
         for name, scenario in scenarios.items()
     }
     histories = _histories(s, scenarios, models)
-    starts = {}
+    starts, rows = {}, {}
     for model, plan in plans.items():
         used = {x for pairs in histories.values() for name, x in pairs if models[name] is model}
-        starts[model] = load_starts(model, sorted(used), s, plan.origin) if used else {}
+        if labels := sorted(used):
+            starts[model] = load_starts(model, labels, s, plan.origin)
+            rows[model] = {label: row for row, label in enumerate(labels)}
     trials = [
         Trial(
             name=label,
             worlds=[worlds[name] for name, _ in pairs],
             draws=[draw for _, draw in pairs],
-            starts=[starts[models[name]][draw] for name, draw in pairs],
+            rows=np.array([rows[models[name]][draw] for name, draw in pairs]),
+            starts={worlds[name]: starts[models[name]] for name, _ in pairs},
             futures=s.total_replicates // len(pairs),
         )
         for label, pairs in histories.items()
     ]
-    last_catch = float(reference.common["reported_catch"][-1].sum())
-    if s.tac is None and not last_catch:
-        raise InputError(
-            f"The fit has no catch in its last year, {first - 1}, so the TAC would start at 0. "
-            "Give --tac. If that year's catch is not in yet, condition with an earlier --last-year."
-        )
-    return Design(s, models, trials, last_catch if s.tac is None else s.tac)
+    return Design(s, models, trials, tac)
 
 
 def _histories(
     s: ProjectSettings, scenarios: Mapping[str, Scenario], models: Mapping[str, OperatingModel]
-) -> dict[str, list[tuple[str, Any]]]:
+) -> dict[str, list[tuple[str, int | str]]]:
     """By trial, the scenario and the draw or case of each historical replicate."""
     if s.tier <= 3:
         cases = {name: _cases(s, model) for name, model in models.items()}

@@ -11,14 +11,15 @@ from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.evaluation.closed_loop.design import Design, Trial
 from sbt_bayes.evaluation.closed_loop.loop import Chunk, ChunkResult, run_chunk
-from sbt_bayes.evaluation.closed_loop.schedule import make_schedule
 from sbt_bayes.evaluation.operating_model.population import advance
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.procedures.outside import OutsideProgram
 
 _CHUNK, _PROGRAM_CHUNK = 100, 5
+# A chunk is held whole in memory, so one of a long projection has fewer replicates.
+_CHUNK_YEARS = 5000
 # Only one wave of chunks is handed out at a time, which bounds the memory of tasks and results.
-_WAVE = 250
+_WAVE = 120
 # Below this many replicates of the simple rules, starting workers takes longer than the work.
 _WORTH_WORKERS = 8000
 
@@ -44,11 +45,13 @@ def run_experiment(
     design: Design, procedures: Sequence[Procedure], executor: Executor, label: str = "Replicates"
 ) -> Iterator[tuple[Procedure, Trial, Iterator[ChunkResult]]]:
     """Yield each procedure and trial with its chunks' results, to be used up before the next."""
-    cells = [(p, trial, _parts(p, trial)) for p in procedures for trial in design.trials]
+    cells = [(p, trial, _parts(design, p, trial)) for p in procedures for trial in design.trials]
     jobs = [(p, trial, numbers) for p, trial, parts in cells for numbers in parts]
     work = sum(len(trial) * _cost(p) for p, trial, _ in cells)
     if work < _WORTH_WORKERS and not executor.workers:
         executor = replace(executor, workers=1)
+    # The built-in rules spend their time in compiled code, where threads need not wait in turn.
+    executor = replace(executor, threads=all(procedure.built_in for procedure in procedures))
     waves = [jobs[at : at + _WAVE] for at in range(0, len(jobs), _WAVE)]
     results = chain.from_iterable(
         executor.map(
@@ -69,12 +72,12 @@ def _cost(procedure: Procedure) -> int:
     return 1 if procedure.quick else 50
 
 
-def _parts(procedure: Procedure, trial: Trial) -> list[range]:
+def _parts(design: Design, procedure: Procedure, trial: Trial) -> list[range]:
     size = _PROGRAM_CHUNK if isinstance(procedure.rule, OutsideProgram) else _CHUNK
+    size = min(size, _CHUNK_YEARS // design.settings.years)
     return [range(at, min(at + size, len(trial))) for at in range(0, len(trial), size)]
 
 
 def _chunk(design: Design, procedure: Procedure, trial: Trial, numbers: range) -> Chunk:
     s = design.settings
-    schedule = make_schedule(s, procedure, design.first_year, design.tac)
-    return Chunk(procedure, schedule, s.goals, s.seed, trial.replicates(numbers))
+    return Chunk(procedure, design.schedule(procedure), s.goals, s.seed, trial.batches(numbers))

@@ -1,33 +1,33 @@
 """The closed loop: fish, observe, decide, and fish again."""
 
-from collections import Counter
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtr
 
 from sbt_bayes.core.arrays import Bools, Floats, Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.evaluation.closed_loop.schedule import Schedule
 from sbt_bayes.evaluation.monitoring.observer import Observer
-from sbt_bayes.evaluation.operating_model.population import (
-    QUANTITIES,
-    State,
-    advance,
-    new_state,
-    stock_measures,
-)
-from sbt_bayes.evaluation.operating_model.random_numbers import Stream, generator
+from sbt_bayes.evaluation.operating_model.errors import draw_errors, starting_state
+from sbt_bayes.evaluation.operating_model.population import QUANTITIES, advance, stock_measures
+from sbt_bayes.evaluation.operating_model.random_numbers import Streams
 from sbt_bayes.evaluation.operating_model.scenarios import World, stock_under
-from sbt_bayes.evaluation.operating_model.starts import Start, immature_share
+from sbt_bayes.evaluation.operating_model.starts import Starts
 from sbt_bayes.evaluation.performance.statistics import outcomes, replicate_statistics
 from sbt_bayes.evaluation.settings import Goals
-from sbt_bayes.procedures.catalogue import Procedure
+from sbt_bayes.procedures.cape_town import CapeTown, CapeTownBatch
+from sbt_bayes.procedures.catalogue import Decision, Procedure
 from sbt_bayes.procedures.gene_tagging import petersen_estimate
-from sbt_bayes.procedures.monitoring import Monitoring, ProcedureError, known_in
+from sbt_bayes.procedures.monitoring import (
+    TABLES_OF_KIND,
+    Monitoring,
+    Pairs,
+    ProcedureError,
+    known_in,
+)
 from sbt_bayes.stock.fleets import FISHERIES
 
 DECISION = "decision"  # counted with the events, as their denominator
@@ -38,15 +38,23 @@ class FailedDecision(InputError):
     """A procedure gave no usable TAC in some replicate, which stops the run."""
 
 
+class Batch(NamedTuple):
+    """Replicates that share a world, and so are projected together."""
+
+    world: World
+    numbers: Ints
+    starts: Starts
+
+
 @dataclass(frozen=True)
 class Chunk:
-    """Some replicates of one procedure. Each is its number, its world and its start."""
+    """Some replicates of one procedure. There are several batches only in a mixture."""
 
     procedure: Procedure
     schedule: Schedule
     goals: Goals
     seed: int
-    replicates: list[tuple[int, World, Start]]
+    batches: list[Batch]
 
 
 @dataclass(frozen=True)
@@ -77,133 +85,151 @@ class ChunkResult:
 
 def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
     """Project a chunk. The result is a :class:`ChunkResult`, as arrays."""
+    runs = [_Run(chunk, batch) for batch in chunk.batches]
+    for run in runs:
+        run.finish()
+    order = np.argsort(np.concatenate([batch.numbers for batch in chunk.batches]))
 
-    @cache
-    def real(world: World, year: int) -> dict[str, Floats]:
-        return known_in(year, world.plan.real, world.plan.sampling.lags)
+    def joined(parts: list[np.ndarray]) -> np.ndarray:
+        return np.asarray(np.concatenate(parts)[order])
 
-    series, tags, events = [], [], []
-    for number, world, start in chunk.replicates:
-        known = {year: real(world, year) for year in chunk.schedule.decisions}
-        replicate = _Replicate(chunk, number, world, start)
-        replicate.run(known)
-        series.append(replicate.series())
-        tags.append(replicate.gene_tag_estimates())
-        events.append(replicate.events)
-    stacked = np.array(series)
-    by_name = dict(zip(QUANTITIES, stacked.swapaxes(0, 1), strict=True))
-    past = np.array([start.reported_ratios for _, _, start in chunk.replicates])
-    statistics = replicate_statistics(by_name, past, chunk.schedule, chunk.goals)
-    happened = outcomes(by_name, chunk.schedule, chunk.goals)
-    names = sorted(set().union(*events))
-    counted = {name: np.array([counts[name] for counts in events]) for name in names}
-    return ChunkResult(stacked, np.array(tags), statistics, happened, counted).as_arrays()
+    series = joined([run.series() for run in runs])
+    by_name = dict(zip(QUANTITIES, series.swapaxes(0, 1), strict=True))
+    past = joined([batch.starts.reported_ratios for batch in chunk.batches])
+    names = sorted({name for run in runs for name in run.events})
+    return ChunkResult(
+        series=series,
+        gene_tags=joined([run.gene_tag_estimates() for run in runs]),
+        statistics=replicate_statistics(by_name, past, chunk.schedule, chunk.goals),
+        outcomes=outcomes(by_name, chunk.schedule, chunk.goals),
+        events={name: joined([run.events[name] for run in runs]) for name in names},
+    ).as_arrays()
 
 
-class _Replicate:
-    def __init__(self, chunk: Chunk, number: int, world: World, start: Start) -> None:
-        self.chunk, self.number, self.world, self.start = chunk, number, world, start
-        years = chunk.schedule.years
-        self.stock = stock_under(world, start)
-        self.state: State = new_state(start.past, start.next_numbers, years)
-        self.tac = chunk.schedule.agreed.copy()  # from the year before the projection
-        self.state.quota[:] = self.tac[1:, None] * world.shares
-        self.events: Counter[str] = Counter()
+class _Run:
+    """A batch, taken through the years together: all are fished, and then all decide."""
+
+    def __init__(self, chunk: Chunk, batch: Batch) -> None:
+        self.schedule, self.procedure = chunk.schedule, chunk.procedure
+        self.world, self.numbers, self.starts = world, numbers, starts = batch
+        streams = Streams(chunk.seed, numbers)
+        errors = draw_errors(world, starts, streams)
+        self.noise, self.stock = errors.noise, stock_under(world, starts)
+        self.state = starting_state(world, starts, errors.start)
+        self.state.quota[:] = self.schedule.quotas(world.shares)
+        self.observer = Observer(world, starts, self.stock, self.state, streams, errors.gene_tags)
+        self.tac = np.tile(self.schedule.agreed, (len(numbers), 1))  # from the year before
+        self.events: dict[str, Ints] = defaultdict(lambda: np.zeros(len(numbers), np.int64))
         self.fished = 0
+        self.kin: list[tuple[Pairs, Pairs]] = []
+        rule = self.procedure.rule
+        self.cape_town = CapeTownBatch(rule, len(numbers)) if isinstance(rule, CapeTown) else None
 
-        rows = years + world.plan.sampling.lags.gene_tags
-        normal = generator(chunk.seed, Stream.YEARS, number).normal(size=(rows, 3 + len(FISHERIES)))
-        cpue_sd = world.cpue_sd(start)
-        catch_sd = world.implementation_sd[:, None]
-        self.errors = (
-            normal[:, 0].copy(),
-            np.exp(cpue_sd * normal[:years, 1]),
-            np.exp(catch_sd * normal[:years, 3:] - catch_sd**2 / 2),
-        )
-        key = chunk.seed, number
-        self.observer = Observer(
-            world,
-            self.stock,
-            start.false_negative_factor,
-            self.state,
-            chunk.procedure.data,
-            key,
-            ndtr(normal[:, 2]),
-        )
-
-    def run(self, real: Mapping[int, dict[str, Floats]]) -> None:
-        schedule = self.chunk.schedule
-        for year in schedule.decisions:
-            self._fish_until(year - schedule.first_year)
-            self._decide(year, real[year])
-        self._fish_until(schedule.years)
+    def finish(self) -> None:
+        for year in self.schedule.decisions:
+            self._fish_until(year - self.schedule.first_year)
+            self._decide(year)
+        self._fish_until(self.schedule.years)
 
     def _fish_until(self, stop: int) -> None:
         if stop > self.fished:
-            advance(self.stock, self.world.future, self.state, *self.errors, self.fished, stop)
+            advance(self.stock, self.world.future, self.noise, self.state, self.fished, stop)
             self.fished = stop
 
-    def _decide(self, year: int, real: dict[str, Floats]) -> None:
-        schedule, procedure = self.chunk.schedule, self.chunk.procedure
-        first = schedule.first_year
+    def _decide(self, year: int) -> None:
+        schedule, count = self.schedule, len(self.numbers)
+        tacs, shares = np.empty(count), np.tile(self.world.shares, (count, 1))
+        decisions = self._decisions(year)
+        for row, number in enumerate(self.numbers):
+            try:
+                decision = next(decisions)
+            except ProcedureError as error:
+                raise FailedDecision(
+                    f"Procedure '{self.procedure.name}', scenario '{self.world.name}', replicate "
+                    f"{number + 1}, decision in {year} for {year + schedule.lag}: {error}"
+                ) from error.__cause__
+            tacs[row] = decision.tac
+            if schedule.procedure_splits and decision.shares is not None:
+                shares[row] = decision.shares
+            for event in {DECISION, *map(str, decision.events)}:
+                self.events[event][row] += 1
+        if year == schedule.decisions.start:
+            tacs *= schedule.first_multiplier
+        effect = year + schedule.lag - schedule.first_year
+        self.tac[:, effect + 1 :] = tacs[:, None]
+        self.state.quota[:, effect:] = (tacs[:, None] * shares)[:, None]
+
+    def _decisions(self, year: int) -> Iterator[Decision]:
+        """Each replicate's, in turn."""
+        plan, procedure = self.world.plan, self.procedure
+        real = known_in(year, plan.real, plan.sampling.lags)
+        if self.cape_town:
+            # Its refits take only the new pairs, so the long tables of all pairs are never built.
+            known = real["parent_offspring"], real["half_siblings"]
+            rules = self.cape_town.refitted(year, known, self.observer.close_kin(year))
+            yield from map(procedure.decide, self._monitoring(year, real), rules)
+            return
+        if "close_kin" in procedure.data:
+            self.kin.append(self.observer.close_kin(year))
+        yield from map(procedure.decide, self._monitoring(year, real))
+
+    def _monitoring(self, year: int, real: dict[str, Floats]) -> Iterator[Monitoring]:
+        schedule, first = self.schedule, self.schedule.first_year
         effect = year + schedule.lag - first
-        tables = self.observer.tables(year, real)
-        tables["tac"] = np.array([np.arange(first - 1, first + effect), self.tac[: effect + 1]]).T
-        data = Monitoring(
-            year=year,
-            tac_year=year + schedule.lag,
-            current_tac=float(self.tac[effect]),
-            first_year=first,
-            last_year=first + schedule.years - 1,
-            fleets=FISHERIES,
-            _tables=tables,
-            _real_rows={name: len(rows) for name, rows in real.items()},
-            _lags=self.world.plan.sampling.lags,
-        )
-        try:
-            decision = procedure.decide(data)
-        except ProcedureError as error:
-            raise FailedDecision(
-                f"Procedure '{procedure.name}', scenario '{self.world.name}', replicate "
-                f"{self.number + 1}, decision in {year} for {data.tac_year}: {error}"
-            ) from error.__cause__
-        own = decision.shares if schedule.procedure_splits else None
-        self.tac[effect + 1 :] = decision.tac
-        self.state.quota[effect:] = decision.tac * (self.world.shares if own is None else own)
-        self.events.update({DECISION, *map(str, decision.events)})
+        years = np.arange(first - 1, first + effect)
+        tacs = np.stack(np.broadcast_arrays(years, self.tac[:, : effect + 1]), axis=-1)
+        real_rows = {name: len(rows) for name, rows in real.items()}
+        for row, tables in enumerate(self.observer.tables(year, real, self.procedure.data)):
+            tables["tac"] = tacs[row]
+            for name, *news in zip(TABLES_OF_KIND["close_kin"], *self.kin, strict=True):
+                if news:
+                    tables[name] = np.concatenate([real[name], *(x.rows(row) for x in news)])
+            yield Monitoring(
+                year=year,
+                tac_year=year + schedule.lag,
+                current_tac=float(self.tac[row, effect]),
+                first_year=first,
+                last_year=first + schedule.years - 1,
+                fleets=FISHERIES,
+                _tables=tables,
+                _real_rows=real_rows,
+                _lags=self.world.plan.sampling.lags,
+            )
 
     def series(self) -> Floats:
-        """``[quantity, year]``. The extra last year has only what is known at its start."""
-        state, start, future = self.state, self.start, self.world.future
-        count = len(future.epoch)
-        numbers, weight = state.numbers[-count:], future.stock_weight[future.epoch]
-        immature = weight * immature_share(self.world.immature, self.stock.fecundity)[future.epoch]
-        fecundity = self.stock.fecundity[future.epoch]
-        measures = stock_measures(numbers, fecundity, immature, start.mortality)
-        removals = (state.catch * self.stock.unreported[future.epoch[:-1]]).sum(axis=1)
-        biomass = (numbers * weight).sum(axis=1)
-        series = np.full((len(QUANTITIES), count), np.nan)
-        series[:3], series[3] = measures / start.unfished[:, None], numbers[:, 0]
-        series[4:7], series[7] = measures, measures[0] / start.spawning_at_msy
-        series[8:, :-1] = [
-            state.fishing_mortality / start.f_at_msy,
-            self.tac[1:],
-            state.catch.sum(axis=1),
+        """``[replicate, quantity, year]``. An extra last year has what is known at its start."""
+        state, starts, world = self.state, self.starts, self.world
+        epoch = world.future.epoch
+        numbers = np.ascontiguousarray(state.numbers[:, -len(epoch) :])
+        measures = stock_measures(
+            numbers, self.stock.fecundity.take(epoch, axis=1), starts.mortality,
+            world.immature_weight[epoch], world.matures_by_age,
+        )  # fmt: skip
+        removals = (state.catch * self.stock.unreported[:, epoch[:-1]]).sum(axis=-1)
+        biomass = (numbers * world.future.stock_weight[epoch]).sum(axis=-1)
+        series = np.full((len(numbers), len(QUANTITIES), len(epoch)), np.nan)
+        series[:, :3], series[:, 3] = measures / starts.unfished[..., None], numbers[..., 0]
+        series[:, 4:7], series[:, 7] = measures, measures[:, 0] / starts.spawning_at_msy[:, None]
+        within_years = [
+            state.fishing_mortality / starts.f_at_msy[:, None],
+            self.tac[:, 1:],
+            state.catch.sum(axis=-1),
             removals,
             state.shortfall,
-            biomass[1:] - biomass[:-1] + removals,
+            np.diff(biomass) + removals,
             state.cpue,
-            *state.catch.T,
-            *state.harvest_rate.T,
+            *np.moveaxis(state.catch, -1, 0),
+            *np.moveaxis(state.harvest_rate, -1, 0),
         ]
+        series[:, 8:, :-1] = np.stack(within_years, axis=1)
         return series
 
     def gene_tag_estimates(self) -> Floats:
         """By year of release, from the lag before the projection. No match gives infinity."""
-        schedule = self.chunk.schedule
-        first = schedule.first_year - self.world.plan.sampling.lags.gene_tags
-        estimates = np.full(schedule.first_year + schedule.years - first, np.nan)
-        year, releases, sample, matches = self.observer.gene_tags(0, first + len(estimates)).T
+        first = self.schedule.first_year - self.world.plan.sampling.lags.gene_tags
+        last = self.schedule.first_year + self.schedule.years - 1
+        year, releases, sample, matches = np.moveaxis(self.observer.gene_tags(last), -1, 0)
+        estimates = np.full((len(matches), last - first + 1), np.nan)
         found = petersen_estimate(releases, sample, matches)
-        estimates[year.astype(int) - first] = np.where(matches > 0, found, np.inf)
+        estimates[:, year[0].astype(int) - first] = np.where(matches == 0, np.inf, found)
         return estimates

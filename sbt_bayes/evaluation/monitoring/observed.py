@@ -26,6 +26,8 @@ def real_tables(inputs: xr.DataTree) -> dict[str, Floats]:
         tables[name] = np.empty((0, len(COLUMNS[name])))
         if name in inputs.children:
             tables[name] = np.column_stack([inputs[name][key] for key in columns]).astype(float)
+    if "parent_offspring" in inputs.children and "share" in inputs["parent_offspring"]:
+        tables["parent_offspring"] = _summed_by_age(tables["parent_offspring"])
     tags = tables["gene_tags"][_usual_gene_tags(inputs)]
     tables["gene_tags"] = tags[np.argsort(tags[:, 0])]
     return tables
@@ -83,6 +85,14 @@ def real_ages(inputs: xr.DataTree, ages: int) -> Floats:
             found[year, code - 1] = np.bincount(age, size * proportion / proportion.sum(), ages)
     rows = [np.concatenate([key, found[key]]) for key in sorted(found)]
     return np.reshape(rows, (-1, 2 + ages))
+
+
+def _summed_by_age(rows: Floats) -> Floats:
+    """Adults that were only measured are shared out among ages, which repeats each age's row."""
+    keys = rows[:, :3].astype(np.int64)
+    codes = np.ravel_multi_index(tuple(keys.T), tuple(keys.max(axis=0) + 1))
+    _, firsts, groups = np.unique(codes, return_index=True, return_inverse=True)
+    return np.column_stack([keys[firsts], *(np.bincount(groups, x) for x in rows[:, 3:].T)])
 
 
 def _usual_gene_tags(inputs: xr.DataTree) -> np.ndarray:

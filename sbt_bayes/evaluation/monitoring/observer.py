@@ -1,129 +1,225 @@
-"""Simulated monitoring of one replicate (2002 report, para 34; Cape Town text, sections 3-5)."""
+"""Simulated monitoring (2002 report, para 34; Cape Town text, sections 3-5).
+
+Samples come from catches: CPUE from LL1's, adults from Indonesia's, and juveniles and the harvest
+sample of gene tagging from Australia's. A fishery that catches nothing in a year gives none.
+"""
+
+from collections.abc import Iterator, Mapping
 
 import numpy as np
+from scipy.special import betaincinv
 
-from sbt_bayes.core.arrays import Floats, Ints
+from sbt_bayes.core.arrays import Bools, Floats, Ints
+from sbt_bayes.core.compiled import kernel
 from sbt_bayes.evaluation.monitoring.observed import GENE_TAG_AGE
-from sbt_bayes.evaluation.operating_model.population import State, Stock
+from sbt_bayes.evaluation.monitoring.sampling_plan import JUVENILE_AGE
+from sbt_bayes.evaluation.operating_model.population import AUSTRALIA, INDONESIA, State, Stock
 from sbt_bayes.evaluation.operating_model.random_numbers import (
     Stream,
+    Streams,
     binomial,
-    generator,
     multinomial,
 )
 from sbt_bayes.evaluation.operating_model.scenarios import World
-from sbt_bayes.procedures.monitoring import TABLES_OF_KIND
+from sbt_bayes.evaluation.operating_model.starts import Starts
+from sbt_bayes.procedures.monitoring import Pairs
 from sbt_bayes.stock.fleets import FISHERIES
 from sbt_bayes.stock.kin import half_sibling_probability, parent_offspring_probability, total_output
 
-_ADULT_FISHERY = FISHERIES.index("Indonesia")
-
 
 class Observer:
-    """Samples the true stock. What it hands out are copies that hold nothing not yet known."""
+    """Samples the true stocks of some replicates. What it hands out holds nothing not yet known."""
 
     def __init__(
         self,
         world: World,
+        starts: Starts,
         stock: Stock,
-        false_negative_factor: float,
         state: State,
-        kinds: tuple[str, ...],
-        key: tuple[int, int],
+        streams: Streams,
         tag_uniform: Floats,
     ) -> None:
-        self.world, self.stock, self.state, self.kinds = world, stock, state, kinds
+        self.world, self.starts, self.stock, self.state = world, starts, stock, state
         self.plan, self.noisy = world.plan, world.observation_error
-        self.names = ["catch", *(name for kind in kinds for name in TABLES_OF_KIND[kind])]
-        self._key, self._tag_uniform, self._detected = key, tag_uniform, false_negative_factor
-        self._streams: dict[Stream, np.random.Generator] = {}
-        self._simulated: dict[str, list[Floats]] = {name: [] for name in self.names}
-        self._known_in = world.first_year - 1
-        self._adults = self.plan.adults.copy() if "close_kin" in kinds else np.empty((0, 0))
+        self._streams, self._tag_uniform, self._count = streams, tag_uniform, len(starts.B0)
+        self._kin_known_in = world.first_year - 1
+        self._juveniles = np.tile(self.plan.juveniles, (self._count, 1))
+        self._adults = np.tile(self.plan.adults, (self._count, 1, 1))
+        self._aged = np.empty((self._count, 0, 2 + starts.mortality.shape[1]))
 
-    def tables(self, year: int, real: dict[str, Floats]) -> dict[str, Floats]:
-        """The real rows, then the simulated rows that a decision in this year can use."""
-        if year > self._known_in:
-            for name, rows in self._news(self._known_in, year).items():
-                self._simulated[name].append(rows)
-            self._known_in = year
-        return {name: np.concatenate([real[name], *self._simulated[name]]) for name in self.names}
-
-    def gene_tags(self, after: int, up_to: int) -> Floats:
-        """Rows for these years of release: matches are Binomial(sample, releases / N at age 2)."""
-        sampling, years = self.plan.sampling, self.world.release_years
-        years = years[(years > after) & (years <= up_to)]
-        rows = np.empty((len(years), 4))
-        rows[:, 0], rows[:, 1], rows[:, 2] = years, sampling.releases, sampling.harvest_sample
-        tagged = sampling.releases / self.state.numbers[years - self.plan.origin, GENE_TAG_AGE]
-        uniform = self._tag_uniform[years - self.world.first_year + sampling.lags.gene_tags]
-        rows[:, 3] = binomial(rows[:, 2].copy(), tagged, uniform, self.noisy)
-        return rows
-
-    def _news(self, after: int, up_to: int) -> dict[str, Floats]:
+    def tables(
+        self, year: int, real: Mapping[str, Floats], kinds: tuple[str, ...]
+    ) -> Iterator[dict[str, Floats]]:
+        """For each replicate, copies of the real and then the simulated rows, but for close kin."""
         lags, first, state = self.plan.sampling.lags, self.world.first_year, self.state
-        fished = np.arange(max(after - lags.cpue + 1 - first, 0), up_to - lags.cpue + 1 - first)
-        news = {"catch": np.array([fished + first, state.catch[fished].sum(axis=1)]).T}
-        if "cpue" in self.kinds:
-            news["cpue"] = np.array([fished + first, state.cpue[fished]]).T
-            news["cpue_weight"] = np.array([fished + first, state.cpue_weight[fished]]).T
-        if "gene_tags" in self.kinds:
-            news["gene_tags"] = self.gene_tags(after - lags.gene_tags, up_to - lags.gene_tags)
-        if "close_kin" in self.kinds:
-            tro = total_output(state.numbers, state.phi)
-            self._sample_adults(after - lags.adults, up_to - lags.adults)
-            news["parent_offspring"] = self._parent_offspring(after, up_to, tro)
-            news["half_siblings"] = self._half_siblings(after, up_to, tro)
-        if "ages" in self.kinds:
-            news["ages"] = self._ages(fished)
-        return news
+        fished = np.arange(year - lags.cpue + 1 - first)
 
-    def _uniform(self, stream: Stream, *shape: int) -> Floats:
-        if stream not in self._streams:
-            seed, replicate = self._key
-            self._streams[stream] = generator(seed, stream, replicate)
-        return self._streams[stream].random(shape)
+        def by_year(values: Floats) -> Floats:
+            return np.stack(np.broadcast_arrays(fished + first, values[:, fished]), axis=-1)
+
+        # A row that is NaN in its last column was not sampled.
+        simulated = {"catch": by_year(state.catch.sum(axis=-1))}
+        if "cpue" in kinds:
+            simulated |= {"cpue": by_year(state.cpue), "cpue_weight": by_year(state.cpue_weight)}
+        if "gene_tags" in kinds:
+            simulated["gene_tags"] = self.gene_tags(year - lags.gene_tags)
+        if "ages" in kinds:
+            news = self._ages(fished[self._aged.shape[1] // len(FISHERIES) :])
+            simulated["ages"] = self._aged = np.concatenate([self._aged, news], axis=1)
+        columns = []
+        for name, rows in simulated.items():
+            known = np.broadcast_to(real[name], (self._count, *real[name].shape))
+            both = np.concatenate([known, rows], axis=1)
+            gaps = np.isnan(both[..., -1])
+            columns.append(
+                [x[~gap] for x, gap in zip(both, gaps, strict=True)] if gaps.any() else list(both)
+            )
+        return (dict(zip(simulated, own, strict=True)) for own in zip(*columns, strict=True))
+
+    def gene_tags(self, up_to: int) -> Floats:
+        """``[replicate, row, column]`` for the years of release up to this one.
+
+        Matches are Binomial(sample, releases / (q N)) at age 2, and NaN where there is no harvest.
+        """
+        world, sampling = self.world, self.plan.sampling
+        years = world.release_years[world.release_years <= up_to]
+        q = self.starts.gene_tag_q[:, None] * world.gene_tag_q[: len(years)]
+        cohort = q * self.state.numbers[:, years - self.plan.origin, GENE_TAG_AGE]
+        uniform = self._tag_uniform[:, years - world.first_year + sampling.lags.gene_tags]
+        tagged = self._overdispersed(sampling.releases / cohort, years, uniform[..., 2])
+
+        def matches_among(fish: Floats, column: int) -> Floats:
+            found = binomial(
+                fish.ravel(), tagged.ravel(), uniform[..., column].flatten(), self.noisy
+            )
+            return found.reshape(fish.shape)
+
+        sample = np.full(tagged.shape, float(sampling.harvest_sample))
+        matches = matches_among(sample, 0)
+        extra = (matches < sampling.least_matches) * float(sampling.extra_sample or 0)
+        if extra.any():
+            sample, matches = sample + extra, matches + matches_among(extra, 1)
+        matches[self._closed(AUSTRALIA, years + 1)] = np.nan
+        return np.stack(np.broadcast_arrays(years, sampling.releases, sample, matches), axis=-1)
+
+    def close_kin(self, year: int) -> tuple[Pairs, Pairs]:
+        """The parent-offspring and half-sibling pairs that became known since the last call."""
+        plan, state, lags = self.plan, self.state, self.plan.sampling.lags
+        after = self._kin_known_in
+        self._kin_known_in = year = max(year, after)
+        cohorts = np.arange(max(after + 1 - lags.cohorts, plan.origin), year + 1 - lags.cohorts)
+        self._juveniles[:, cohorts - plan.origin] *= ~self._closed(
+            AUSTRALIA, cohorts + JUVENILE_AGE
+        )
+        self._sample_adults(after - lags.adults, year - lags.adults)
+
+        parents, siblings = plan.parents.between(after, year), plan.siblings.between(after, year)
+        cohort, capture = (parents[:, column] - plan.origin for column in (0, 1))
+        found = _parent_offspring(
+            state.numbers, state.phi, self._juveniles, self._adults, cohort, capture,
+            parents[:, 2].copy(), self._streams.uniform(Stream.PARENTS, len(parents)), self.noisy,
+        )  # fmt: skip
+        order = np.argsort(siblings[:, 0], kind="stable")
+        older, younger = (siblings[order, column] - plan.origin for column in (0, 1))
+        uniform = self._streams.uniform(Stream.SIBLINGS, len(siblings)).take(order, axis=1)
+        shared = _half_siblings(
+            state, self.starts.mid_year_parents, self.starts.false_negative_factor, self._juveniles,
+            older, younger, uniform, self.noisy,
+        )  # fmt: skip
+        return Pairs(parents.astype(float), *found), Pairs(siblings[order].astype(float), *shared)
+
+    def _closed(self, fishery: int, years: Ints) -> Bools:
+        """By replicate and year. Years that have not been projected count as open."""
+        catch, t = self.state.catch[:, :, fishery], years - self.world.first_year
+        projected = (t >= 0) & (t < catch.shape[1])
+        return np.asarray(projected & (catch[:, t * projected] == 0))
+
+    def _overdispersed(self, tagged: Floats, years: Ints, uniform: Floats) -> Floats:
+        """The beta-distributed share that makes the matches beta-binomial."""
+        v, given = (
+            self.starts.gene_tag_overdispersion[:, None],
+            self.world.scenario.gene_tag_overdispersion,
+        )
+        v = np.where(years >= self.world.change_year, v if given is None else given, v)
+        varies = (v > 1) & (tagged < 1) & self.noisy
+        if varies.any():
+            p, tagged = tagged[varies], tagged.copy()
+            concentration = (self.plan.sampling.harvest_sample - v[varies]) / (v[varies] - 1)
+            tagged[varies] = betaincinv(concentration * p, concentration * (1 - p), uniform[varies])
+        return tagged
 
     def _sample_adults(self, after: int, up_to: int) -> None:
         plan = self.plan
         years = np.arange(max(after + 1, plan.first_adult_year), up_to + 1)
-        epoch = (years >= self.world.change_year).astype(int)
-        rows = years - plan.origin
-        weights = self.stock.selectivity[epoch, _ADULT_FISHERY] * self.state.numbers[rows]
-        sizes = np.full(len(years), float(plan.sampling.adults))
-        uniform = self._uniform(Stream.ADULT_AGES, *weights.shape)
-        self._adults[rows] = multinomial(sizes, weights, uniform, self.noisy)
-
-    def _parent_offspring(self, after: int, up_to: int, tro: Floats) -> Floats:
-        keys, origin = self.plan.parents.between(after, up_to), self.plan.origin
-        uniform = self._uniform(Stream.PARENTS, len(keys))
-        cohort, capture, age = keys[:, 0] - origin, keys[:, 1] - origin, keys[:, 2]
-        rows = np.empty((len(keys), 5))
-        rows[:, :3] = keys
-        rows[:, 4] = comparisons = self.plan.juveniles[cohort] * self._adults[capture, age]
-        p = parent_offspring_probability(self.state.phi, tro, cohort, age - capture + cohort)
-        rows[:, 3] = binomial(comparisons, p, uniform, self.noisy)
-        return rows.compress(comparisons > 0, axis=0)
-
-    def _half_siblings(self, after: int, up_to: int, tro: Floats) -> Floats:
-        plan, state = self.plan, self.state
-        keys = plan.siblings.between(after, up_to)
-        uniform = self._uniform(Stream.SIBLINGS, len(keys))
-        order = np.argsort(keys[:, 0], kind="stable")
-        older, younger = keys[order, 0] - plan.origin, keys[order, 1] - plan.origin
-        p = half_sibling_probability(state.numbers, state.survival, state.phi, tro, older, younger)
-        comparisons = plan.juveniles[older] * plan.juveniles[younger]
-        pairs = binomial(comparisons, self._detected * p, uniform[order], self.noisy)
-        return np.column_stack([keys[order], pairs, comparisons])
+        epoch, rows = (years >= self.world.change_year).astype(int), years - plan.origin
+        weights = self.stock.selectivity[:, epoch, INDONESIA] * self.state.numbers[:, rows]
+        sizes = np.where(self._closed(INDONESIA, years), 0.0, plan.sampling.adults)
+        self._adults[:, rows] = self._multinomial(Stream.ADULT_AGES, sizes, weights)
 
     def _ages(self, fished: Ints) -> Floats:
         """Slicing a multinomial sample of lengths gives a multinomial sample of sliced ages."""
         reading = self.world.age_reading[self.world.future.epoch[fished]]
-        caught = self.state.caught[fished]
-        seen = (caught[:, :, None, :] @ reading).reshape(-1, caught.shape[-1])
-        sizes = np.tile(self.plan.composition_sizes, len(fished))
-        uniform = self._uniform(Stream.COMPOSITIONS, *seen.shape)
-        counts = multinomial(sizes, seen, uniform, self.noisy)
-        year = np.repeat(fished + self.world.first_year, len(FISHERIES))
-        fishery = np.tile(np.arange(len(FISHERIES)), len(fished))
-        return np.column_stack([year, fishery, counts])[counts.any(axis=1)]
+        seen = (self.state.caught[:, fished, :, None, :] @ reading)[..., 0, :]
+        sizes = self.plan.composition_sizes * (self.state.catch[:, fished] > 0)
+        rows = np.empty((*sizes.shape, 2 + seen.shape[-1]))
+        rows[..., 0] = fished[:, None] + self.world.first_year
+        rows[..., 1] = np.arange(len(FISHERIES))
+        rows[..., 2:] = self._multinomial(Stream.COMPOSITIONS, sizes, seen)
+        rows[~rows[..., 2:].any(axis=-1), -1] = np.nan
+        return rows.reshape(self._count, -1, rows.shape[-1])
+
+    def _multinomial(self, stream: Stream, sizes: Floats, weights: Floats) -> Floats:
+        uniform = self._streams.uniform(stream, *weights.shape[1:])
+        by_row, uniform = (
+            np.ascontiguousarray(x.reshape(-1, x.shape[-1])) for x in (weights, uniform)
+        )
+        return multinomial(sizes.flatten(), by_row, uniform, self.noisy).reshape(weights.shape)
+
+
+@kernel
+def _parent_offspring(
+    numbers: Floats,
+    phi: Floats,
+    juveniles: Floats,
+    adults: Floats,
+    cohort: Ints,
+    capture: Ints,
+    age: Ints,
+    uniform: Floats,
+    noisy: bool,
+) -> tuple[Floats, Floats]:
+    pairs, comparisons = np.empty(uniform.shape), np.empty(uniform.shape)
+    age_then = np.empty_like(age)
+    for row in range(len(age)):
+        age_then[row] = age[row] - capture[row] + cohort[row]
+    for r in range(len(uniform)):
+        for row in range(len(age)):
+            comparisons[r, row] = juveniles[r, cohort[row]] * adults[r, capture[row], age[row]]
+        p = parent_offspring_probability(phi[r], total_output(numbers[r], phi[r]), cohort, age_then)
+        for row, count in enumerate(binomial(comparisons[r], p, uniform[r], noisy)):
+            pairs[r, row] = count
+    return pairs, comparisons
+
+
+@kernel
+def _half_siblings(
+    state: State,
+    mid_year: Floats,
+    detected: Floats,
+    juveniles: Floats,
+    older: Ints,
+    younger: Ints,
+    uniform: Floats,
+    noisy: bool,
+) -> tuple[Floats, Floats]:
+    pairs, comparisons = np.empty(uniform.shape), np.empty(uniform.shape)
+    for r in range(len(uniform)):
+        parents = state.mid_year_numbers[r] if mid_year[r] else state.numbers[r]
+        tro = total_output(state.numbers[r], state.phi[r])
+        p = half_sibling_probability(parents, state.survival[r], state.phi[r], tro, older, younger)
+        for row in range(len(older)):
+            comparisons[r, row] = juveniles[r, older[row]] * juveniles[r, younger[row]]
+            p[row] *= detected[r]
+        for row, count in enumerate(binomial(comparisons[r], p, uniform[r], noisy)):
+            pairs[r, row] = count
+    return pairs, comparisons

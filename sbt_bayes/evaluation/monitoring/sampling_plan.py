@@ -13,7 +13,7 @@ from sbt_bayes.procedures.monitoring import COLUMNS, year_known
 from sbt_bayes.stock.fleets import FISHERIES
 
 _SAMPLE_SIZE_YEARS = 10
-_JUVENILE_AGE = 3
+JUVENILE_AGE = 3
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class SamplingPlan:
     release_years: Ints
     juveniles: Floats  # by cohort
     adults: Floats  # real samples, by year and age
+    first_cohort: int
     first_adult_year: int
     parents: Comparisons  # cohort, capture year, age
     siblings: Comparisons  # older cohort, younger cohort
@@ -69,8 +70,8 @@ def plan_sampling(
     juveniles = np.zeros(last - origin + 1)
     juveniles[sizes.index.to_numpy(int) - origin] = sizes
     juveniles[first_cohort - origin :] = sampling.juveniles if kin else 0
-    adults = np.zeros((len(juveniles), ages))
-    for (year, age), count in adult_sample_sizes(pops, sizes).items():
+    adults = np.zeros((len(juveniles) * kin, ages))
+    for (year, age), count in adult_sample_sizes(pops, sizes).items() if kin else ():
         if year >= origin:
             adults[int(year) - origin, min(int(age), ages - 1)] += count
 
@@ -97,6 +98,7 @@ def plan_sampling(
         release_years=np.arange(following(real["gene_tags"][:, 0], lags.gene_tags), last + 1),
         juveniles=juveniles,
         adults=adults,
+        first_cohort=first_cohort,
         first_adult_year=first_adult_year,
         parents=ordered(
             "parent_offspring", np.column_stack([cohort, capture, age])[new & possible]
@@ -133,8 +135,8 @@ def _years_sampled(name: str, rows: Floats) -> Floats:
     if name == "gene_tags":
         return rows[:, 0] + 1
     if name == "parent_offspring":
-        return np.maximum(rows[:, 0] + _JUVENILE_AGE, rows[:, 1])
-    return rows[:, 1] + _JUVENILE_AGE if name == "half_siblings" else rows[:, 0]
+        return np.maximum(rows[:, 0] + JUVENILE_AGE, rows[:, 1])
+    return rows[:, 1] + JUVENILE_AGE if name == "half_siblings" else rows[:, 0]
 
 
 def _combinations(*axes: Ints) -> list[Ints]:

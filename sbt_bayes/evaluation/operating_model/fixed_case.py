@@ -6,10 +6,10 @@ Its past has no random numbers: recruitment follows a wave, and the data are exp
 from collections.abc import Sequence
 from functools import cache
 from itertools import combinations, product
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.evaluation.operating_model.starts import OperatingModel
@@ -83,9 +83,12 @@ def _history(B0: float, steepness: float) -> xr.Dataset:
         {"B0": B0, "R0": initial[0], "steepness": steepness, "sigma_R": _SIGMA_R, "rho": _RHO}
         | {"omega": 1.0, "log_q": -np.log(level), "sigma_cpue": 0.2, "creep": 1.0}
         | {"creep_step": 0.0, "false_negative_factor": kin.FALSE_NEGATIVE_FACTOR}
+        | {"gene_tag_q": 1.0, "gene_tag_overdispersion": 1.0}
+        | {"mid_year_parents": 0.0, "unaccounted": 1.0}
         | {
             "M": ("age", mortality),
             "numbers": (by_year, present[:, 0].copy()),
+            "mid_year_numbers": (by_year, present[:, 1].copy()),
             "survival": (by_year, (1 - harvest).prod(axis=1) * half_survival**2),
             "phi": (by_year, output),
             "fecundity": (by_year, output),
@@ -94,6 +97,8 @@ def _history(B0: float, steepness: float) -> xr.Dataset:
             "deviation": ("year", deviation),
             "cpue": ("year", seen / level),
             "selectivity": (("fleet", "age"), _SELECTIVITY),
+            "recent_selectivity": (("fleet", "age"), _SELECTIVITY),
+            "cpue_residual": ("year", np.zeros(len(_YEARS))),
             "total_catch": (("year", "fishery"), _CATCH[:, None] * _SHARES),
             "cpue_ages": ("age", counted),
             "cpue_reference": ("age", np.ones(len(_AGES))),
@@ -102,7 +107,7 @@ def _history(B0: float, steepness: float) -> xr.Dataset:
 
 
 def _inputs(stock: xr.Dataset) -> xr.DataTree:
-    def table(**columns: Any) -> xr.Dataset:
+    def table(**columns: ArrayLike) -> xr.Dataset:
         arrays = np.broadcast_arrays(*columns.values())
         return xr.Dataset({name: ("row", x) for name, x in zip(columns, arrays, strict=True)})
 

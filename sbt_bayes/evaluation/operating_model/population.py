@@ -1,4 +1,7 @@
-"""The true stock of one replicate, carried forward by the model's own yearly step."""
+"""The true stock, carried forward by the model's own yearly step.
+
+Arrays have the replicates along their first axis, but for those of ``Future``.
+"""
 
 import math
 from typing import NamedTuple
@@ -40,27 +43,39 @@ QUANTITIES = (
 # A collapsed stock keeps this many fish of each age, so that its ratios and logarithms exist.
 _REMNANT = 1e-30
 _ROUNDING = 1e-10
+# A fishery that the stock cannot supply with this many tonnes has no catch.
+LEAST_CATCH = 1.0
+LL1, INDONESIA, AUSTRALIA = map(FISHERIES.index, ("LL1", "Indonesia", "Australia"))
+# The range of ages in Australia's catch, and the one that it seeks out when it is scarce.
+SURFACE_AGES, TARGETED_AGE = (1, 6), 3
 
 
 class Stock(NamedTuple):
-    """One draw under one scenario. An ``epoch`` is 0 before the scenario's changes and 1 after."""
+    """Draws under one scenario. An ``epoch`` is 0 before the scenario's changes and 1 after."""
 
-    B0: float
-    R0: float
-    steepness: float
-    rho: float
-    last_deviation: float
-    sigma_R: float
-    depensation: float
-    q: float  # in the fit's last year
-    creep: float  # the share of that q which is added each year
-    omega: float
-    later_omega: float
+    B0: Floats
+    R0: Floats
+    steepness: Floats
+    rho: Floats
+    sigma_R: Floats
+    omega: Floats  # [replicate, epoch]
+    q: Floats  # [replicate, year]
+    usual_age_3_share: Floats
     half_survival: Floats
-    fecundity: Floats  # [epoch, age]
-    phi: Floats  # [epoch, age]
-    selectivity: Floats  # [epoch, fleet, age]
-    unreported: Floats  # [epoch, fishery]
+    fecundity: Floats  # [replicate, epoch, age]
+    phi: Floats  # [replicate, epoch, age]
+    selectivity: Floats  # [replicate, epoch, fleet, age]
+    unreported: Floats  # [replicate, epoch, fishery]
+
+
+class Noise(NamedTuple):
+    """Process and observation error, by replicate and year. All but the first are multipliers."""
+
+    recruitment: Floats  # standard normal innovations
+    cpue: Floats
+    catch: Floats  # by fishery
+    longline: Floats  # on LL1's selectivity, by age
+    surface: Floats  # on Australia's
 
 
 class Future(NamedTuple):
@@ -69,7 +84,7 @@ class Future(NamedTuple):
     epoch: Ints
     recruitment: Floats
     regime: Floats
-    catchability: Floats
+    depensation: float
     implementation: Floats
     weight: Floats  # [epoch, fishery, age], tonnes
     stock_weight: Floats  # [epoch, age], tonnes
@@ -77,20 +92,21 @@ class Future(NamedTuple):
 
 
 class State(NamedTuple):
-    """What happens in a replicate. The first three begin with some of the fit's years."""
+    """What happens, by replicate and year. The first four begin with some of the fit's years."""
 
     numbers: Floats
+    mid_year_numbers: Floats
     survival: Floats
     phi: Floats
-    deviation: Floats
-    quota: Floats  # [year, fishery]
-    caught: Floats  # [year, fishery, age]
-    harvest_rate: Floats  # [year, fishery]
+    deviation: Floats  # from the fit's last year
+    quota: Floats  # by fishery
+    caught: Floats  # by fishery and age
+    harvest_rate: Floats  # by fishery
     fishing_mortality: Floats
-    catch: Floats  # [year, fishery], reported
+    catch: Floats  # reported, by fishery; NaN until the year is fished
     shortfall: Floats
     available: Floats  # the numbers that CPUE follows
-    cpue: Floats
+    cpue: Floats  # NaN in a year in which LL1 catches nothing
     cpue_weight: Floats
 
 
@@ -102,120 +118,168 @@ def depensation(depletion: float, halving: float) -> float:
     return float((1 - 0.5 ** (depletion / halving)) / (1 - 0.5 ** (1 / halving)))
 
 
+@inlined
+def targeting(share: float, usual: float) -> float:
+    """CCSBT's multiplier on Australia's selectivity at age 3, when that age's share is low."""
+    return 1 + 0.5 * (usual - share) / share
+
+
 @kernel
-def _recruit(stock: Stock, future: Future, state: State, t: int, innovation: float) -> None:
-    row = len(state.numbers) - len(future.epoch) + t
-    numbers, spawning = state.numbers[row], 0.0
+def _recruit(stock: Stock, future: Future, noise: Noise, state: State, r: int, t: int) -> None:
+    row, epoch = state.numbers.shape[1] - len(future.epoch) + t, future.epoch[t]
+    numbers, spawning = state.numbers[r, row], 0.0
     for age in range(len(numbers)):
-        state.phi[row, age] = stock.phi[future.epoch[t], age]
-        spawning += numbers[age] * stock.fecundity[future.epoch[t], age]
-    previous = state.deviation[t - 1] if t else stock.last_deviation
-    state.deviation[t] = next_deviation(previous, stock.sigma_R * innovation, stock.rho)
-    regime = future.regime[t]
-    expected = beverton_holt(spawning, regime * stock.B0, regime * stock.R0, stock.steepness)
-    if future.epoch[t]:
-        expected *= future.recruitment[t] * depensation(spawning / stock.B0, stock.depensation)
-    numbers[0] = max(expected * math.exp(state.deviation[t] - stock.sigma_R**2 / 2), _REMNANT)
+        state.phi[r, row, age] = stock.phi[r, epoch, age]
+        spawning += numbers[age] * stock.fecundity[r, epoch, age]
+    sigma_R, B0, regime = stock.sigma_R[r], stock.B0[r], future.regime[t]
+    deviation = next_deviation(
+        state.deviation[r, t], sigma_R * noise.recruitment[r, t], stock.rho[r]
+    )
+    state.deviation[r, t + 1] = deviation
+    expected = beverton_holt(spawning, regime * B0, regime * stock.R0[r], stock.steepness[r])
+    if epoch:
+        expected *= future.recruitment[t] * depensation(spawning / B0, future.depensation)
+    numbers[0] = max(expected * math.exp(deviation - sigma_R**2 / 2), _REMNANT)
+
+
+@kernel
+def yearly_selectivity(
+    usual: Floats,
+    longline: Floats,
+    surface: Floats,
+    numbers: Floats,
+    usual_share: float,
+    out: Floats,
+) -> None:
+    """Fill ``out[fleet, age]`` with one year's curves, from the usual ones and the year's noise."""
+    for fleet in range(len(usual)):
+        for age in range(len(numbers)):
+            out[fleet, age] = usual[fleet, age]
+    for age in range(len(numbers)):
+        out[LL1, age] *= longline[age]
+        out[AUSTRALIA, age] *= surface[age]
+    young = 0.0
+    for age in range(SURFACE_AGES[0], SURFACE_AGES[1]):
+        young += numbers[age]
+    share = numbers[TARGETED_AGE] / young
+    if share < usual_share:
+        out[AUSTRALIA, TARGETED_AGE] = usual[AUSTRALIA, TARGETED_AGE] * targeting(
+            share, usual_share
+        )
 
 
 @kernel
 def advance(
-    stock: Stock,
-    future: Future,
-    state: State,
-    innovations: Floats,
-    cpue_error: Floats,
-    catch_error: Floats,
-    start: int,
-    stop: int,
+    stock: Stock, future: Future, noise: Noise, state: State, start: int, stop: int
 ) -> None:
-    """Fish projected years ``start`` to ``stop - 1``. The errors are multipliers."""
-    past, ages = len(state.numbers) - len(future.epoch), len(stock.half_survival)
-    fisheries = state.quota.shape[1]
+    """Fish projected years ``start`` to ``stop - 1`` in every replicate."""
+    replicates, _, fisheries, ages = state.caught.shape
+    past = state.numbers.shape[1] - len(future.epoch)
     curve, rate = np.arange(fisheries), np.empty(fisheries)
     wanted, removals = np.empty(fisheries), np.empty(fisheries)
     present, harvest = np.empty((2, ages)), np.empty((2, ages))
-    if start == 0:
-        _recruit(stock, future, state, start, innovations[start])
-    for t in range(start, stop):
-        epoch = future.epoch[t]
-        numbers, following = state.numbers[past + t], state.numbers[past + t + 1]
-        selectivity, weight = stock.selectivity[epoch], future.weight[epoch]
-        for f in range(fisheries):
-            wanted[f] = state.quota[t, f] * future.implementation[t] * catch_error[t, f]
-            removals[f] = wanted[f] * stock.unreported[epoch, f]
-        year_step(
-            numbers, stock.half_survival, selectivity, curve, weight, removals, future.season,
-            present, harvest, rate, following,
-        )  # fmt: skip
-        catch_at_age(selectivity, curve, future.season, present, harvest, rate, state.caught[t])
-        for f in range(fisheries):
-            taken = 0.0
+    selectivity, change = np.empty((fisheries + 1, ages)), np.argmax(future.epoch)
+    for r in range(replicates):
+        half_survival = stock.half_survival[r]
+        if start == 0:
+            _recruit(stock, future, noise, state, r, start)
+        for t in range(start, stop):
+            epoch, caught = future.epoch[t], state.caught[r, t]
+            numbers, following = state.numbers[r, past + t], state.numbers[r, past + t + 1]
+            weight, unreported = future.weight[epoch], stock.unreported[r, epoch]
+            yearly_selectivity(
+                stock.selectivity[r, epoch], noise.longline[r, t], noise.surface[r, t], numbers,
+                stock.usual_age_3_share[r], selectivity,
+            )  # fmt: skip
+            for f in range(fisheries):
+                wanted[f] = state.quota[r, t, f] * future.implementation[t] * noise.catch[r, t, f]
+                removals[f] = wanted[f] * unreported[f]
+            year_step(
+                numbers, half_survival, selectivity, curve, weight, removals, future.season,
+                present, harvest, rate, following,
+            )  # fmt: skip
+            catch_at_age(selectivity, curve, future.season, present, harvest, rate, caught)
+            for f in range(fisheries):
+                taken, highest, catch = 0.0, 0.0, wanted[f]
+                for age in range(ages):
+                    taken += caught[f, age] * weight[f, age]
+                    highest = max(highest, caught[f, age] / present[future.season[f], age])
+                if taken < removals[f] * (1 - _ROUNDING):
+                    catch = taken / unreported[f] if taken >= LEAST_CATCH else 0.0
+                state.harvest_rate[r, t, f], state.catch[r, t, f] = highest, catch
+                state.shortfall[r, t] += wanted[f] - catch
+            mean_f = fishing_mortality(numbers, future.stock_weight[epoch], harvest)
+            state.fishing_mortality[r, t] = mean_f
+
+            available, biomass = 0.0, 0.0
             for age in range(ages):
-                taken += state.caught[t, f, age] * weight[f, age]
-                share = state.caught[t, f, age] / present[future.season[f], age]
-                state.harvest_rate[t, f] = max(state.harvest_rate[t, f], share)
-            short = taken < removals[f] * (1 - _ROUNDING)
-            state.catch[t, f] = taken / stock.unreported[epoch, f] if short else wanted[f]
-            state.shortfall[t] += wanted[f] - state.catch[t, f]
-        state.fishing_mortality[t] = fishing_mortality(numbers, future.stock_weight[epoch], harvest)
-
-        available, biomass = 0.0, 0.0
-        for age in range(ages):
-            escaped = escapement(harvest[0, age]) * escapement(harvest[1, age])
-            state.survival[past + t, age] = escaped * stock.half_survival[age] ** 2
-            available += selectivity[fisheries, age] * present[1, age]
-            biomass += selectivity[fisheries, age] * present[1, age] * weight[0, age]
-            following[age] = max(following[age], _REMNANT)
-        state.available[t] = available
-        q = stock.q * max(1 + stock.creep * (t + 1), _REMNANT) * future.catchability[t]
-        index = q * available**stock.omega
-        if epoch and stock.later_omega != stock.omega:
-            # A new omega turns about the year of the change, so that the index does not jump.
-            pivot = state.available[np.argmax(future.epoch)]
-            index *= (available / pivot) ** (stock.later_omega - stock.omega)
-        state.cpue[t] = index * cpue_error[t]
-        state.cpue_weight[t] = state.cpue[t] * 1000 * biomass / available
-        _recruit(stock, future, state, t + 1, innovations[t + 1])
+                escaped = escapement(harvest[0, age]) * escapement(harvest[1, age])
+                state.survival[r, past + t, age] = escaped * half_survival[age] ** 2
+                state.mid_year_numbers[r, past + t, age] = present[1, age]
+                available += selectivity[fisheries, age] * present[1, age]
+                biomass += selectivity[fisheries, age] * present[1, age] * weight[0, age]
+                following[age] = max(following[age], _REMNANT)
+            state.available[r, t] = available
+            omega, later_omega = stock.omega[r, 0], stock.omega[r, epoch]
+            index = stock.q[r, t] * available**omega
+            if later_omega != omega:
+                # A new omega turns about the year of the change, so that the index does not jump.
+                index *= (available / state.available[r, change]) ** (later_omega - omega)
+            state.cpue[r, t] = index * noise.cpue[r, t] if state.catch[r, t, LL1] > 0 else np.nan
+            state.cpue_weight[r, t] = state.cpue[r, t] * 1000 * biomass / available
+            _recruit(stock, future, noise, state, r, t + 1)
 
 
-def new_state(past: Floats, next_numbers: Floats, years: int) -> State:
-    """An empty future after the fit's last numbers, survival and phi."""
-    ages, fisheries = len(next_numbers), len(FISHERIES)
-    numbers, survival, phi = (np.concatenate([x, np.zeros((years + 1, ages))]) for x in past)
-    numbers[-years - 1, 1:] = next_numbers[1:]
+def new_state(past: Floats, next_numbers: Floats, last_deviation: Floats, years: int) -> State:
+    """An empty future after the fit's last years, which are ``[replicate, array, year, age]``."""
+    (count, arrays, fitted, ages), fisheries = past.shape, len(FISHERIES)
+    by_age = np.zeros((arrays, count, fitted + years + 1, ages))
+    by_age[:, :, :fitted] = past.swapaxes(0, 1)
+    numbers, mid_year_numbers, survival, phi = by_age
+    numbers[:, fitted, 1:] = next_numbers[:, 1:]
+    deviation = np.zeros((count, years + 2))
+    deviation[:, 0] = last_deviation
     return State(
         numbers=numbers,
+        mid_year_numbers=mid_year_numbers,
         survival=survival,
         phi=phi,
-        deviation=np.zeros(years + 1),
-        quota=np.zeros((years, fisheries)),
-        caught=np.zeros((years, fisheries, ages)),
-        harvest_rate=np.zeros((years, fisheries)),
-        fishing_mortality=np.zeros(years),
-        catch=np.zeros((years, fisheries)),
-        shortfall=np.zeros(years),
-        available=np.zeros(years),
-        cpue=np.zeros(years),
-        cpue_weight=np.zeros(years),
+        deviation=deviation,
+        quota=np.zeros((count, years, fisheries)),
+        caught=np.zeros((count, years, fisheries, ages)),
+        harvest_rate=np.zeros((count, years, fisheries)),
+        fishing_mortality=np.zeros((count, years)),
+        catch=np.full((count, years, fisheries), np.nan),
+        shortfall=np.zeros((count, years)),
+        available=np.zeros((count, years)),
+        cpue=np.zeros((count, years)),
+        cpue_weight=np.zeros((count, years)),
     )
 
 
 @kernel
 def stock_measures(
-    numbers: Floats, fecundity: Floats, immature_weight: Floats, mortality: Floats
+    numbers: Floats, fecundity: Floats, mortality: Floats, immature_weight: Floats, by_age: bool
 ) -> Floats:
-    """Para 43's B, NB and SP in rows, from arrays of ``[year, age]``.
+    """Para 43's B, NB and SP as ``[draw, measure, year]``, from ``[draw, year, age]``.
 
     SP is what the fish alive would spawn from now to the oldest age, with no more fishing.
+    ``immature_weight`` is ``[year, age]``. With maturity ``by_age``, ages that spawn are not in NB.
     """
-    survival = np.exp(-mortality)
-    measures = np.zeros((3, len(numbers)))
-    for year in range(len(numbers)):
-        ahead = 0.0
-        for age in range(numbers.shape[1] - 1, -1, -1):
-            ahead = fecundity[year, age] + survival[age] * ahead
-            measures[0, year] += numbers[year, age] * fecundity[year, age]
-            measures[1, year] += numbers[year, age] * immature_weight[year, age]
-            measures[2, year] += numbers[year, age] * ahead
+    draws, years, ages = numbers.shape
+    measures, survival = np.empty((draws, 3, years)), np.empty(ages)
+    for r in range(draws):
+        for age in range(ages):
+            survival[age] = math.exp(-mortality[r, age])
+        for year in range(years):
+            spawning = immature = potential = ahead = 0.0
+            for age in range(ages - 1, -1, -1):
+                fish, output = numbers[r, year, age], fecundity[r, year, age]
+                ahead = output + survival[age] * ahead
+                spawning += fish * output
+                potential += fish * ahead
+                if not (by_age and output > 0):
+                    immature += fish * immature_weight[year, age]
+            measures[r, 0, year], measures[r, 1, year] = spawning, immature
+            measures[r, 2, year] = potential
     return measures

@@ -26,11 +26,33 @@ class Stream(IntEnum):
     PARENTS = 4
     SIBLINGS = 5
     COMPOSITIONS = 6
+    CONVENTIONS = 7
 
 
 def generator(seed: int, stream: Stream, number: int = 0) -> np.random.Generator:
     """The stream of one replicate."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), number)))
+
+
+class Streams:
+    """The streams of some replicates. Each array has the replicates along its first axis."""
+
+    def __init__(self, seed: int, numbers: Ints) -> None:
+        self._seed, self._numbers = seed, numbers.tolist()
+        self._opened: dict[Stream, list[np.random.Generator]] = {}
+
+    def normal(self, stream: Stream, *shape: int) -> Floats:
+        """The next standard normal numbers."""
+        return np.array([own.standard_normal(shape) for own in self._generators(stream)])
+
+    def uniform(self, stream: Stream, *shape: int) -> Floats:
+        """The next numbers between 0 and 1."""
+        return np.array([own.random(shape) for own in self._generators(stream)])
+
+    def _generators(self, stream: Stream) -> list[np.random.Generator]:
+        if stream not in self._opened:
+            self._opened[stream] = [generator(self._seed, stream, k) for k in self._numbers]
+        return self._opened[stream]
 
 
 def choose_draws(seed: int, available: int, count: int) -> Ints:

@@ -2,24 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.errors import InputError
+from sbt_bayes.evaluation import conventions
 from sbt_bayes.evaluation.monitoring.observed import slicing_edges
 from sbt_bayes.evaluation.monitoring.sampling_plan import SamplingPlan
 from sbt_bayes.evaluation.operating_model.population import Future, Stock
-from sbt_bayes.evaluation.operating_model.starts import OperatingModel, Start
-from sbt_bayes.evaluation.settings import ProjectSettings, Scenario
+from sbt_bayes.evaluation.operating_model.starts import OperatingModel, Starts
+from sbt_bayes.evaluation.settings import Fishery, ProjectSettings, Scenario
 from sbt_bayes.stock.fleets import FISHERIES, SEASON
-from sbt_bayes.stock.growth import fishery_weights, length_at_age_key, reproductive_output
+from sbt_bayes.stock.growth import fishery_weights, length_at_age_key, unscaled_output
 
 _AGED_DIRECTLY = ("Indonesia", "Australia")
 _SPAWNING_FISHERY = FISHERIES.index("LL4")
 # Sets only the proportion by which a change of growth moves each draw's own phi.
 _CENTRAL_PSI = 1.75
+# A falling trend leaves this much of a catchability.
+_LEAST_SHARE = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,22 +34,20 @@ class World:
     change_year: int
     observation_error: bool
     process_error: bool
+    start_error: bool
+    varying_selectivity: bool
     future: Future
     plan: SamplingPlan
     shares: Floats
-    unreported: Floats  # [epoch, fishery]; NaN where each draw keeps its own
+    catchability: Floats  # by year
     implementation_sd: Floats  # by year
     release_years: Ints
+    gene_tag_q: Floats  # by those years
     fecundity_change: Floats  # [epoch, age]
     phi_change: Floats  # [epoch, age]
-    immature: Floats | None  # [epoch, age]; None where each draw has its own
+    immature_weight: Floats  # [epoch, age]
+    matures_by_age: bool
     age_reading: Floats  # [epoch, fishery, true age, recorded age]
-
-    def cpue_sd(self, start: Start) -> float:
-        """The SD of the log of observed CPUE."""
-        if not self.observation_error:
-            return 0.0
-        return start.sigma_cpue if self.scenario.cpue_sd is None else self.scenario.cpue_sd
 
 
 def make_world(
@@ -63,23 +63,27 @@ def make_world(
     scale = np.array([1.0, scenario.growth])[:, None, None]
     mean, sd = (common[key].values[-1] * scale for key in ("mean_length", "sd_length"))
     weight = fishery_weights(mean, sd)
-    output = reproductive_output(mean[:, 1], sd[:, 1], _CENTRAL_PSI)
+    # Not phi itself: its scale of 1 at the oldest age would hide what all the ages lose.
+    output = unscaled_output(mean[:, 1], sd[:, 1], _CENTRAL_PSI)
     phi_change = np.divide(output, output[0], out=np.ones_like(output), where=output[0] > 0)
     stock_weight = np.ascontiguousarray(weight[:, _SPAWNING_FISHERY])
     poor = later & (since < scenario.poor_recruitment_years)
-    drift = scenario.catchability * (1 + scenario.catchability_trend) ** (since + 1.0)
+    stepped = since < (scenario.catchability_years or np.inf)
+    drift = np.where(stepped, scenario.catchability, 1.0) * (1 + scenario.catchability_trend) ** (
+        since + 1.0
+    )
     future = Future(
         epoch=later.astype(np.int64),
         recruitment=np.where(poor, scenario.poor_recruitment, 1.0),
         regime=np.where(later, scenario.regime_shift, 1.0),
-        catchability=np.where(later, drift, 1.0),
+        depensation=scenario.depensation,
         implementation=np.where(later, scenario.implementation_bias, 1.0),
         weight=np.ascontiguousarray(weight),
         stock_weight=stock_weight,
         season=SEASON[: len(FISHERIES)],
     )
-    usual = _by_fishery(s.unreported or {}, np.nan if s.unreported is None else 1.0)
-    tro = common.attrs["spawning"] == "tro"
+    releases = np.setdiff1d(plan.release_years, np.array(scenario.lost_gene_tag_years, int))
+    trend = np.maximum(1 + scenario.gene_tag_trend * (releases - change + 1), _LEAST_SHARE)
     return World(
         name=name,
         scenario=scenario,
@@ -87,25 +91,31 @@ def make_world(
         change_year=change,
         observation_error=s.tier >= 2,
         process_error=s.tier >= 3,
+        start_error=s.start_error and (s.tier == 3 or (s.tier > 3 and model.of_modes)),
+        varying_selectivity=s.tier >= 3 and s.selectivity == "ccsbt",
         future=future,
         plan=plan,
         shares=fixed_shares(model, s),
-        unreported=np.array([usual, _by_fishery(scenario.unreported, usual)]),
+        catchability=np.where(later, drift, 1.0)[:-1],
         implementation_sd=later[:-1] * scenario.implementation_sd * (s.tier >= 3),
-        release_years=np.setdiff1d(plan.release_years, np.array(scenario.lost_gene_tag_years, int)),
-        fecundity_change=phi_change if tro else stock_weight / stock_weight[0],
+        release_years=releases,
+        gene_tag_q=np.where(releases >= change, scenario.gene_tag_q * trend, 1.0),
+        fecundity_change=stock_weight / stock_weight[0] if model.matures_by_age else phi_change,
         phi_change=phi_change,
-        immature=model.immature(mean),
+        immature_weight=model.immature_weight(stock_weight, mean),
+        matures_by_age=model.matures_by_age,
         age_reading=_age_reading(mean, sd),
     )
 
 
 def fixed_shares(model: OperatingModel, settings: ProjectSettings) -> Floats:
     """Each fishery's share of a TAC that the procedure does not split (paras 30 and 31)."""
-    if settings.shares is None:
+    if settings.shares == "recent":
         tonnes = model.common["reported_catch"].values[model.recent].sum(axis=0)
     else:
-        tonnes = _by_fishery(settings.shares, 0.0)
+        tonnes = by_fishery(
+            settings.shares if isinstance(settings.shares, dict) else conventions.QUOTAS
+        )
     if not tonnes.any():
         raise InputError(
             "The fit's recent years have no reported catch to take the fisheries' shares from. "
@@ -114,38 +124,47 @@ def fixed_shares(model: OperatingModel, settings: ProjectSettings) -> Floats:
     return np.asarray(tonnes / tonnes.sum())
 
 
-def stock_under(world: World, start: Start) -> Stock:
-    """One draw's parameters, before and after the scenario's changes."""
-    scenario, noisy = world.scenario, world.process_error
-    selectivity = np.array([start.selectivity, start.selectivity])
+def stock_under(world: World, starts: Starts) -> Stock:
+    """The draws' parameters, before and after the scenario's changes."""
+    scenario = world.scenario
+    selectivity, unreported, omega = (
+        np.stack([x, x], axis=1) for x in (starts.selectivity, starts.unreported, starts.omega)
+    )
+    ages = np.arange(selectivity.shape[-1])
     for fishery, shift in scenario.selectivity_shift.items():
-        ages = np.arange(selectivity.shape[-1])
         for row in [FISHERIES.index(fishery), *([-1] if fishery == "LL1" else [])]:
-            selectivity[1, row] = np.interp(ages - shift, ages, start.selectivity[row], left=0)
-    selectivity[:, -1] *= start.cpue_ages / (selectivity[:, -1] @ start.cpue_reference)[:, None]
+            for curve in selectivity[:, 1, row]:
+                curve[:] = np.interp(ages - shift, ages, curve, left=0)
+    level = (selectivity[:, :, -1] * starts.cpue_reference[:, None]).sum(axis=-1, keepdims=True)
+    selectivity[:, :, -1] *= starts.cpue_ages[:, None] / level
+    for fishery, multiplier in scenario.unreported.items():
+        unreported[:, 1, FISHERIES.index(fishery)] = multiplier
+    if scenario.omega:
+        omega[:, 1] = scenario.omega
+    later, own = world.future.epoch[:-1] > 0, starts.creep[:, None]
+    steps = np.where(later, own if scenario.creep is None else scenario.creep, own)
+    creep = np.maximum(1 + steps.cumsum(axis=1) / starts.creep_so_far[:, None], _LEAST_SHARE)
     return Stock(
-        B0=start.B0,
-        R0=start.R0,
-        steepness=start.steepness,
-        rho=start.rho,
-        last_deviation=start.last_deviation if noisy else 0.0,
-        sigma_R=start.sigma_R if noisy else 0.0,
-        depensation=scenario.depensation,
-        q=start.q,
-        creep=start.creep,
-        omega=start.omega,
-        later_omega=scenario.omega or start.omega,
-        half_survival=np.exp(-start.mortality / 2),
-        fecundity=start.fecundity * world.fecundity_change,
-        phi=start.past[2, -1] * world.phi_change,
+        B0=starts.B0,
+        R0=starts.R0,
+        steepness=starts.steepness,
+        rho=starts.rho,
+        sigma_R=starts.sigma_R * world.process_error,
+        omega=omega,
+        q=starts.q[:, None] * creep * world.catchability,
+        usual_age_3_share=starts.usual_age_3_share,
+        half_survival=np.exp(-starts.mortality / 2),
+        fecundity=starts.fecundity[:, None] * world.fecundity_change,
+        phi=starts.past[:, -1, -1:] * world.phi_change,
         selectivity=selectivity,
-        unreported=np.where(np.isnan(world.unreported), start.unreported, world.unreported),
+        unreported=unreported,
     )
 
 
-def _by_fishery(values: Mapping[Any, float], others: float | Floats) -> Floats:
-    defaults = np.broadcast_to(others, len(FISHERIES))
-    return np.array([values.get(f, d) for f, d in zip(FISHERIES, defaults, strict=True)], float)
+def by_fishery(tonnes: Mapping[Fishery, float]) -> Floats:
+    """In the order of the fisheries, with 0 for one that is left out."""
+    named = {str(fishery): value for fishery, value in tonnes.items()}
+    return np.array([named.get(fishery, 0.0) for fishery in FISHERIES], float)
 
 
 def _age_reading(mean: Floats, sd: Floats) -> Floats:

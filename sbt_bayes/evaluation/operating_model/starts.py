@@ -1,26 +1,37 @@
 """Where a replicate starts: one draw of a fit, its parameters and its state together."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.evaluation.operating_model.population import stock_measures
-from sbt_bayes.evaluation.performance.statistics import REPORTED_YEARS
+from sbt_bayes.evaluation import conventions
+from sbt_bayes.evaluation.operating_model import variation
+from sbt_bayes.evaluation.operating_model.population import (
+    AUSTRALIA,
+    LL1,
+    SURFACE_AGES,
+    TARGETED_AGE,
+    stock_measures,
+)
 from sbt_bayes.evaluation.settings import ProjectSettings
 from sbt_bayes.stock.equilibrium import maximum_sustainable_yield
 from sbt_bayes.stock.fleets import FISHERIES, SEASON
 from sbt_bayes.stock.growth import maturity_at_length
 
-_DRAWS_AT_ONCE = 1000
+REPORTED_YEARS = (1980, 2020)
+_DRAWS_AT_ONCE = 200
 # The last year classes have hardly been seen, so their deviations are mostly the prior's.
 _UNSEEN_YEAR_CLASSES = 3
 _FEWEST_YEAR_CLASSES = 5
+# CCSBT's autocorrelation is of the year classes from this one to so many years before the last.
+_CCSBT_FIRST_CLASS, _CCSBT_UNSEEN_CLASSES = 1965, 5
+_TARGETING_YEARS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +45,16 @@ class OperatingModel:
     fitted: tuple[str, ...]  # the tables of the inputs that were fitted
     warnings: tuple[str, ...] = ()
     digest: str = ""  # tells this fit from any other
+    preset: str = "current"
+    of_modes: bool = False  # whether its draws are the modes of a grid's cells
+    converged: bool = True
 
     @cached_property
     def common(self) -> xr.Dataset:
         """The history of one draw, for what all draws share."""
         return self.history([0])
 
-    @property
+    @cached_property
     def first_year(self) -> int:
         """The first year to project."""
         return int(self.common["year"][-1]) + 1
@@ -55,160 +69,189 @@ class OperatingModel:
         """The positions of the years that set the fisheries' shares."""
         return slice(-int(self.common.attrs["recent_years"]), None)
 
-    def immature(self, mean_length: Floats) -> Floats | None:
-        """Para 43's 1 - m from lengths ``[..., season, age]``. None if maturity is by age."""
-        by_length = self.common.attrs["spawning"] == "tro"
-        return 1 - maturity_at_length(mean_length[..., 1, :]) if by_length else None
+    @property
+    def matures_by_age(self) -> bool:
+        """Whether maturity is by age. A grid's draws can then differ in that age."""
+        return bool(self.common.attrs["spawning"] != "tro")
+
+    def immature_weight(self, weight: Floats, mean_length: Floats) -> Floats:
+        """Weight times para 43's 1 - m, unless maturity is by age and so is each draw's own."""
+        immature = 1.0 if self.matures_by_age else 1 - maturity_at_length(mean_length[..., 1, :])
+        return np.ascontiguousarray(weight * immature)
 
 
-def immature_share(by_length: Floats | None, fecundity: Floats) -> Floats:
-    """Para 43's 1 - m in one draw. A grid's draws can differ in their age at maturity."""
-    return (fecundity == 0).astype(float) if by_length is None else by_length
+class Starts(NamedTuple):
+    """Draws at the end of the fit, along every array's first axis. Variation is the future's."""
 
-
-class Start(NamedTuple):
-    """One draw at the end of the fit. ``sigma_R`` and ``rho`` are the future's."""
-
-    B0: float
-    R0: float
-    steepness: float
-    sigma_R: float
-    rho: float
-    last_deviation: float
-    q: float
-    creep: float
-    omega: float
-    sigma_cpue: float
-    false_negative_factor: float
-    spawning_at_msy: float
-    f_at_msy: float
+    B0: Floats
+    R0: Floats
+    steepness: Floats
+    sigma_R: Floats
+    rho: Floats
+    last_deviation: Floats
+    q: Floats  # in the last year
+    creep_so_far: Floats  # that q over the first year's
+    creep: Floats  # the share of the first year's q which is added each year
+    omega: Floats
+    cpue_sd: Floats
+    cpue_rho: Floats
+    cpue_residual: Floats  # the last that was fitted
+    years_since_cpue: Floats
+    gene_tag_q: Floats
+    gene_tag_overdispersion: Floats
+    false_negative_factor: Floats
+    mid_year_parents: Floats
+    usual_age_3_share: Floats  # below it, Australia targets that age. 0 if it never does
+    spawning_at_msy: Floats
+    f_at_msy: Floats
     mortality: Floats
     fecundity: Floats
     selectivity: Floats
     cpue_ages: Floats
     cpue_reference: Floats
     unreported: Floats
-    past: Floats  # numbers, survival and phi, in the years that samples reach back to
+    past: Floats  # the first arrays of a ``State``, in the years that samples reach back to
     next_numbers: Floats
     unfished: Floats  # B0, NB0 and SP0
-    reported_ratios: Floats  # [ratio, reported year]
+    reported_ratios: Floats  # [draw, ratio, reported year]
     depletion: Floats  # in every fitted year
+
+    def take(self, rows: Ints) -> "Starts":
+        """A copy of some of the draws."""
+        return Starts(*(array[rows] for array in self))
 
 
 def load_starts(
-    model: OperatingModel, labels: Sequence[Any], settings: ProjectSettings, origin: int
-) -> dict[Any, Start]:
+    model: OperatingModel, labels: Sequence[int | str], settings: ProjectSettings, origin: int
+) -> Starts:
     """The starts of numbered draws or of named cases, with their past from the year ``origin``."""
-    common = model.common
-    years = common["year"].values
-    if origin < years[0]:
+    first = int(model.common["year"][0])
+    if origin < first:
         raise InputError(
-            f"The samples reach back to {origin}, and the fit starts in {years[0]}. Shorten "
+            f"The samples reach back to {origin}, and the fit starts in {first}. Shorten "
             "project.sampling.lags, or fit from an earlier year."
         )
-    shared = _Shared(
-        years=years,
-        origin=origin - years[0],
-        recent=model.recent,
-        year_classes=_year_classes(common, settings),
-        reported=common["reported_catch"].values[model.recent].sum(axis=0),
-        immature=model.immature(common["mean_length"].values),
-        weight=np.ascontiguousarray(common["weight"].values[-1]),
-        stock_weight=np.ascontiguousarray(common["stock_weight"].values),
-    )
-    starts = {}
+    parts = []
     for at in range(0, len(labels), _DRAWS_AT_ONCE):
         block = list(labels[at : at + _DRAWS_AT_ONCE])
         history = model.history(cases=block) if isinstance(block[0], str) else model.history(block)
-        arrays = {str(name): x.values for name, x in history.items() if "draw" in x.dims}
-        for row, label in enumerate(block):
-            starts[label] = _start({name: x[row] for name, x in arrays.items()}, shared, settings)
-    return starts
+        parts.append(_starts(model, history, settings, origin - first))
+    return Starts(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def recruitment_variation(deviations: Floats) -> tuple[float, float]:
-    """Para 13: the SD and the lag-1 autocorrelation of fitted year classes."""
-    centred = deviations - deviations.mean()
-    total = centred @ centred
-    rho = centred[1:] @ centred[:-1] / total if total else 0.0
-    return float(np.sqrt(total / (len(centred) - 1))), float(rho)
-
-
-class _Shared(NamedTuple):
-    years: Floats
-    origin: int
-    recent: slice
-    year_classes: slice | None
-    reported: Floats
-    immature: Floats | None
-    weight: Floats
-    stock_weight: Floats  # [year, age]
-
-
-def _year_classes(common: xr.Dataset, settings: ProjectSettings) -> slice | None:
-    if "estimate" not in (settings.sigma_R, settings.rho):
-        return None
-    years = common["year"].values
-    fished = years[common["reported_catch"].values.any(axis=1)]
-    first, last = settings.year_classes or (fished[0], years[-1] - _UNSEEN_YEAR_CLASSES)
-    if first < years[0] or last > years[-1] or last - first + 1 < _FEWEST_YEAR_CLASSES:
-        raise InputError(
-            f"project.year_classes is {first}-{last}. Give {_FEWEST_YEAR_CLASSES} or more years "
-            f"within the fit's {years[0]}-{years[-1]}."
-        )
-    return slice(first - years[0], last - years[0] + 1)
-
-
-def _start(draw: Mapping[str, Floats], shared: _Shared, settings: ProjectSettings) -> Start:
-    mortality, fecundity, numbers = draw["M"], draw["fecundity"], draw["numbers"]
-    immature = shared.stock_weight * immature_share(shared.immature, fecundity)
-    unfished = stock_measures(draw["initial_numbers"][None], fecundity[:1], immature[:1], mortality)
-    ratios = stock_measures(numbers, fecundity, immature, mortality) / unfished
-    reported_ratios = np.full((len(ratios), len(REPORTED_YEARS)), np.nan)
+def _starts(model: OperatingModel, history: xr.Dataset, s: ProjectSettings, origin: int) -> Starts:
+    h = {str(name): np.asarray(x.values) for name, x in history.variables.items()}
+    years, mortality, fecundity, numbers = h["year"], h["M"], h["fecundity"], h["numbers"]
+    young = model.immature_weight(h["stock_weight"], h["mean_length"]), model.matures_by_age
+    unfished = stock_measures(h["initial_numbers"][:, None].copy(), fecundity, mortality, *young)
+    ratios = stock_measures(numbers, fecundity, mortality, *young) / unfished
+    reported_ratios = np.full((*ratios.shape[:2], len(REPORTED_YEARS)), np.nan)
     for column, year in enumerate(REPORTED_YEARS):
-        if shared.years[0] <= year <= shared.years[-1]:
-            reported_ratios[:, column] = ratios[:, year - shared.years[0]]
+        if years[0] <= year <= years[-1]:
+            reported_ratios[:, :, column] = ratios[:, :, year - years[0]]
 
-    variation = {"model": (float(draw["sigma_R"]), float(draw["rho"]))}
-    if shared.year_classes:
-        variation["estimate"] = recruitment_variation(draw["deviation"][shared.year_classes])
-    sigma_R, rho = (
-        variation[chosen][i] if isinstance(chosen, str) else chosen
-        for i, chosen in enumerate((settings.sigma_R, settings.rho))
-    )
-
-    taken, fisheries = draw["total_catch"][shared.recent].sum(axis=0), len(FISHERIES)
-    curve = float(draw["B0"]), float(draw["R0"]), float(draw["steepness"])
-    at_msy = np.nan, np.nan
-    if taken.any():
-        at_msy = maximum_sustainable_yield(
-            *curve, mortality, fecundity[-1], draw["selectivity"][:fisheries], shared.weight,
-            shared.stock_weight[-1], SEASON[:fisheries], taken / taken.sum(),
-        )[1:]  # fmt: skip
+    cpue_sd, cpue_rho = h["sigma_cpue"], np.zeros_like(h["sigma_cpue"])
+    if s.cpue_error == "ccsbt":
+        cpue_sd, cpue_rho = variation.cpue_variation(h["cpue_residual"], years)
+    selectivity, usual_share = h["selectivity"].copy(), np.zeros(len(numbers))
+    if s.selectivity == "ccsbt":
+        selectivity[:, [LL1, AUSTRALIA]] = h["recent_selectivity"][:, [LL1, AUSTRALIA]]
+        late = numbers[:, -_TARGETING_YEARS:]
+        shares = late[..., TARGETED_AGE] / late[..., slice(*SURFACE_AGES)].sum(axis=-1)
+        usual_share = shares.mean(axis=1)
+    taken = h["total_catch"][:, model.recent].sum(axis=1)
+    at_msy = _at_msy(h, taken)
+    residual, since = variation.last_residual(h["cpue_residual"])
+    sigma_R, rho = _recruitment(h, s)
+    past = [h[name][:, origin:] for name in ("numbers", "mid_year_numbers", "survival", "phi")]
     # Copies, so that the whole history is not kept alive by a view of it.
-    return Start(
-        *curve,
-        sigma_R=float(sigma_R),
-        rho=float(rho),
-        last_deviation=float(draw["deviation"][-1]),
-        q=float(np.exp(draw["log_q"]) * draw["creep"]),
-        creep=float(draw["creep_step"] / draw["creep"]),
-        omega=float(draw["omega"]),
-        sigma_cpue=float(draw["sigma_cpue"]),
-        false_negative_factor=float(draw["false_negative_factor"]),
-        spawning_at_msy=at_msy[0],
-        f_at_msy=at_msy[1],
-        mortality=mortality.copy(),
-        fecundity=fecundity[-1].copy(),
-        selectivity=draw["selectivity"].copy(),
-        cpue_ages=draw["cpue_ages"].copy(),
-        cpue_reference=draw["cpue_reference"].copy(),
-        unreported=np.divide(
-            taken, shared.reported, out=np.ones(fisheries), where=shared.reported > 0
-        ),
-        past=np.array([draw[name][shared.origin :] for name in ("numbers", "survival", "phi")]),
-        next_numbers=draw["next_numbers"].copy(),
-        unfished=unfished[:, 0],
+    return Starts(
+        B0=h["B0"],
+        R0=h["R0"],
+        steepness=h["steepness"],
+        sigma_R=sigma_R,
+        rho=rho,
+        last_deviation=h["deviation"][:, -1].copy(),
+        q=np.exp(h["log_q"]) * h["creep"],
+        creep_so_far=h["creep"],
+        creep=h["creep_step"],
+        omega=h["omega"],
+        cpue_sd=cpue_sd,
+        cpue_rho=cpue_rho,
+        cpue_residual=residual,
+        years_since_cpue=since,
+        gene_tag_q=h["gene_tag_q"],
+        gene_tag_overdispersion=h["gene_tag_overdispersion"],
+        false_negative_factor=h["false_negative_factor"],
+        mid_year_parents=h["mid_year_parents"],
+        usual_age_3_share=usual_share,
+        spawning_at_msy=at_msy[:, 0],
+        f_at_msy=at_msy[:, 1],
+        mortality=mortality,
+        fecundity=fecundity[:, -1].copy(),
+        selectivity=selectivity,
+        cpue_ages=h["cpue_ages"],
+        cpue_reference=h["cpue_reference"],
+        unreported=_unreported(s, taken, h["reported_catch"][model.recent], h["unaccounted"]),
+        past=np.stack(past, axis=1),
+        next_numbers=h["next_numbers"],
+        unfished=unfished[:, :, 0],
         reported_ratios=reported_ratios,
-        depletion=ratios[0].copy(),
+        depletion=ratios[:, 0].copy(),
     )
+
+
+def _recruitment(h: dict[str, np.ndarray], s: ProjectSettings) -> tuple[Floats, Floats]:
+    """Each draw's future sigma_R and rho."""
+    years, deviation = h["year"], h["deviation"]
+
+    def between(classes: tuple[int, int], fault: str) -> Floats:
+        first, last = classes
+        if first < years[0] or last > years[-1] or last - first + 1 < _FEWEST_YEAR_CLASSES:
+            raise InputError(
+                f"{fault.format(f'{first}-{last}')} Give {_FEWEST_YEAR_CLASSES} or more years "
+                f"within the fit's {years[0]}-{years[-1]}."
+            )
+        return deviation[:, first - years[0] : last - years[0] + 1]
+
+    sigma_R, rho = h["sigma_R"], h["rho"]
+    if "estimate" in (s.sigma_R, s.rho):
+        fished = years[h["reported_catch"].any(axis=1)]
+        classes = s.year_classes or (fished[0], years[-1] - _UNSEEN_YEAR_CLASSES)
+        found = variation.recruitment_variation(between(classes, "project.year_classes is {}."))
+        sigma_R = found[0] if s.sigma_R == "estimate" else sigma_R
+        rho = found[1] if s.rho == "estimate" else rho
+    if s.rho == "ccsbt":
+        classes = max(_CCSBT_FIRST_CLASS, years[0]), years[-1] - _CCSBT_UNSEEN_CLASSES
+        fault = "CCSBT's rho needs the year classes {}. Set project.rho and project.year_classes."
+        rho = variation.lag_correlation(between(classes, fault))
+    if isinstance(s.sigma_R, float | int):
+        sigma_R = np.full(len(rho), float(s.sigma_R))
+    return sigma_R, np.full(len(rho), float(s.rho)) if isinstance(s.rho, float | int) else rho
+
+
+def _unreported(s: ProjectSettings, taken: Floats, reported: Floats, unaccounted: Floats) -> Floats:
+    """True catch over reported catch, by draw and fishery."""
+    ratio = np.ones(taken.shape)
+    if s.unreported == "recent":
+        total = reported.sum(axis=0)
+        return np.divide(taken, total, out=ratio, where=total > 0)
+    given = s.unreported if isinstance(s.unreported, dict) else conventions.UNREPORTED
+    for fishery, multiplier in given.items():
+        ratio[:, FISHERIES.index(fishery)] = multiplier
+    if s.unreported == "ccsbt":
+        ratio[unaccounted == 0, LL1] = 1.0
+    return ratio
+
+
+def _at_msy(h: dict[str, np.ndarray], taken: Floats) -> Floats:
+    """Each draw's spawning output and F at MSY. They are NaN with no recent catch."""
+    found, fisheries = np.full((len(taken), 2), np.nan), len(FISHERIES)
+    weights = np.ascontiguousarray(h["weight"][-1]), np.ascontiguousarray(h["stock_weight"][-1])
+    for row in np.flatnonzero(taken.any(axis=1)):
+        found[row] = maximum_sustainable_yield(
+            h["B0"][row], h["R0"][row], h["steepness"][row], h["M"][row], h["fecundity"][row, -1],
+            h["selectivity"][row, :fisheries], *weights, SEASON[:fisheries],
+            taken[row] / taken[row].sum(),
+        )[1:]  # fmt: skip
+    return found

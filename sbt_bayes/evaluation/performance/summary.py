@@ -4,19 +4,26 @@ import json
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.arrays import Bools, Floats
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.evaluation.closed_loop.design import Design, Trial
 from sbt_bayes.evaluation.closed_loop.experiment import run_experiment
 from sbt_bayes.evaluation.closed_loop.loop import DECISION, ChunkResult
 from sbt_bayes.evaluation.operating_model.population import QUANTITIES
-from sbt_bayes.evaluation.performance.statistics import catch_changes, probability, quantiles
+from sbt_bayes.evaluation.performance.calendar import calendar_rows
+from sbt_bayes.evaluation.performance.statistics import (
+    catch_changes,
+    counted_catch,
+    mean_tac_years,
+    probability,
+    quantiles,
+)
 from sbt_bayes.evaluation.performance.warnings import design_notes, design_warnings, result_warnings
 from sbt_bayes.evaluation.settings import MAX_KEPT_YEARS, ProjectSettings
 from sbt_bayes.procedures.catalogue import Procedure
@@ -24,6 +31,7 @@ from sbt_bayes.procedures.catalogue import Procedure
 LEVELS = (0.025, 0.1, 0.5, 0.9, 0.975)
 _CELL = ("procedure", "scenario")
 _SUMMARIES = ("median", "p10", "p90", "mean", "defined")
+_PERFORMANCE = ("value", "lower", "upper", "mc_error")
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,8 @@ class _Summary:
     statistics: Floats
     outcome_names: list[str]
     probabilities: Floats
+    measures: list[str]
+    performance: Floats
     risks: Floats
     gene_tags: Floats
     occurrences: Counter[str]
@@ -71,7 +81,7 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
     }
 
     def group(
-        part: Callable[[_Summary], Floats], names: Sequence[str], **coords: Any
+        part: Callable[[_Summary], Floats], names: Sequence[str], **coords: ArrayLike
     ) -> xr.Dataset:
         """A variable for each row of every cell's array."""
         variables = {}
@@ -96,6 +106,7 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
                 ("probability", "mc_error"),
                 outcome=cells[0].outcome_names,
             ),
+            "performance": group(lambda x: x.performance, _PERFORMANCE, measure=cells[0].measures),
             "risks": group(lambda x: x.risks, ("above_target", "below_limit"), year=years),
             "events": group(
                 lambda x: x.counts(events), ("occurrences", "replicates"), event=events
@@ -114,6 +125,11 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
         "replicates": s.total_replicates,
         "starting_tac": design.tac,
         "simulated": int(design.simulated),
+        "converged": int(design.converged),
+        "spawning": next(iter(design.models.values())).common.attrs["spawning"],
+        "final_year": first + s.years,
+        "mean_tac_until": first + mean_tac_years(first, s.years, s.goals) - 1,
+        "calendar": json.dumps([row._asdict() for row in calendar_rows(design, procedures)]),
         "procedure_data": json.dumps({p.name: p.data for p in procedures}),
         "warnings": json.dumps(design_warnings(design, procedures) + result_warnings(tree)),
         "notes": json.dumps(design_notes(design, procedures)),
@@ -137,22 +153,56 @@ def _summarise(design: Design, trial: Trial, chunks: Iterator[ChunkResult]) -> _
         for name, counts in chunk.events.items():
             occurrences[name] += int(counts.sum())
             replicates_with[name] += int((counts > 0).sum())
-    changes = catch_changes(series[QUANTITIES.index("catch")], design.tac)
-    depletion = series[QUANTITIES.index("depletion")]
+    catch, shortfall, depletion = (
+        series[QUANTITIES.index(name)] for name in ("catch", "shortfall", "depletion")
+    )
+    changes = catch_changes(counted_catch(catch, shortfall), design.tac)
+    values, happened = np.vstack(statistics), np.vstack(outcomes)
+    performance = _performance(
+        dict(zip(chunk.statistics, values.T, strict=True)),
+        dict(zip(chunk.outcomes, happened.T, strict=True)),
+        design,
+        trial.futures,
+    )
     return _Summary(
         kept=series[:, : s.keep].copy(),
         bands=np.array([quantiles(values, LEVELS) for values in (*series, changes)]),
         # Para 51: d is also pooled over all years and replicates.
         statistic_names=[*chunk.statistics, "d"],
-        statistics=np.hstack([_spread(np.vstack(statistics)), _spread(changes.reshape(-1, 1))]),
+        statistics=np.hstack([_spread(values), _spread(changes.reshape(-1, 1))]),
         outcome_names=list(chunk.outcomes),
-        probabilities=np.array(probability(np.vstack(outcomes), trial.futures)),
+        probabilities=np.array(probability(happened, trial.futures)),
+        measures=list(performance),
+        performance=np.array(list(performance.values())).T,
         risks=np.array([depletion >= s.goals.target, depletion < s.goals.limit]).mean(axis=1),
         # An estimate from no matches is infinite, so there is no interpolating.
         gene_tags=quantiles(np.vstack(gene_tags), LEVELS, "nearest")[None],
         occurrences=occurrences,
         replicates_with=replicates_with,
     )
+
+
+def _performance(
+    statistics: dict[str, Floats], outcomes: dict[str, Bools], design: Design, futures: int
+) -> dict[str, list[float]]:
+    """CCSBT's table: medians with 95% intervals, and probabilities with Monte Carlo errors."""
+
+    def interval(values: Floats) -> list[float]:
+        return [*quantiles(values[:, None], (0.5, 0.025, 0.975)).ravel(), np.nan]
+
+    def share(happened: Bools) -> list[float]:
+        value, error = probability(happened, futures)
+        return [float(value), np.nan, np.nan, float(error)]
+
+    goals, found = design.settings.goals, {}
+    for year in sorted({goals.year, *goals.reported_years}):
+        if 0 <= year - design.first_year <= design.settings.years:
+            depletion = statistics[f"depletion_{year}"]
+            found[f"depletion_{year}"] = interval(depletion)
+            found[f"above_limit_{year}"] = share(depletion >= goals.limit)
+            found[f"above_target_{year}"] = share(depletion >= goals.target)
+    found |= {name: interval(statistics[name]) for name in ("mean_tac", "tac_variation")}
+    return found | {"cut_after_two_rises": share(outcomes["cut_after_two_rises"])}
 
 
 def _spread(values: np.ndarray) -> np.ndarray:
@@ -176,11 +226,11 @@ def _origins(design: Design, kept: int) -> xr.Dataset:
 
 def _past(design: Design) -> xr.Dataset:
     """The fitted depletion of the draws used, and the real catch and CPUE, by trial."""
-    span = min(len(start.depletion) for trial in design.trials for start in trial.starts)
+    span = min(x.depletion.shape[1] for trial in design.trials for x in trial.starts.values())
     years = np.arange(design.first_year - span, design.first_year)
     bands, real = [], np.full((2, len(design.trials), span), np.nan)
     for row, trial in enumerate(design.trials):
-        bands.append(quantiles(np.array([x.depletion[-span:] for x in trial.starts]), LEVELS))
+        bands.append(quantiles(trial.each(lambda starts: starts.depletion[:, -span:]), LEVELS))
         for series, name in zip(real[:, row], ("catch", "cpue"), strict=True):
             rows = trial.worlds[0].plan.real[name]
             rows = rows[rows[:, 0] >= years[0]]

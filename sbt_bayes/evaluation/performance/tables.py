@@ -5,6 +5,7 @@ import json
 import pandas as pd
 import xarray as xr
 
+from sbt_bayes.evaluation.performance.calendar import CalendarRow, calendar_table
 from sbt_bayes.evaluation.settings import Goals
 
 _CELL = ["procedure", "scenario"]
@@ -38,6 +39,44 @@ def statistics(projection: xr.DataTree) -> pd.DataFrame:
 def probabilities(projection: xr.DataTree) -> pd.DataFrame:
     """The probability of each outcome, with its Monte Carlo standard error."""
     return _long(projection, "probabilities", "outcome")
+
+
+def performance(projection: xr.DataTree) -> pd.DataFrame:
+    """CCSBT's measures. A median has its 95% interval, and a probability its Monte Carlo error.
+
+    A projection of format 1 lacks them, and gives those that its yearly summaries hold.
+    """
+    if "performance" in projection.children:
+        return _long(projection, "performance", "measure")
+    goal, bands = goals(projection), array(projection, "trajectories", "depletion")
+    risks, measures = projection["risks"].to_dataset(), {}
+    for year in sorted({goal.year, *goal.reported_years} & set(bands["year"].values.tolist())):
+        own = bands.sel(year=year, drop=True).to_dataset("level")
+        measures[f"depletion_{year}"] = xr.Dataset(
+            {"value": own[0.5], "lower": own[0.025], "upper": own[0.975]}
+        )
+        shares = {"above_limit": 1 - risks["below_limit"], "above_target": risks["above_target"]}
+        for name, share in shares.items():
+            p = share.sel(year=year, drop=True)
+            histories = json.loads(projection.attrs["settings"])["replicates"]
+            error = (p * (1 - p) / histories) ** 0.5
+            measures[f"{name}_{year}"] = xr.Dataset({"value": p, "mc_error": error})
+    frames = [x.to_dataframe(_CELL).reset_index().assign(measure=k) for k, x in measures.items()]
+    columns = [*_CELL, "measure", "value", "lower", "upper", "mc_error"]
+    return (pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()).reindex(
+        columns=columns
+    )
+
+
+def calendar(projection: xr.DataTree) -> pd.DataFrame:
+    """Each procedure's TACs already set, and then its decisions."""
+    return calendar_table([CalendarRow(**row) for row in json.loads(projection.attrs["calendar"])])
+
+
+def final_year(projection: xr.DataTree) -> int:
+    """The year at whose start ``final_depletion`` is taken. In format 1 it is the last fished."""
+    last = int(array(projection, "trajectories", "year")[-1])
+    return int(projection.attrs.get("final_year", last))
 
 
 def events(projection: xr.DataTree) -> pd.DataFrame:

@@ -4,14 +4,17 @@ import math
 from collections.abc import Sequence
 from typing import get_args
 
+import numpy as np
 import xarray as xr
 
 from sbt_bayes.evaluation.closed_loop.design import Design
 from sbt_bayes.evaluation.closed_loop.loop import DECISION
-from sbt_bayes.evaluation.closed_loop.schedule import make_schedule
+from sbt_bayes.evaluation.closed_loop.schedule import tacs_already_set
 from sbt_bayes.evaluation.monitoring.observed import gene_tag_notes
-from sbt_bayes.evaluation.operating_model.scenarios import stock_under
+from sbt_bayes.evaluation.monitoring.sampling_plan import SamplingPlan
+from sbt_bayes.evaluation.operating_model.starts import OperatingModel
 from sbt_bayes.evaluation.performance import tables
+from sbt_bayes.evaluation.performance.calendar import calendar_notes
 from sbt_bayes.evaluation.settings import Case
 from sbt_bayes.procedures.cape_town import CapeTown, cpue_scale_warnings
 from sbt_bayes.procedures.catalogue import Procedure
@@ -19,18 +22,22 @@ from sbt_bayes.procedures.monitoring import TABLES_OF_KIND
 from sbt_bayes.stock.fleets import FISHERIES
 
 _MOST_LISTED = 6
+# A last year's catch under this share of the year before's may not be all in.
+_LEAST_LAST_CATCH = 0.5
 _GENETIC = ("gene_tags", "parent_offspring", "half_siblings")
 
 
 def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str]:
     """The fits' own warnings, and ways in which the experiment may not test what was meant."""
-    s, found = design.settings, []
+    s, found = design.settings, _calendar_warnings(design, procedures)
     last = design.first_year + s.years - 1
     needed = {name for p in procedures for kind in p.data for name in TABLES_OF_KIND[kind]}
     for world in dict.fromkeys(world for trial in design.trials for world in trial.worlds):
         model, real = design.models[world.name], world.plan.real
         own = f"Scenario '{world.name}': " if world.scenario.fit else ""
-        found += [own + warning for warning in model.warnings]
+        found += [own + warning for warning in (*model.warnings, *_incomplete_catch(model))]
+        if "half_siblings" in needed:
+            found += [own + warning for warning in _close_kin_gaps(world.plan)]
         unfitted = sorted(x for x in needed - {"ages", *model.fitted} if len(real[x]))
         if unfitted:
             found.append(
@@ -45,7 +52,7 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
             )
         recent = model.common.isel(draw=0, year=model.recent).sum("year")
         lost = (recent["total_catch"] > 0) & (recent["reported_catch"] == 0)
-        if lost.any():
+        if lost.any() and s.unreported == "recent":
             found.append(
                 f"{own}The unaccounted catch of {', '.join(lost['fishery'][lost].values)} is not "
                 "projected, as there is no reported catch to scale. Set project.shares and "
@@ -67,10 +74,55 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
                 f"The windows of '{procedure.name}' do not end where the data do, as "
                 "cape_town.lags and project.sampling.lags differ."
             )
-        schedule = make_schedule(s, procedure, design.first_year, design.tac)
-        if not schedule.decisions and not procedure.closes_at_once:
+        if not design.schedule(procedure).decisions and not procedure.closes_at_once:
             found.append(f"No decision of '{procedure.name}' takes effect by {last}.")
     return list(dict.fromkeys(found))
+
+
+def _calendar_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str]:
+    s, first = design.settings, design.first_year
+    if s.calendar != "ccsbt" or s.tac is not None:
+        return []
+    if not (entries := tacs_already_set(s, first)):
+        return [
+            f"CCSBT's calendar, as this release has it, sets no TAC for {first}, so the TAC starts "
+            "from the last year's reported catch. Give the TACs in project.calendar, or --tac."
+        ]
+    last, schedules = entries[-1].years[1], {p.name: design.schedule(p) for p in procedures}
+    return [
+        f"'{name}' sets the TAC from {effect}, and CCSBT's calendar has TACs set until {last}. "
+        "Remove project.first_decision to follow it."
+        for name, own in schedules.items()
+        if own.decisions and (effect := own.decisions.start + own.lag) != last + 1
+    ]
+
+
+def _incomplete_catch(model: OperatingModel) -> list[str]:
+    before, last = model.common["reported_catch"].values[-2:].sum(axis=1)
+    if last > _LEAST_LAST_CATCH * before:
+        return []
+    year = model.first_year - 1
+    return [
+        f"The fit's reported catch is {last:,.0f} t in {year}, after {before:,.0f} t. If that "
+        f"year's catch is not in yet, the stock starts too large: condition again with --last-year "
+        f"{year - 1}, and give the TAC in force with --tac."
+    ]
+
+
+def _close_kin_gaps(plan: SamplingPlan) -> list[str]:
+    """Samples that were due before the fit ended, and are not in its data, are not made up."""
+    pops, hsps, found = plan.real["parent_offspring"], plan.real["half_siblings"], []
+    for what, sampled, simulated in (
+        ("juveniles of the cohorts", np.append(hsps[:, 1], pops[:, 0]), plan.first_cohort),
+        ("adults of", pops[:, 1], plan.first_adult_year),
+    ):
+        if len(sampled) and (missing := int(sampled.max()) + 1) < simulated:
+            years = "-".join(map(str, dict.fromkeys([missing, simulated - 1])))
+            found.append(
+                f"There are no close-kin {what} {years}: the real samples end before them, and "
+                "the simulated start after. Add them to the data if they exist."
+            )
+    return found
 
 
 def result_warnings(projection: xr.DataTree) -> list[str]:
@@ -96,33 +148,44 @@ def design_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]:
     """The assumptions that came from the fit, and what could not be computed."""
     s, trial = design.settings, design.trials[0]
     world, model = trial.worlds[0], design.models[trial.worlds[0].name]
-    unreported = stock_under(world, trial.starts[0]).unreported[0]
+    unreported = trial.starts[world].unreported[trial.rows[0]]
     split = [
         f"{name} {share:.1%}" + ("" if math.isclose(more, 1) else f" (true catch x {more:.2f})")
         for name, share, more in zip(FISHERIES, world.shares, unreported, strict=True)
         if share >= 0.0005
     ]
     notes = [f"The TAC starts at {design.tac:,.0f} t. Fixed shares: {', '.join(split)}."]
-    for procedure in procedures:
-        schedule = make_schedule(s, procedure, design.first_year, design.tac)
-        if years := schedule.decisions:
-            notes.append(
-                f"'{procedure.name}' first decides in {years.start}, for "
-                f"{years.start + schedule.lag}, and then every "
-                f"{'year' if years.step == 1 else f'{years.step} years'}."
-            )
+    notes += [*calendar_notes(design, procedures), _variation_note(design)]
+    if any(world.start_error for each in design.trials for world in each.starts):
+        notes.append("Replicates that start from a mode have CCSBT's error added to ages 1-4.")
     if s.tier >= 4 and s.replicates > model.draws:
         notes.append(f"The fit has {model.draws:,} draws, so each starts several replicates.")
     absent = [case for case in get_args(Case) if case not in model.cases]
     if s.tier == 1 and absent and not s.cases:
         notes.append(f"The fit has no tier-1 case {', '.join(absent)}.")
     for each in design.trials:
-        if no_msy := sum(math.isnan(start.f_at_msy) for start in each.starts) * each.futures:
+        if no_msy := np.isnan(each.each(lambda starts: starts.f_at_msy)).sum() * each.futures:
             notes.append(
                 f"'{each.name}': {no_msy:,} replicates have no MSY, and are left out of the two "
                 "ratios to MSY only."
             )
     return notes + gene_tag_notes(model.inputs)
+
+
+def _variation_note(design: Design) -> str:
+    s = design.settings
+    each = design.trials[0].each(
+        lambda x: np.column_stack([x.sigma_R, x.rho, x.cpue_sd, x.cpue_rho])
+    )
+    sigma_R, rho, cpue_sd, cpue_rho = np.median(each, axis=0)
+    selectivity = (
+        "varies for LL1 and Australia" if s.selectivity == "ccsbt" else "is the last year's"
+    )
+    return (
+        f"Conventions: {s.conventions}. Over the draws, recruitment has a median "
+        f"SD of {sigma_R:.2f} and autocorrelation of {rho:.2f}, and CPUE error {cpue_sd:.2f} and "
+        f"{cpue_rho:.2f}. Selectivity {selectivity}."
+    )
 
 
 def _shortened(lines: list[str], file: str) -> list[str]:

@@ -1,0 +1,97 @@
+"""Each replicate's process and observation error, and the error in its starting numbers."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from sbt_bayes.core.arrays import Floats
+from sbt_bayes.evaluation.operating_model.population import SURFACE_AGES, Noise, State, new_state
+from sbt_bayes.evaluation.operating_model.random_numbers import Stream, Streams
+from sbt_bayes.evaluation.operating_model.scenarios import World
+from sbt_bayes.evaluation.operating_model.starts import Starts
+from sbt_bayes.stock.fleets import FISHERIES
+
+# CCSBT's values. Older ages share the multiplier of LL1's last, as they share its selectivity.
+_LONGLINE_AGES, _LONGLINE_SD, _LONGLINE_RHO = (2, 18), 0.05, 0.7
+_SURFACE_SD = 0.1
+_START_AGES, _START_SD = 4, 0.4
+
+
+class Errors(NamedTuple):
+    """All that is random in some replicates, but for their close kin and their age samples."""
+
+    noise: Noise
+    start: Floats  # standard normal, for ages 1 to 4
+    gene_tags: Floats  # uniform, for the first sample, the extra sample and the overdispersion
+
+
+def draw_errors(world: World, starts: Starts, streams: Streams) -> Errors:
+    """Gene tags are by year of release, from the lag before the projection."""
+    years, ages = len(world.implementation_sd), starts.mortality.shape[1]
+    rows = years + world.plan.sampling.lags.gene_tags
+    normal = streams.normal(Stream.YEARS, rows, 3 + len(FISHERIES))
+    start = streams.normal(Stream.CONVENTIONS, _START_AGES)
+    edges = np.cumsum([len(range(*_LONGLINE_AGES)), len(range(*SURFACE_AGES))])
+    more = streams.normal(Stream.CONVENTIONS, rows, edges[-1] + 2)
+    by_longline_age, by_surface_age, for_tags = np.split(more, edges, axis=-1)
+
+    longline, surface = np.ones((2, len(normal), years, ages))
+    if world.varying_selectivity:
+        x = _LONGLINE_SD * autoregressive(by_longline_age[:, :years], _LONGLINE_RHO)
+        columns = np.minimum(np.arange(ages - _LONGLINE_AGES[0]), x.shape[-1] - 1)
+        longline[..., _LONGLINE_AGES[0] :] = np.exp(x)[..., columns]
+        surface[..., slice(*SURFACE_AGES)] = np.exp(_SURFACE_SD * by_surface_age[:, :years])
+    catch_sd = world.implementation_sd[:, None]
+    noise = Noise(
+        recruitment=normal[:, :, 0].copy(),
+        cpue=np.exp(_cpue_error(world, starts, normal[:, :years, 1])),
+        catch=np.exp(catch_sd * normal[:, :years, 3:] - catch_sd**2 / 2),
+        longline=longline,
+        surface=surface,
+    )
+    return Errors(noise, start, ndtr(np.concatenate([normal[:, :, 2:3], for_tags], axis=-1)))
+
+
+def autoregressive(normal: Floats, rho: float | Floats, first: Floats | None = None) -> Floats:
+    """AR(1) along the second axis, with a marginal SD of 1. ``first`` replaces its first value."""
+    series = normal.copy()
+    if first is not None:
+        series[:, 0] = first
+    for t in range(1, series.shape[1]):
+        series[:, t] = rho * series[:, t - 1] + np.sqrt(1 - rho**2) * normal[:, t]
+    return series
+
+
+def _cpue_error(world: World, starts: Starts, normal: Floats) -> Floats:
+    """The log error. It goes on from the last residual, across any years that were not fitted."""
+    if not world.observation_error:
+        return np.zeros(normal.shape)
+    given, rho = world.scenario.cpue_sd, starts.cpue_rho
+    sd = starts.cpue_sd if given is None else np.full(len(rho), given)
+    kept = rho ** (starts.years_since_cpue + 1)
+    first = kept * starts.cpue_residual + sd * np.sqrt(1 - kept**2) * normal[:, 0]
+    return autoregressive(sd[:, None] * normal, rho, first)
+
+
+def starting_state(world: World, starts: Starts, normal: Floats) -> State:
+    """The stock before its first projected year, with the error that a mode lacks."""
+    last = starts.last_deviation * world.process_error
+    state = new_state(starts.past, starts.next_numbers, last, len(world.implementation_sd))
+    if world.start_error:
+        log_error = start_error(normal, starts.sigma_R, starts.rho)
+        # Age 1's year class is the last deviation. The AR(1) hands its error on to age 0.
+        state.deviation[:, 0] += log_error[:, 0]
+        # Each year class changes back to its birth, as gene tags are released into it at age 2.
+        now = starts.past.shape[2]
+        for age, multiplier in enumerate(np.exp(log_error.T), 1):
+            for back in range(min(age, now) + 1):
+                state.numbers[:, now - back, age - back] *= multiplier
+                state.mid_year_numbers[:, now - back, age - back] *= multiplier
+    return state
+
+
+def start_error(normal: Floats, sigma_R: Floats, rho: Floats) -> Floats:
+    """CCSBT's log multipliers on ages 1 to 4, from a standard normal number for each."""
+    e2, e1 = sigma_R * np.sqrt(1 - rho**2) * normal[:, :2].T
+    return np.column_stack([rho * e1 + e2, e1, _START_SD * normal[:, 2:] - _START_SD**2 / 2])
