@@ -40,7 +40,9 @@ def defaults(model):
 
     found = {}
     for name, field in model.model_fields.items():
-        default = "required" if field.is_required() else field.get_default(call_default_factory=True)
+        default = (
+            "required" if field.is_required() else field.get_default(call_default_factory=True)
+        )
         found |= flat(name, default)
     return found
 
@@ -83,7 +85,9 @@ def calls(lines):
 
     found = {}
     with ExitStack() as stack:
-        for function in filter(inspect.isfunction, (getattr(sbt_bayes, x) for x in sbt_bayes.__all__)):
+        for function in filter(
+            inspect.isfunction, (getattr(sbt_bayes, x) for x in sbt_bayes.__all__)
+        ):
             stack.enter_context(patch(f"{function.__module__}.{function.__name__}", stop(function)))
         for line in lines:
             try:

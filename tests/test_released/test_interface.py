@@ -50,7 +50,9 @@ def test_each_flag_reaches_the_same_argument():
 
 @pytest.mark.parametrize("table", RELEASED["settings"])
 def test_each_setting_has_the_same_default(table):
-    then = {key: x for key, x in RELEASED["settings"][table].items() if (table, key) not in CORRECTED}
+    then = {
+        key: x for key, x in RELEASED["settings"][table].items() if (table, key) not in CORRECTED
+    }
     assert {key: settings()[table].get(key, "gone") for key in then} == then
 
 

@@ -1,6 +1,8 @@
 """The operating model's tables: placeholders, units and layouts, in seeded random forms."""
 
+import re
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -212,3 +214,14 @@ def test_a_covariance_with_any_labels(tmp_path, seed):
     path = tmp_path / "aerial_cov.csv"
     table.to_csv(path, header=bool(header), index=bool(index), sep=sep, decimal=decimal)
     np.testing.assert_allclose(read_matrix(path, ReadOptions()).matrix, matrix)
+
+
+def test_the_manual_shows_every_table_as_it_is_read(tmp_path):
+    pages = (Path(__file__).parents[2] / "docs/formats" / x for x in ("model.md", "tables.md"))
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    shown = set()
+    for example, name in re.findall(r"(?s)```text\n(# (\w+\.csv)\n.*?)```", text):
+        (path := tmp_path / name).write_bytes(example.encode("cp932"))
+        assert Account.kept_in(read(path).attrs).warnings == [], name
+        shown.add(reader_of(path, SPECS)[0])
+    assert {spec.group for spec in SPECS} - shown == {"aerial_digitised"}
