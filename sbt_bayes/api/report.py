@@ -4,17 +4,24 @@ import os
 from collections.abc import Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sbt_bayes.api.config import Config, PathLike, read_config
-from sbt_bayes.api.steps import STEPS, StudySettings
+from sbt_bayes.api.steps import StudySettings
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import progress
 from sbt_bayes.io.formats import csv_text, read_csv
 from sbt_bayes.io.results import check_writable, kinds_in, open_result, record_path, write_result
 
+if TYPE_CHECKING:
+    from sbt_bayes.report.parts import Chart, Listing
+
 # In the page's order. Each is a module of this package with a ``stored_section``.
-_KINDS = (*STEPS, "compare", "fixed_case")
+_KINDS = (
+    "condition", "grid", "project", "tac", "tune", "metarule", "sensitivities", "compare",
+    "forecast", "refpoints", "recruitment", "cpue", "diagnose", "fixed_case",
+)  # fmt: skip
+_FITS = ("condition", "grid")
 _WITHOUT_SECTION = ("simulate", "study", "report")
 
 
@@ -34,7 +41,7 @@ def write_report(
     found = {(kind, path.resolve()): path for x in given for kind, path in _results_in(Path(x))}
     if not found:
         raise InputError("There is nothing to report. Give the --out folder of a command.")
-    results = sorted(((key[0], x) for key, x in found.items()), key=lambda r: _KINDS.index(r[0]))
+    results = [(kind, path) for (kind, _), path in found.items()]
     usual = StudySettings.model_fields["title"].default
     title = title or str(read_config(config)[1].get("study", {}).get("title", usual))
     return report_on(results, None if out is None else Path(out), title, [])
@@ -48,8 +55,10 @@ def report_on(
 
     if out is not None:
         check_writable(out)
+    results = sorted(results, key=lambda result: _KINDS.index(result[0]))
     records = [open_result(folder, kind) for kind, folder in results]
     names = [folder.resolve().name for _, folder in results]
+    leading = _leading(results, records)
 
     def entries() -> Iterator[Entry]:
         with progress("Drawing the report", len(results)) as tick:
@@ -57,15 +66,45 @@ def report_on(
                 section = import_module(f"sbt_bayes.api.{kind}").stored_section(folder)
                 tables = ("statistics", "probabilities") if kind == "project" else ()
                 compared = {x: read_csv(folder / f"{x}.csv") for x in tables}
-                yield Entry(name, section, record, compared)
+                yield Entry(name, section, record, compared, (kind, folder) in leading)
                 tick()
 
-    page = render_page(title, entries(), [*warnings, *_out_of_step(names, records)], csv_text)
+    warnings = [*warnings, *_out_of_step(names, records)]
+    page = render_page(title, _overview(leading), entries(), warnings, csv_text)
     if out is not None:
         inputs = [record_path(folder, kind) for kind, folder in results]
         with write_result(out, "report", settings={"title": title}, inputs=inputs) as staging:
             (staging / "report.html").write_bytes(page.encode(errors="replace"))
     return page
+
+
+def _leading(
+    results: list[tuple[str, Path]], records: list[dict[str, Any]]
+) -> list[tuple[str, Path]]:
+    """The results of the first screen: a projection and its own fit, or else the first of either."""
+    fits, projections = (
+        [(x, record) for x, record in zip(results, records, strict=True) if x[0] in kinds]
+        for kinds in (_FITS, ("project",))
+    )
+    for projection, made in projections:
+        # A trial may have a fit of its own, which comes later among the inputs.
+        source = next(iter(made["inputs"].values()), None)
+        for fit, record in fits:
+            if record["files"]["posterior.nc"] == source:
+                return [fit, projection]
+    return [result for result, _ in (fits or projections)[:1]]
+
+
+def _overview(leading: list[tuple[str, Path]]) -> "list[Chart | Listing]":
+    if not leading:
+        return []
+    from sbt_bayes.api.fits import load_fit
+    from sbt_bayes.api.project import load_projection
+    from sbt_bayes.report.overview import overview
+
+    fit = next((load_fit(folder) for kind, folder in leading if kind in _FITS), None)
+    projection = next((load_projection(x) for kind, x in leading if kind == "project"), None)
+    return overview(fit, projection)
 
 
 def _results_in(folder: Path) -> list[tuple[str, Path]]:

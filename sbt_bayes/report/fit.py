@@ -32,7 +32,7 @@ def fit_section(fit: xr.DataTree) -> Section:
     truth = fit["inputs/truth"].to_dataset().to_dataframe() if "truth" in fit["inputs"] else None
     checked = predictive(fit, _CHECKED_DRAWS, settings.seed)
     items: list[Chart | Listing] = [
-        Listing("assessment", "Stock status", "Medians and 95% intervals.", assessment_table(fit)),
+        status_listing(fit),
         _history_chart(status, truth),
         kobe_chart(fit),
         _mortality_chart(fit),
@@ -67,6 +67,20 @@ def fit_section(fit: xr.DataTree) -> Section:
         notes + fit.attrs["notices"].splitlines(),
         items,
     )
+
+
+def status_listing(fit: xr.DataTree) -> Listing:
+    """The one-page table of an assessment paper."""
+    numbers, rows = assessment_table(fit), []
+    for name, year, median, lower, upper in numbers.itertuples(index=False):
+        form = ".0%" if name.startswith("Probability") else ",.0f" if "(t)" in name else ".2f"
+        if name.startswith("Biomass") and "(t)" in name:
+            # An interval this wide has no use for the last digits.
+            median, lower, upper = (float(f"{x:.3g}") for x in (median, lower, upper))
+        text = "" if pd.isna(median) else format(median, form)
+        rows.append((name, year, text, "" if pd.isna(lower) else f"{lower:{form}}-{upper:{form}}"))
+    shown = pd.DataFrame(rows, columns=["Quantity", "Year", "Median", "95% interval"])
+    return Listing("assessment", "Stock status", "", numbers, shown.astype({"Year": "Int64"}))
 
 
 def status_band(panel: Axes, rows: pd.DataFrame, unit: float, colour: str, label: str) -> None:

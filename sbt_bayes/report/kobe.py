@@ -10,11 +10,11 @@ from sbt_bayes.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, YELLOW
 _MOST_POINTS = 600
 
 
-def kobe_chart(fit: xr.DataTree) -> Chart:
+def kobe_chart(fit: xr.DataTree, width: float = 9, height: float = 4.6) -> Chart:
     """The median's path over the years of catch, and the draws of the last."""
     ratios = fit["status"].to_dataset()[["TRO_TROmsy", "F_Fmsy"]].stack(sample=("chain", "draw"))
     ratios = ratios.sel(year=(ratios.F_Fmsy > 0).any("sample"))
-    figure, (panel,) = panels(height=4.6)
+    figure, (panel,) = panels(height=height, width=width)
     if not ratios.sizes["year"]:
         return Chart("kobe", "Kobe plot", "No draw has an MSY.", figure, pd.DataFrame())
     path = ratios.median("sample").to_dataframe().reset_index()

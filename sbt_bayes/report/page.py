@@ -3,7 +3,7 @@
 import base64
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
@@ -12,13 +12,17 @@ import jinja2
 import pandas as pd
 
 from sbt_bayes import __version__
+from sbt_bayes.report.names import in_words
 from sbt_bayes.report.parts import Chart, Listing, Section
 from sbt_bayes.report.style import LINE_COLOURS, png
 from sbt_bayes.report.trade_offs import trade_off_rows
 
 _MOST_ROWS = 300
-# The page opens with the stock's status and the advice. The rest follow as in its body.
-_OPENING = ("condition", "grid", "tac", "forecast", "metarule", "project", "tune")
+# How many of a result's first items are in view, where that is not one. The rest are folded away.
+_IN_VIEW = {"metarule": 2, "sensitivities": 2, "compare": 2, "diagnose": 0, "fixed_case": 0}
+_OF_THE_OVERVIEW = ("assessment", "kobe", "procedures_by_trials")
+_GRAVE = ("has not converged", "implausible")
+AsCsv = Callable[[pd.DataFrame], str]
 
 
 @dataclass(frozen=True)
@@ -29,64 +33,120 @@ class Entry:
     section: Section
     record: Mapping[str, Any]
     compared: Mapping[str, pd.DataFrame]
+    leads: bool = False
+    """Whether the first screen is made from it."""
+
+
+@dataclass(frozen=True)
+class _Item:
+    """A figure or a table, as the page's text. A cell comes with whether it is a number."""
+
+    name: str
+    title: str
+    caption: str
+    csv: str
+    image: str | None = None
+    header: Sequence[tuple[str, bool]] = ()
+    rows: Sequence[Sequence[tuple[str, bool]]] = ()
+    total: int = 0
+
+
+@dataclass
+class _Part:
+    anchor: str
+    title: str
+    folder: str
+    record: Mapping[str, Any]
+    leads: bool
+    findings: list[str]
+    warnings: list[str]
+    notes: list[str]
+    shown: list[_Item]
+    folded: list[_Item]
+    compared: Sequence[Mapping[str, Any]]
+
+    @property
+    def settings(self) -> str:
+        return json.dumps(self.record["settings"], indent=1, ensure_ascii=False)
 
 
 def render_page(
     title: str,
+    overview: Sequence[Chart | Listing],
     entries: Iterable[Entry],
     warnings: list[str],
-    as_csv: Callable[[pd.DataFrame], str],
+    as_csv: AsCsv,
 ) -> str:
     """The page. Entries are drawn one at a time, so their figures are never all in memory."""
     parts = [_part(f"part-{n}", entry, as_csv) for n, entry in enumerate(entries, 1)]
-    titles = [part["title"] for part in parts]
-    rank = {kind: place for place, kind in enumerate(_OPENING)}
-    opening = sorted(parts, key=lambda part: rank.get(part["record"]["kind"], len(rank)))
-    raised: dict[str, list[dict[str, Any]]] = {warning: [] for warning in warnings}
-    for part in opening:
-        if titles.count(part["title"]) > 1:
-            part["title"] += f": {part['folder']}"
-        for warning in part["warnings"]:
+    titles = [part.title for part in parts]
+    raised: dict[str, list[_Part]] = {warning: [] for warning in warnings}
+    for part in parts:
+        if titles.count(part.title) > 1:
+            part.title += f": {part.folder}"
+        for warning in part.warnings:
             raised.setdefault(warning, []).append(part)
+    grave = [text for text in raised if text in warnings or any(x in text for x in _GRAVE)]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     return environment.from_string(_asset("page.html")).render(
         title=title,
         version=__version__,
+        overview=[_item(item, as_csv) for item in overview],
+        found=[part for part in parts if part.findings and not part.leads],
         parts=parts,
-        opening=opening,
-        warnings=raised,
+        warnings=[(text, raised[text]) for text in dict.fromkeys([*grave, *raised])],
+        unfolded=max(2, len(grave)),
         style=_asset("page.css"),
-        scripts=_scripts() if any(part["compared"] for part in parts) else [],
+        scripts=[_asset("page.js"), *(_scripts() if any(part.compared for part in parts) else [])],
         colours=LINE_COLOURS,
     )
 
 
-def _part(anchor: str, entry: Entry, as_csv: Callable[[pd.DataFrame], str]) -> dict[str, Any]:
-    section = entry.section
-    return vars(section) | {
-        "anchor": anchor,
-        "folder": entry.folder,
-        "record": entry.record,
-        "settings": json.dumps(entry.record["settings"], indent=1, ensure_ascii=False),
-        "shown": [_shown(item, as_csv) for item in section.items],
-        "compared": trade_off_rows(**entry.compared) if entry.compared else None,
-    }
+def _part(anchor: str, entry: Entry, as_csv: AsCsv) -> _Part:
+    section, kind = entry.section, entry.record["kind"]
+    items = [
+        _item(item, as_csv)
+        for item in section.items
+        if not (entry.leads and item.name in _OF_THE_OVERVIEW)
+    ]
+    count = _IN_VIEW.get(kind, 1) + sum(item.name in _OF_THE_OVERVIEW for item in items)
+    return _Part(
+        anchor,
+        section.title,
+        entry.folder,
+        entry.record,
+        entry.leads,
+        # The table of procedures by trials says it better than a sentence for each.
+        [] if kind == "project" else section.findings,
+        section.warnings,
+        section.notes,
+        items[:count],
+        items[count:],
+        trade_off_rows(**entry.compared) if entry.compared else [],
+    )
 
 
-def _shown(item: Chart | Listing, as_csv: Callable[[pd.DataFrame], str]) -> dict[str, Any]:
-    numbers = item.numbers
-    shown: dict[str, Any] = {"name": item.name, "title": item.title, "caption": item.caption}
+def _item(item: Chart | Listing, as_csv: AsCsv) -> _Item:
     # Excel needs the byte-order mark to show text beyond ASCII.
-    shown["csv"] = _encoded(as_csv(numbers).encode("utf-8-sig", "replace"))
+    csv = _encoded(as_csv(item.numbers).encode("utf-8-sig", "replace"))
     if isinstance(item, Chart):
-        return shown | {"image": _encoded(png(item.figure))}
-    numeric = [pd.api.types.is_numeric_dtype(kind) for kind in numbers.dtypes]
+        return _Item(item.name, item.title, item.caption, csv, _encoded(png(item.figure)))
+    table = in_words(item.numbers) if item.text is None else item.text
+    numeric = [_is_numeric(column) for _, column in table.items()]
     rows = [
         [(_cell(value), right) for value, right in zip(row, numeric, strict=True)]
-        for row in numbers.head(_MOST_ROWS).itertuples(index=False)
+        for row in table.head(_MOST_ROWS).itertuples(index=False)
     ]
-    header = list(zip(map(str, numbers.columns), numeric, strict=True))
-    return shown | {"image": None, "header": header, "rows": rows, "total": len(numbers)}
+    header = list(zip(map(str, table.columns), numeric, strict=True))
+    return _Item(item.name, item.title, item.caption, csv, None, header, rows, len(table))
+
+
+def _is_numeric(column: pd.Series) -> bool:
+    """Numbers, or text such as ``0.31 (0.25-0.40)``."""
+    return bool(
+        pd.api.types.is_numeric_dtype(column)
+        or column.dropna().astype(str).str.fullmatch(r"[-+/\d.,%() ]*").all()
+    )
 
 
 def _cell(value: Any) -> str:

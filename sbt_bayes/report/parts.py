@@ -23,17 +23,18 @@ class Chart:
 
 @dataclass(frozen=True)
 class Listing:
-    """A table to show."""
+    """A table. Its ``numbers`` can be downloaded, and are shown unless it has its own ``text``."""
 
     name: str
     title: str
     caption: str
     numbers: pd.DataFrame
+    text: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
 class Section:
-    """One result's part of the report. Findings and warnings also open the page."""
+    """One result's part of the report. Its warnings and first finding also open the page."""
 
     title: str
     findings: list[str] = field(default_factory=list)

@@ -24,10 +24,12 @@ _JAPANESE_FONTS = (
 )  # fmt: skip
 
 
-def panels(count: int = 1, columns: int = 1, height: float = 3.4) -> tuple[Figure, list[Axes]]:
-    """A figure as wide as the page, with ``count`` panels, each row ``height`` inches high."""
+def panels(
+    count: int = 1, columns: int = 1, height: float = 3.4, width: float = 9
+) -> tuple[Figure, list[Axes]]:
+    """A figure of ``count`` panels, each row ``height`` inches high. By default it fills a page."""
     rows = -(-count // columns)
-    figure = Figure(figsize=(9, height * rows), layout="constrained")
+    figure = Figure(figsize=(width, height * rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
     for panel in axes:
         panel.set_prop_cycle(color=COLOURS)

@@ -1,0 +1,18 @@
+// Paper cannot be unfolded, so printing opens everything but the settings.
+let folded = [];
+addEventListener("beforeprint", () => {
+  folded = [...document.querySelectorAll("details:not([open], .settings)")];
+  for (const fold of folded) fold.open = true;
+});
+addEventListener("afterprint", () => {
+  for (const fold of folded) fold.open = false;
+});
+
+// The contents mark the section in view.
+const links = [...document.querySelectorAll("nav a")];
+const mark = () => {
+  const passed = links.filter((link) => document.querySelector(link.hash).getBoundingClientRect().top < 120);
+  for (const link of links) link.ariaCurrent = link === (passed.at(-1) ?? links[0]) ? "true" : null;
+};
+addEventListener("scroll", mark, { passive: true });
+mark();

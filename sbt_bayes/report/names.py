@@ -1,0 +1,2 @@
+import pandas as pd
+def in_words(t): return t

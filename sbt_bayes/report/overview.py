@@ -1,0 +1,96 @@
+"""The report's first screen: the stock's status, its past and future, and the procedures."""
+
+import json
+from itertools import cycle
+
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+
+from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
+from sbt_bayes.conditioning.results.stored import settings_of
+from sbt_bayes.conditioning.results.summary import status_table
+from sbt_bayes.evaluation.performance import tables
+from sbt_bayes.report.fit import status_listing
+from sbt_bayes.report.kobe import kobe_chart
+from sbt_bayes.report.parts import Chart, Listing, Section
+from sbt_bayes.report.projection_table import procedures_by_trials
+from sbt_bayes.report.style import BLACK, GREY, LINE_COLOURS, band, literal, panels
+
+_WIDTH, _HEIGHT = 4.3, 3.3
+_PAST_YEARS = 50
+_MOST_BANDS, _MOST_LINES = 4, len(LINE_COLOURS) - 1
+_BAND = ["year", "median", "lower", "upper"]
+
+
+def overview(fit: xr.DataTree | None, projection: xr.DataTree | None) -> list[Chart | Listing]:
+    """Given both, the projection must be of that fit."""
+    trees = [tree for tree in (fit, projection) if tree is not None]
+    if not trees:
+        return []
+    items: list[Chart | Listing] = [_spawning_chart(fit, projection)]
+    warnings = []
+    if fit is not None:
+        items = [status_listing(fit), *items, kobe_chart(fit, _WIDTH, _HEIGHT)]
+        warnings += fit_warnings(fit)
+    if projection is not None:
+        items.append(procedures_by_trials(projection))
+        warnings += json.loads(projection.attrs["warnings"])
+    simulated = any(tree.attrs["simulated"] for tree in trees)
+    return Section("Summary", warnings=warnings, items=items).stamped(simulated).items
+
+
+def _spawning_chart(fit: xr.DataTree | None, projection: xr.DataTree | None) -> Chart:
+    figure, (panel,) = panels(height=_HEIGHT, width=_WIDTH)
+    if fit is not None:
+        past = status_table(fit).query("quantity == 'depletion'")[_BAND].astype({"year": int})
+        tro = settings_of(fit).spawning == "tro"
+    else:
+        assert projection is not None
+        past, tro = _past_of(projection), projection.attrs.get("spawning") == "tro"
+    output, caption = "TRO" if tro else "Spawning output", "Medians and 95% intervals."
+    numbers = past.assign(procedure="")
+    if projection is not None:
+        past = past.tail(_PAST_YEARS)
+        future, caption = _draw_future(panel, projection)
+        numbers = pd.concat([numbers, future])
+    band(panel, *(past[name] for name in _BAND), BLACK)
+    panel.set(xlabel="Year", ylabel=f"{output} / unfished", ylim=(0, None))
+    panel.margins(x=0)
+    if tro:
+        caption = f"TRO is total reproductive output. {caption}"
+    title = f"{output}, past" + " and projected" * (projection is not None)
+    return Chart("spawning_output", title, caption, figure, numbers)
+
+
+def _draw_future(panel: Axes, projection: xr.DataTree) -> tuple[pd.DataFrame, str]:
+    """Each procedure under the base trial. Returns the numbers and the caption."""
+    trial, goals = _base_trial(projection), tables.goals(projection)
+    rows = tables.trajectories(projection)
+    rows = rows[(rows.quantity == "depletion") & (rows.scenario == trial)]
+    groups = list(rows.groupby("procedure", sort=False))
+    for (name, own), colour in zip(groups[:_MOST_LINES], cycle(LINE_COLOURS)):
+        if len(groups) <= _MOST_BANDS:
+            panel.fill_between(own.year, own.lower, own.upper, color=colour, alpha=0.12, linewidth=0)
+        panel.plot(own.year, own["median"], color=colour, label=literal(name))
+    for level, style in (goals.target, "--"), (goals.limit, ":"):
+        panel.axhline(level, color=GREY, linestyle=style, linewidth=0.9)
+    panel.legend(frameon=False, fontsize="small", loc="best")
+    caption = (
+        f"Medians{' and 95% intervals' * (len(groups) <= _MOST_BANDS)}, in the trial '{trial}'. "
+        f"The lines mark {goals.target:.0%} and {goals.limit:.0%}."
+    )
+    if len(groups) > _MOST_LINES:
+        caption += f" The first {_MOST_LINES} procedures are drawn."
+    return rows[[*_BAND, "procedure"]], caption
+
+
+def _base_trial(projection: xr.DataTree) -> str:
+    names = tables.array(projection, "statistics", "scenario").values.tolist()
+    return "base" if "base" in names else str(names[0])
+
+
+def _past_of(projection: xr.DataTree) -> pd.DataFrame:
+    past = tables.array(projection, "past", "depletion").sel(scenario=_base_trial(projection))
+    levels = past.sel(level=[0.5, 0.025, 0.975]).transpose("year", "level").to_pandas()
+    return levels.reset_index().set_axis(_BAND, axis=1)
