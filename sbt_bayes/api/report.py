@@ -14,7 +14,7 @@ from sbt_bayes.io.formats import csv_text, read_csv
 from sbt_bayes.io.results import check_writable, kinds_in, open_result, record_path, write_result
 
 if TYPE_CHECKING:
-    from sbt_bayes.report.parts import Chart, Listing
+    from sbt_bayes.report.parts import Chart, Listing, Section
 
 # In the page's order. Each is a module of this package with a ``stored_section``.
 _KINDS = (
@@ -59,18 +59,25 @@ def report_on(
     records = [open_result(folder, kind) for kind, folder in results]
     names = [folder.resolve().name for _, folder in results]
     leading = _leading(results, records)
+    overview, drawn = _overview(leading)
+    fits = {record["files"].get("posterior.nc") for record in records} - {None}
 
     def entries() -> Iterator[Entry]:
         with progress("Drawing the report", len(results)) as tick:
             for (kind, folder), name, record in zip(results, names, records, strict=True):
-                section = import_module(f"sbt_bayes.api.{kind}").stored_section(folder)
+                if leads := (kind, folder) in leading:
+                    section, elsewhere = drawn.pop(kind), [item.name for item in overview]
+                else:
+                    section = import_module(f"sbt_bayes.api.{kind}").stored_section(folder)
+                    repeats = kind == "diagnose" and _first_input(record) in fits
+                    elsewhere = ["data_fits", "composition_fits"] * repeats
                 tables = ("statistics", "probabilities") if kind == "project" else ()
                 compared = {x: read_csv(folder / f"{x}.csv") for x in tables}
-                yield Entry(name, section, record, compared, (kind, folder) in leading)
+                yield Entry(name, section, record, compared, leads, elsewhere)
                 tick()
 
     warnings = [*warnings, *_out_of_step(names, records)]
-    page = render_page(title, _overview(leading), entries(), warnings, csv_text)
+    page = render_page(title, overview, entries(), warnings, csv_text)
     if out is not None:
         inputs = [record_path(folder, kind) for kind, folder in results]
         with write_result(out, "report", settings={"title": title}, inputs=inputs) as staging:
@@ -87,24 +94,36 @@ def _leading(
         for kinds in (_FITS, ("project",))
     )
     for projection, made in projections:
-        # A trial may have a fit of its own, which comes later among the inputs.
-        source = next(iter(made["inputs"].values()), None)
         for fit, record in fits:
-            if record["files"]["posterior.nc"] == source:
+            if record["files"]["posterior.nc"] == _first_input(made):
                 return [fit, projection]
     return [result for result, _ in (fits or projections)[:1]]
 
 
-def _overview(leading: list[tuple[str, Path]]) -> "list[Chart | Listing]":
+def _first_input(record: dict[str, Any]) -> str | None:
+    """The hash of the fit that a result was made from. Any other fits come later."""
+    return next(iter(record["inputs"].values()), None)
+
+
+def _overview(
+    leading: list[tuple[str, Path]],
+) -> "tuple[list[Chart | Listing], dict[str, Section]]":
+    """The first screen, and its results' own sections by kind, so that each is read only once."""
     if not leading:
-        return []
+        return [], {}
     from sbt_bayes.api.fits import load_fit
     from sbt_bayes.api.project import load_projection
+    from sbt_bayes.report.fit import fit_section
     from sbt_bayes.report.overview import overview
+    from sbt_bayes.report.projection import projection_section
 
-    fit = next((load_fit(folder) for kind, folder in leading if kind in _FITS), None)
-    projection = next((load_projection(x) for kind, x in leading if kind == "project"), None)
-    return overview(fit, projection)
+    fit, projection, sections = None, None, {}
+    for kind, folder in leading:
+        if kind in _FITS:
+            sections[kind] = fit_section(fit := load_fit(folder))
+        else:
+            sections[kind] = projection_section(projection := load_projection(folder))
+    return overview(fit, projection), sections
 
 
 def _results_in(folder: Path) -> list[tuple[str, Path]]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
@@ -70,7 +71,7 @@ def _series_chart(fits: pd.DataFrame) -> Chart:
         title, x, y = (
             rows[["title", "x_label", "y_label"]].iloc[0] if "title" in rows else panel_of(kind)
         )
-        band(panel, rows.year, rows.expected, rows.lower, rows.upper, label="Predicted")
+        _predicted(panel, rows)
         panel.plot(rows.year, rows.observed, "o", color=BLACK, markersize=3, label="Observed")
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         panel.set(title=literal(title), xlabel=literal(x), ylabel=literal(y))
@@ -78,6 +79,16 @@ def _series_chart(fits: pd.DataFrame) -> Chart:
     axes[0].legend(frameon=False)
     caption = "About 19 points in 20 should fall in the band, the 95% range of replicated data."
     return Chart("data_fits", "Fit to the indices, tags and kin", caption, figure, fits)
+
+
+def _predicted(panel: Axes, rows: pd.DataFrame) -> None:
+    """The band breaks at years with no data, and is a bar for a year that stands alone."""
+    years = rows.groupby("year")[["expected", "lower", "upper"]].mean()
+    every = years.reindex(np.arange(years.index.min(), years.index.max() + 1))
+    band(panel, every.index, *every.T.to_numpy(), label="Predicted")
+    alone = years[~(years.index + 1).isin(years.index) & ~(years.index - 1).isin(years.index)]
+    panel.vlines(alone.index, alone.lower, alone.upper, BLUE, alpha=0.22, linewidth=5)
+    panel.plot(alone.index, alone.expected, "_", color=BLUE)
 
 
 def _composition_chart(compositions: pd.DataFrame) -> Chart:

@@ -1,5 +1,6 @@
 """The report's section on the checks of a fit."""
 
+import textwrap
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,7 @@ from sbt_bayes.conditioning.diagnostics.verdicts import Labels
 from sbt_bayes.report.comparison import LOO_LISTING, comparison_chart
 from sbt_bayes.report.data_fits import data_charts, one_step_chart, residual_chart
 from sbt_bayes.report.fit import QUANTITIES, SIMULATED
+from sbt_bayes.report.names import words
 from sbt_bayes.report.parts import Chart, Listing, Section
 from sbt_bayes.report.style import BLACK, BLUE, GREY, ORANGE, RED, literal, panels, stamp
 
@@ -21,7 +23,7 @@ _LISTINGS = {
     "mohns_rho": ("Mohn's rho", "The mean relative revision of each peel's last year."),
     "jitters": ("Jittered starts", "Gain is the log density above the fit's own mode."),
     "residual_summary": (
-        "One-step-ahead residuals",
+        "Spread of the one-step-ahead residuals",
         "Where the model holds, the SD is near 1 and the median absolute value near 0.67.",
     ),
     "hindcast_skill": (
@@ -65,10 +67,14 @@ def diagnose_section(tables: dict[str, pd.DataFrame], labels: Labels) -> Section
             stamp(item.figure, labels.simulated, labels.converged)
     finding = f"The fit passes {len(verdicts) - len(failed)} of {len(verdicts)} checks."
     if len(failed):
-        finding += f" To look into: {'; '.join(failed.check)}."
+        finding += f" To look into: {'; '.join(failed.check.map(words))}."
     return Section(
         "Diagnostics", [finding], [SIMULATED] * labels.simulated + labels.warnings, [], items
     )
+
+
+def _axis_name(parameter: str) -> str:
+    return literal(textwrap.fill(words(parameter), 32))
 
 
 def _prior_chart(priors: pd.DataFrame) -> Chart:
@@ -81,7 +87,7 @@ def _prior_chart(priors: pd.DataFrame) -> Chart:
             panel.plot(row.median, place, "|", color=BLACK, markersize=12)
         panel.set_yticks([0, 1], rows.distribution)
         panel.set(
-            xlabel=literal(name), ylim=(1.6, -0.6), xscale="log" if name == "B0" else "linear"
+            xlabel=_axis_name(name), ylim=(1.6, -0.6), xscale="log" if name == "B0" else "linear"
         )
     caption = "Medians, with 50% and 95% intervals. Where the two are alike, the prior decides."
     return Chart("priors", "Prior against posterior", caption, figure, priors)
@@ -118,7 +124,7 @@ def _profile_chart(profiles: pd.DataFrame) -> Chart:
         failed = own[~own.converged & (own.component == "total")]
         panel.plot(failed.value, failed.change, "x", color=RED, markersize=10)
         panel.locator_params(axis="x", nbins=6)
-        panel.set(xlabel=name, ylabel="Rise in minus log density")
+        panel.set(xlabel=_axis_name(name), ylabel="Rise in minus log density")
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
     )

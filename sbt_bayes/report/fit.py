@@ -73,7 +73,7 @@ def status_listing(fit: xr.DataTree) -> Listing:
     """The one-page table of an assessment paper."""
     numbers, rows = assessment_table(fit), []
     for name, year, median, lower, upper in numbers.itertuples(index=False):
-        form = ".0%" if name.startswith("Probability") else ",.0f" if "(t)" in name else ".2f"
+        form = ".1%" if name.startswith("Probability") else ",.0f" if "(t)" in name else ".2f"
         if name.startswith("Biomass") and "(t)" in name:
             # An interval this wide has no use for the last digits.
             median, lower, upper = (float(f"{x:.3g}") for x in (median, lower, upper))

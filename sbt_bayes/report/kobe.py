@@ -8,6 +8,8 @@ from sbt_bayes.report.parts import Chart
 from sbt_bayes.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, YELLOW, panels
 
 _MOST_POINTS = 600
+# Years that lie closer than this on the figure would be written over each other.
+_LABEL_INCHES = 0.5
 
 
 def kobe_chart(fit: xr.DataTree, width: float = 9, height: float = 4.6) -> Chart:
@@ -19,7 +21,7 @@ def kobe_chart(fit: xr.DataTree, width: float = 9, height: float = 4.6) -> Chart
         return Chart("kobe", "Kobe plot", "No draw has an MSY.", figure, pd.DataFrame())
     path = ratios.median("sample").to_dataframe().reset_index()
     x, y = (ratios[name].isel(year=-1).dropna("sample").values for name in ("TRO_TROmsy", "F_Fmsy"))
-    right = 1.05 * max(path.TRO_TROmsy.max(), np.quantile(x, 0.99), 2)
+    right = 1.15 * max(path.TRO_TROmsy.max(), np.quantile(x, 0.99), 2)
     top = 1.1 * max(path.F_Fmsy.max(), np.quantile(y, 0.99), 1.5)
     for above, over, colour in (0, 1, RED), (1, 1, ORANGE), (0, 0, YELLOW), (1, 0, GREEN):
         across, up = [(0, 1), (1, right)][above], [(0, 1), (1, top)][over]
@@ -33,11 +35,16 @@ def kobe_chart(fit: xr.DataTree, width: float = 9, height: float = 4.6) -> Chart
     panel.plot(path.TRO_TROmsy, path.F_Fmsy, ".-", color=GREY, linewidth=1, markersize=4)
     panel.plot(*path.iloc[-1][["TRO_TROmsy", "F_Fmsy"]], "o", color=BLACK)
     last = path.year.iloc[-1]
-    for row in path[
-        (path.year % 10 == 0) & (path.year < last - 5) | (path.year == last)
-    ].itertuples():
-        point = row.TRO_TROmsy, row.F_Fmsy
-        panel.annotate(str(row.year), point, (4, 4), textcoords="offset points", size="small")
+    labelled: list[complex] = []
+    for row in path[(path.year % 10 == 0) | (path.year == last)][::-1].itertuples():
+        point, place = (
+            (row.TRO_TROmsy, row.F_Fmsy),
+            complex(row.TRO_TROmsy / right, row.F_Fmsy / top),
+        )
+        if all(abs(place - other) * width > _LABEL_INCHES for other in labelled):
+            labelled.append(place)
+            panel.plot(*point, "o", color=BLACK, markersize=3)
+            panel.annotate(str(row.year), point, (4, 4), textcoords="offset points", size="small")
     panel.set(
         xlabel="Spawning output / MSY level", ylabel="F / Fmsy", xlim=(0, right), ylim=(0, top)
     )

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 
 from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
 from sbt_bayes.conditioning.results.stored import settings_of
-from sbt_bayes.conditioning.results.summary import status_table
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.report.fit import status_listing
 from sbt_bayes.report.kobe import kobe_chart
@@ -21,6 +20,7 @@ _WIDTH, _HEIGHT = 4.3, 3.3
 _PAST_YEARS = 50
 _MOST_BANDS, _MOST_LINES = 4, len(LINE_COLOURS) - 1
 _BAND = ["year", "median", "lower", "upper"]
+_LEVELS = [0.5, 0.025, 0.975]
 
 
 def overview(fit: xr.DataTree | None, projection: xr.DataTree | None) -> list[Chart | Listing]:
@@ -43,7 +43,7 @@ def overview(fit: xr.DataTree | None, projection: xr.DataTree | None) -> list[Ch
 def _spawning_chart(fit: xr.DataTree | None, projection: xr.DataTree | None) -> Chart:
     figure, (panel,) = panels(height=_HEIGHT, width=_WIDTH)
     if fit is not None:
-        past = status_table(fit).query("quantity == 'depletion'")[_BAND].astype({"year": int})
+        past = _band(fit["status"]["depletion"].quantile(_LEVELS, ("chain", "draw")))
         tro = settings_of(fit).spawning == "tro"
     else:
         assert projection is not None
@@ -71,7 +71,9 @@ def _draw_future(panel: Axes, projection: xr.DataTree) -> tuple[pd.DataFrame, st
     groups = list(rows.groupby("procedure", sort=False))
     for (name, own), colour in zip(groups[:_MOST_LINES], cycle(LINE_COLOURS)):
         if len(groups) <= _MOST_BANDS:
-            panel.fill_between(own.year, own.lower, own.upper, color=colour, alpha=0.12, linewidth=0)
+            panel.fill_between(
+                own.year, own.lower, own.upper, color=colour, alpha=0.12, linewidth=0
+            )
         panel.plot(own.year, own["median"], color=colour, label=literal(name))
     for level, style in (goals.target, "--"), (goals.limit, ":"):
         panel.axhline(level, color=GREY, linestyle=style, linewidth=0.9)
@@ -92,5 +94,8 @@ def _base_trial(projection: xr.DataTree) -> str:
 
 def _past_of(projection: xr.DataTree) -> pd.DataFrame:
     past = tables.array(projection, "past", "depletion").sel(scenario=_base_trial(projection))
-    levels = past.sel(level=[0.5, 0.025, 0.975]).transpose("year", "level").to_pandas()
-    return levels.reset_index().set_axis(_BAND, axis=1)
+    return _band(past.sel(level=_LEVELS))
+
+
+def _band(levels: xr.DataArray) -> pd.DataFrame:
+    return levels.transpose("year", ...).to_pandas().reset_index().set_axis(_BAND, axis=1)

@@ -3,7 +3,7 @@
 import base64
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
@@ -12,7 +12,7 @@ import jinja2
 import pandas as pd
 
 from sbt_bayes import __version__
-from sbt_bayes.report.names import in_words
+from sbt_bayes.report.names import in_prose, in_words
 from sbt_bayes.report.parts import Chart, Listing, Section
 from sbt_bayes.report.style import LINE_COLOURS, png
 from sbt_bayes.report.trade_offs import trade_off_rows
@@ -20,7 +20,6 @@ from sbt_bayes.report.trade_offs import trade_off_rows
 _MOST_ROWS = 300
 # How many of a result's first items are in view, where that is not one. The rest are folded away.
 _IN_VIEW = {"metarule": 2, "sensitivities": 2, "compare": 2, "diagnose": 0, "fixed_case": 0}
-_OF_THE_OVERVIEW = ("assessment", "kobe", "procedures_by_trials")
 _GRAVE = ("has not converged", "implausible")
 AsCsv = Callable[[pd.DataFrame], str]
 
@@ -35,6 +34,8 @@ class Entry:
     compared: Mapping[str, pd.DataFrame]
     leads: bool = False
     """Whether the first screen is made from it."""
+    elsewhere: Collection[str] = ()
+    """The names of its items that the page shows in another place."""
 
 
 @dataclass(frozen=True)
@@ -104,12 +105,9 @@ def render_page(
 
 def _part(anchor: str, entry: Entry, as_csv: AsCsv) -> _Part:
     section, kind = entry.section, entry.record["kind"]
-    items = [
-        _item(item, as_csv)
-        for item in section.items
-        if not (entry.leads and item.name in _OF_THE_OVERVIEW)
-    ]
-    count = _IN_VIEW.get(kind, 1) + sum(item.name in _OF_THE_OVERVIEW for item in items)
+    items = [_item(item, as_csv) for item in section.items if item.name not in entry.elsewhere]
+    # A fit or a projection that is not on the first screen shows its table here.
+    count = _IN_VIEW.get(kind, 1) + (not entry.leads and kind in ("condition", "grid", "project"))
     return _Part(
         anchor,
         section.title,
@@ -117,9 +115,9 @@ def _part(anchor: str, entry: Entry, as_csv: AsCsv) -> _Part:
         entry.record,
         entry.leads,
         # The table of procedures by trials says it better than a sentence for each.
-        [] if kind == "project" else section.findings,
-        section.warnings,
-        section.notes,
+        [] if kind == "project" else list(map(in_prose, section.findings)),
+        list(map(in_prose, section.warnings)),
+        list(map(in_prose, section.notes)),
         items[:count],
         items[count:],
         trade_off_rows(**entry.compared) if entry.compared else [],

@@ -97,6 +97,7 @@ def trade_offs(projection: xr.DataTree) -> Chart:
             panel.plot(x["median"], y["median"], markers[scenario], color=colour)
     for panel, label in zip(axes, against.values(), strict=True):
         panel.set(xlabel="Mean catch (t)", ylabel=label)
+        panel.locator_params(axis="x", nbins=5)
     _goal_lines(projection, axes[0])
     entries: list[tuple[str, dict[str, Any]]] = [(key, {"color": x}) for key, x in colours.items()]
     if len(markers) > 1:
@@ -126,7 +127,8 @@ def kobe(projection: xr.DataTree) -> Chart:
         panel.plot(x[0], y[0], "o", color=colour, markerfacecolor="white")
         panel.plot(x[-1], y[-1], "o", color=colour, markeredgecolor=BLACK)
         corner = np.fmax(corner, 1.1 * np.nan_to_num(bands[:, 3]).max(axis=1))
-    right, top = corner
+    # F on a collapsed stock is hundreds of times Fmsy, which would flatten all else.
+    right, top = corner[0], min(corner[1], 5)
     quadrants = (0, 1, 1, top, RED), (1, right, 0, 1, GREEN)
     for x0, x1, y0, y1, colour in (*quadrants, (0, 1, 0, 1, YELLOW), (1, right, 1, top, YELLOW)):
         panel.fill_between([x0, x1], y0, y1, color=colour, alpha=0.12, linewidth=0, zorder=0)
@@ -135,7 +137,7 @@ def kobe(projection: xr.DataTree) -> Chart:
     _legend(figure, [(name, {"color": colour}) for name, colour in colours.items()])
     caption = (
         f"Under '{scenario}': the median from the first year (open circle) to the last (filled). "
-        f"Dots are the last year of up to {_KOBE_POINTS} replicates; a few may lie off the axes."
+        f"Dots are the last year of up to {_KOBE_POINTS} replicates. Some may lie off the axes."
     )
     numbers = _series(projection, names, scenario)
     return Chart("projection_kobe", "Kobe plot", caption, figure, numbers)

@@ -1,5 +1,7 @@
 """The report, on the stored results that every later release must open."""
 
+import base64
+import io
 import json
 import re
 import shutil
@@ -9,6 +11,7 @@ import arviz
 import pandas as pd
 import pytest
 from matplotlib.font_manager import FontEntry, findfont, fontManager
+from matplotlib.text import Text
 from playwright.sync_api import sync_playwright
 
 import sbt_bayes
@@ -30,12 +33,18 @@ def stamps():
 
 
 @pytest.fixture(scope="module")
-def report(tmp_path_factory, stamps):
+def labels():
+    return []
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory, stamps, labels):
     """Drawing is slow, and each command's tests do it. Only figures with names are drawn."""
-    out, blank = tmp_path_factory.mktemp("報告 書"), style.png(style.panels()[0])
+    out, blank = tmp_path_factory.mktemp("報告 書"), style.png(style.panels(width=4.3)[0])
 
     def png(figure):
         stamps.append(figure.get_suptitle())
+        labels.extend(text.get_text() for text in figure.findobj(Text))
         named = any(SCRIPT in panel.get_title("left") + panel.get_title() for panel in figure.axes)
         return style.png(figure) if named else blank
 
@@ -80,13 +89,65 @@ def test_a_stored_fit_still_gives_the_stored_projection():
     )
 
 
-def test_the_page_in_a_browser_with_no_network(report):
+@pytest.fixture(scope="module")
+def browser():
     with sync_playwright() as playwright:
         found = filter(None, map(shutil.which, (*BROWSERS, playwright.chromium.executable_path)))
         if not (program := next(found, None)):
             pytest.skip("no Chromium was found")
-        browser = playwright.chromium.launch(executable_path=program)
-        page, trouble = browser.new_context(offline=True).new_page(), []
+        yield playwright.chromium.launch(executable_path=program)
+
+
+def test_the_answer_comes_first_wide_narrow_and_printed(report, browser):
+    page = browser.new_page(viewport={"width": 1440, "height": 1000})
+    page.goto(report.as_uri())
+    for name in ("assessment", "spawning_output", "kobe", "procedures_by_trials"):
+        box = page.locator(f"#summary [data-name={name}]").bounding_box()
+        assert box["y"] + box["height"] < 1000, name
+    residuals = page.locator("[data-name=composition_residuals]")
+    for width in (1440, 390):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.evaluate("scrollTo(0, 5000)")
+        assert page.locator("nav").bounding_box()["y"] == 0
+        page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
+    assert not residuals.is_visible()
+    page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert residuals.is_visible() and not page.locator("nav").is_visible()
+    page.close()
+
+
+def test_no_internal_name_is_shown(report, labels):
+    text = report.read_text(encoding="utf-8")
+    choices = re.findall(r'"label": "([^"]*)"', text)
+    text = re.sub(r"(?s)<(script|style|pre)\b.*?</\1>|<[^>]*>", " ", text)
+    # Folders, files and settings are named where the reader may have to change them.
+    text = re.sub(r"folder '\w+'|\w+\.\w+( and \w+)?", " ", " ".join([text, *choices, *labels]))
+    assert len(choices) > 50 and len(labels) > 100
+    assert set(re.findall(r"\w+_\w+|\bl(?:at|on)5", text)) == set()
+
+
+def test_the_first_figure_joins_the_fits_past_to_the_projection(report):
+    found = re.search(r'spawning_output.csv" href="[^,]*,([^"]*)', report.read_text("utf-8"))
+    drawn = pd.read_csv(io.BytesIO(base64.b64decode(found[1])), encoding="utf-8-sig")
+    past = pd.read_csv(STORED / "condition" / "status.csv").query("quantity == 'depletion'")
+    future = pd.read_csv(STORED / "project" / "trajectories.csv")
+    future = future.query("quantity == 'depletion' and scenario == 'base'")
+    columns = ["year", "median", "lower", "upper"]
+    assert drawn[columns].to_numpy() == pytest.approx(pd.concat([past, future])[columns].to_numpy())
+
+
+def test_a_projection_is_not_joined_to_another_fit(monkeypatch):
+    monkeypatch.setattr(module, "png", lambda figure: b"")
+    page = sbt_bayes.write_report([STORED / "grid", STORED / "project"])
+    summary, rest = page.split('<section id="part-1">')
+    assert "past and projected" not in summary and "Procedures by trials" in rest
+    assert "past and projected" in sbt_bayes.write_report(STORED / "project")
+
+
+def test_the_page_in_a_browser_with_no_network(report, browser):
+    with browser.new_context(offline=True) as context:
+        page, trouble = context.new_page(), []
         page.on("console", lambda line: line.type == "error" and trouble.append(line.text))
         page.on("pageerror", lambda error: trouble.append(error))
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
@@ -112,12 +173,12 @@ def test_the_page_in_a_browser_with_no_network(report):
         assert drawn("y") == pytest.approx(rows["median"]["min_depletion"].tolist())
         assert page.locator(".plot .scatterlayer .point").count() == 2
 
+        page.click("summary:text('Performance statistics')")
         with page.expect_download() as download:
             page.click("a[download='statistics.csv']")
         saved = pd.read_csv(download.value.path(), encoding="utf-8-sig")
         assert set(saved.procedure) == {SCRIPT, f"'{FORMULA}", "constant"}
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-        browser.close()
     assert trouble == []
 
 

@@ -1,7 +1,7 @@
-// Paper cannot be unfolded, so printing opens everything but the settings.
+// Paper cannot be unfolded, so printing opens every figure, and the tables of a page or two.
 let folded = [];
 addEventListener("beforeprint", () => {
-  folded = [...document.querySelectorAll("details:not([open], .settings)")];
+  folded = [...document.querySelectorAll(".fold:not([open])")].filter((x) => x.querySelectorAll("tr").length < 100);
   for (const fold of folded) fold.open = true;
 });
 addEventListener("afterprint", () => {
