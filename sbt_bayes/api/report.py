@@ -88,7 +88,7 @@ def report_on(
 def _leading(
     results: list[tuple[str, Path]], records: list[dict[str, Any]]
 ) -> list[tuple[str, Path]]:
-    """The results of the first screen: a projection and its own fit, or else the first of either."""
+    """The first screen's results: a projection and its own fit, or else the first of either."""
     fits, projections = (
         [(x, record) for x, record in zip(results, records, strict=True) if x[0] in kinds]
         for kinds in (_FITS, ("project",))

@@ -85,7 +85,7 @@ def _predicted(panel: Axes, rows: pd.DataFrame) -> None:
     """The band breaks at years with no data, and is a bar for a year that stands alone."""
     years = rows.groupby("year")[["expected", "lower", "upper"]].mean()
     every = years.reindex(np.arange(years.index.min(), years.index.max() + 1))
-    band(panel, every.index, *every.T.to_numpy(), label="Predicted")
+    band(panel, every.index, every.expected, every.lower, every.upper, label="Predicted")
     alone = years[~(years.index + 1).isin(years.index) & ~(years.index - 1).isin(years.index)]
     panel.vlines(alone.index, alone.lower, alone.upper, BLUE, alpha=0.22, linewidth=5)
     panel.plot(alone.index, alone.expected, "_", color=BLUE)

@@ -54,7 +54,7 @@ def _spawning_chart(fit: xr.DataTree | None, projection: xr.DataTree | None) -> 
         past = past.tail(_PAST_YEARS)
         future, caption = _draw_future(panel, projection)
         numbers = pd.concat([numbers, future])
-    band(panel, *(past[name] for name in _BAND), BLACK)
+    band(panel, past.year, past["median"], past.lower, past.upper, BLACK)
     panel.set(xlabel="Year", ylabel=f"{output} / unfished", ylim=(0, None))
     panel.margins(x=0)
     if tro:
@@ -98,4 +98,5 @@ def _past_of(projection: xr.DataTree) -> pd.DataFrame:
 
 
 def _band(levels: xr.DataArray) -> pd.DataFrame:
-    return levels.transpose("year", ...).to_pandas().reset_index().set_axis(_BAND, axis=1)
+    columns = [levels["year"].values, *levels.transpose(..., "year").values]
+    return pd.DataFrame(dict(zip(_BAND, columns, strict=True)))
