@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from sbt_bayes.core.resources import cache_path
 
@@ -51,10 +51,24 @@ def code_digest(function: Any) -> str:
     return hashlib.sha256("\n".join([numba.__version__, *parts]).encode()).hexdigest()
 
 
+class _Files(IndexDataCacheFile):
+    """A file for each key. Two processes can leave Numba's own index pointing at the wrong code."""
+
+    def load(self, key: Any) -> Any:
+        return self._load_data(self._name(key))
+
+    def save(self, key: Any, data: Any) -> None:
+        self._save_data(self._name(key), data)
+
+    def _name(self, key: Any) -> str:
+        return str(self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:16], 16)))
+
+
 class _Cache(FunctionCache):
     def __init__(self, function: Callable[..., Any], digest: Callable[[], str]) -> None:
         super().__init__(function)
         self.digest = digest
+        self._cache_file = _Files(self._cache_path, self._impl.filename_base, None)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return signature, codegen.magic_tuple(), self.digest()
@@ -63,8 +77,7 @@ class _Cache(FunctionCache):
         try:
             return super().load_overload(signature, context)
         except Exception:
-            # An emptied or cut file fails in many ways, and all are mended by compiling again.
-            self.flush()
+            # A missing, emptied or cut file fails in many ways, and all are mended by compiling again.
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

@@ -23,13 +23,15 @@ class CompiledModel:
     deterministics: Program | None = None
     names: tuple[str, ...] = field(default=())
     """Those of the deterministics."""
+    in_machine_code: bool = True
+    """False where so few gradients are needed that compiling would take longer than it saves."""
 
     def density(self, compiled: bool = True) -> Density:
         """A function from the unbounded vector to the log posterior and its gradient.
 
         Without ``compiled``, the steps between the kernels run as Python, at half the speed.
         """
-        function = self.program.bound(self._inputs, compiled)
+        function = self.program.bound(self._inputs, compiled and self.in_machine_code)
 
         def density(x: Floats) -> tuple[float, Floats]:
             value, gradient = function(np.ascontiguousarray(x, dtype=float))

@@ -30,7 +30,7 @@ from sbt_bayes.inference.runtime import Program
 _SETUP = """import pickle
 import numpy as np
 import scipy.special
-from numba import float64, int64
+from numba import boolean, float64, int64
 from numpy import inf, nan
 from sbt_bayes.inference.runtime import choose, from_pytensor
 {imports}
@@ -59,6 +59,9 @@ _FORMS = {
     "Sigmoid": "1.0 / (1.0 + np.exp(-{0}))",
     "Softplus": "np.logaddexp(0.0, {0})",
 }
+_KEPT = {"Add": "add", "Sub": "subtract", "Mul": "multiply", "TrueDiv": "divide"}
+_KEPT |= {"Sqr": "multiply", "Log": "log", "Exp": "exp", "Switch": "where"}
+_ELEMENTWISE = "sbt_bayes.inference.elementwise"
 _REDUCTIONS = {"Add": "sum", "AND": "all", "OR": "any"}
 
 
@@ -93,7 +96,21 @@ def _is_tensor(variable: Tensor) -> bool:
 def _numba_type(variable: Tensor) -> str:
     if not variable.ndim:
         return "float64"
-    return f"{variable.dtype}[{':, ' * (variable.ndim - 1)}::1]"
+    return f"{variable.dtype.replace('bool', 'boolean')}[{':, ' * (variable.ndim - 1)}::1]"
+
+
+def _has_kept_form(node: Any) -> bool:
+    """Whether :mod:`elementwise` has this operation, for these inputs."""
+    kind, numbers = type(node.op.scalar_op).__name__, node.inputs
+    if kind == "Switch":
+        condition, values, other = numbers
+        vectors = values.ndim == 1 and not _single(condition) and not _single(values)
+        if not (vectors and condition.dtype == "bool" and _single(other)):
+            return False
+        numbers = [values, other]
+    doubles = all(v.dtype == "float64" or _single(v) for v in numbers)
+    output = node.outputs[0]
+    return kind in _KEPT and doubles and output.dtype == "float64" and not _single(output)
 
 
 class _Writer:
@@ -105,6 +122,7 @@ class _Writer:
         self.operations: dict[str, str] = {}
         self.in_python: set[str] = set()
         self.modules: set[str] = set()
+        self.contiguous: set[Tensor] = set()
         self.data: dict[str, np.ndarray] = {}
 
     def name(self, variable: Tensor) -> str:
@@ -162,13 +180,18 @@ class _Writer:
         given, arrays = list(map(self.name, node.inputs)), list(map(self.array, node.inputs))
         if isinstance(op, KernelOp):
             return self._kernel(node, arrays, varies)
+        if isinstance(op, Elemwise) and varies and _has_kept_form(node):
+            return self._kept(node)
         if isinstance(op, Elemwise):
             return _elementwise(node, given, varies)
         if isinstance(op, DimShuffle) and not op.drop and list(op.shuffle) == sorted(op.shuffle):
             places = ", ".join("None" if axis == "x" else ":" for axis in op.new_order)
             return f"{arrays[0]}[{places}]"
         if isinstance(op, CAReduce) and (kind := type(op.scalar_op).__name__) in _REDUCTIONS:
-            if not output.ndim and node.inputs[0].ndim:
+            summed = node.inputs[0]
+            if not output.ndim and summed.ndim:
+                if varies and (kind, summed.dtype) == ("Add", "float64") and not _single(summed):
+                    return self._call(f"{_ELEMENTWISE}.total", [self._argument(summed)])
                 return f"{arrays[0]}.{_REDUCTIONS[kind]}()"
             if not varies:
                 return f"{arrays[0]}.{_REDUCTIONS[kind]}(axis={op.axis})"
@@ -190,15 +213,43 @@ class _Writer:
 
     def _kernel(self, node: Any, arrays: list[str], varies: bool) -> str:
         self.modules.add(node.op.function.__module__)
-        for place, value in enumerate(node.inputs):
-            whole = value.owner is None or isinstance(value.owner.op, KernelOp)
-            if value.ndim and not whole and arrays[place] in self.varying:
-                arrays[place] = f"np.ascontiguousarray({arrays[place]})"
         if not varies:
             return f"{node.op.name}({', '.join(arrays)})"
-        entry = f"({node.op.name}, ({', '.join(map(_numba_type, node.inputs))},))"
-        number = self.kernels.setdefault(entry, len(self.kernels))
-        return f"k{number}(at[{number}], ({', '.join(arrays)},))"
+        self.contiguous.update(node.outputs)
+        return self._call(node.op.name, list(map(self._argument, node.inputs)))
+
+    def _kept(self, node: Any) -> str:
+        kind, output = type(node.op.scalar_op).__name__, node.outputs[0]
+        function = f"{_ELEMENTWISE}.{_KEPT[kind]}"
+        arguments = [
+            self._argument(v)
+            if not _single(v)
+            else (
+                self.name(v) if v.dtype == "float64" else f"np.float64({self.name(v)})",
+                "float64",
+            )
+            for v in node.inputs * (2 if kind == "Sqr" else 1)
+        ]
+        if kind in ("Add", "Mul"):
+            # These take any number of terms. With an array first, every partial result is one.
+            arguments.sort(key=lambda argument: argument[1] == "float64")
+            while len(arguments) > 2:
+                arguments[:2] = [(self._call(function, arguments[:2]), _numba_type(output))]
+        self.contiguous.add(output)
+        return self._call(function, arguments)
+
+    def _argument(self, variable: Tensor) -> tuple[str, str]:
+        """Its expression as a contiguous array or a scalar, and its Numba type."""
+        array = self.array(variable)
+        if variable.ndim and variable not in self.contiguous and array in self.varying:
+            array = f"np.ascontiguousarray({array})"
+        return array, _numba_type(variable)
+
+    def _call(self, kernel: str, arguments: list[tuple[str, str]]) -> str:
+        self.modules.add(kernel.rpartition(".")[0])
+        values, types = (", ".join(column) for column in zip(*arguments, strict=True))
+        number = self.kernels.setdefault(f"({kernel}, ({types},))", len(self.kernels))
+        return f"k{number}(at[{number}], ({values},))"
 
     def _leave_to_pytensor(self, node: Any, varies: bool) -> None:
         """It wants arrays where we hold scalars, and may build on an input that is constant."""

@@ -63,7 +63,7 @@ def half_sibling_probability(
     for row in range(len(older)):
         first, second = older[row], younger[row]
         if row == 0 or first != older[row - 1]:
-            parents = surviving_parents(numbers, survival, phi, first, younger.max())
+            parents = surviving_parents(numbers, survival, phi, first, max(younger))
         output = 0.0
         for age in range(numbers.shape[1]):
             output += parents[second - first, age] * phi[second, age]

@@ -37,7 +37,7 @@ def _mortality_adjoint(
 def interpolated_phi(psi: float, series: Floats, pattern: Ints) -> tuple[Floats, Floats]:
     """phi by year and age from the Chebyshev series of its logarithm, and its slope in psi."""
     terms, width = series.shape
-    ages = width // (pattern.max() + 1)
+    ages = width // (max(pattern) + 1)
     x = 2 * min(psi, LARGEST_PSI) / LARGEST_PSI - 1
     stretch = 2 / LARGEST_PSI if psi < LARGEST_PSI else 0.0
     value, slope = series[0].copy(), np.zeros(width)

@@ -24,8 +24,9 @@ from sbt_bayes.inference.runtime import Program, write_whole
 def compiled_model(problem: Problem) -> CompiledModel:
     """The code of a problem's density, with its data."""
     if problem.extended:
-        model = problem.extended.model
-        return replace(model, data={**model.data, **problem.arrays})
+        # Each edit of an extension is a new model, so a trial at the mode is not compiled.
+        model, sampled = problem.extended.model, problem.settings.method == "nuts"
+        return replace(model, data={**model.data, **problem.arrays}, in_machine_code=sampled)
     return CompiledModel(_program(problem), problem.layout, problem.arrays)
 
 

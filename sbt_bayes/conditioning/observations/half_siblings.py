@@ -144,7 +144,7 @@ def _half_sibling_adjoint(
     oldest, row = numbers.shape[1] - 1, 0
     while row < len(older):
         first = older[row]
-        parents = surviving_parents(numbers, survival, phi, first, younger.max())
+        parents = surviving_parents(numbers, survival, phi, first, max(younger))
         d_parents = np.zeros(parents.shape)
         while row < len(older) and older[row] == first:
             second, gap = np.uintp(younger[row]), np.uintp(younger[row] - first)
