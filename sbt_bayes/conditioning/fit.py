@@ -26,7 +26,7 @@ from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.inference.compiled import Density
 from sbt_bayes.inference.mode import Mode, damped_root, find_mode, hessian
-from sbt_bayes.inference.sampler import Draws, mixing_of, pilot_whitening, sample
+from sbt_bayes.inference.sampler import Draws, pilot_whitening, sample
 
 
 def fit_model(
@@ -45,7 +45,7 @@ def fit_model(
             run = settings.sampler, settings.seed, executor
             whitening = pilot_whitening(model, geometry_of(problem), mode.x, curvature, *run)
             drawn = sample(model, whitening, *run)
-            convergence = nuts_convergence(problem, drawn, executor)
+            convergence = nuts_convergence(problem, drawn)
         else:
             drawn = Draws(_normal_draws(settings, mode, root), {})
             convergence = Convergence(draws=drawn.x.shape[1])
@@ -79,9 +79,10 @@ def fit_model(
     return new_fit(inputs, problem, settings.method, groups, convergence)
 
 
-def nuts_convergence(problem: Problem, drawn: Draws, executor: Executor) -> Convergence:
+def nuts_convergence(problem: Problem, drawn: Draws) -> Convergence:
     """The worst of each measure, over every parameter."""
-    mixing, names = mixing_of(drawn.x, executor), []
+    mixing, names = drawn.mixing, []
+    assert mixing
     for v in problem.layout.variables:
         dims = problem.dims.get(v.name, ())
         labels = problem.coords[dims[0]] if len(dims) == 1 else range(v.size)

@@ -1,7 +1,6 @@
 """Sampling each cell of a grid by NUTS, and pooling the cells' draws by weight."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.inference.mode import hessian
-from sbt_bayes.inference.sampler import Chain, Draws, pilot_whitening, run_chain
+from sbt_bayes.inference.sampler import Chain, pilot_whitening, sample_each
 
 _MEASURES = ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
 
@@ -59,25 +58,16 @@ def sample_cells(
     notice(
         f"Sampling {len(problems)} cells: {sampler.chains} chains of {sampler.draws:,} draws each."
     )
-    tasks = [
-        Chain(
-            compiled_model(problem),
-            whitening.moved(modes[cell] - mode),
-            sampler,
-            (seed, 2, cell, n),
-        )
-        for cell, problem in problems.items()
-        for n in range(sampler.chains)
+    posteriors = [
+        Chain(compiled_model(own), whitening.moved(modes[cell] - mode), sampler, (seed, 2, cell))
+        for cell, own in problems.items()
     ]
     # Another size of ensemble can sample other cells, whose checkpoints must not be mixed up.
     skipped = ", ".join(str(cell) for cell in range(len(modes)) if cell not in problems)
-    chains = executor.map(
-        run_chain, tasks, f"Chains, but for cells {skipped}" if skipped else "Chains"
-    )
-    parts, found = [], {}
-    for cell, problem in problems.items():
-        draws, chains = Draws.of(chains[: sampler.chains]), chains[sampler.chains :]
-        found[cell] = nuts_convergence(problem, draws, replace(executor, part=f"Cell {cell}"))
+    label = f"Chains, but for cells {skipped}" if skipped else "Chains"
+    parts, found, sampled = [], {}, sample_each(posteriors, executor, label)
+    for (cell, problem), draws in zip(problems.items(), sampled, strict=True):
+        found[cell] = nuts_convergence(problem, draws)
         x = draws.x.reshape(-1, draws.x.shape[-1])
         kept = np.linspace(0, len(x) - 1, np.sum(drawn == cell)).round().astype(int)
         parts.append((problem, parameters_at(problem, x[kept])))

@@ -47,15 +47,3 @@ def psis_loo(log_likelihood: Floats) -> tuple[Floats, Floats]:
             loo.pareto_k.values,
         )
     return elpd, k
-
-
-def mixing(draws: Floats) -> Floats:
-    """Rank R-hat, bulk ESS and tail ESS, as three rows, for ``draws[chain, draw, parameter]``."""
-    data = xr.Dataset({"x": (("chain", "draw", "parameter"), draws)})
-    with np.errstate(all="ignore"):
-        rhat = arviz.rhat(data, method="rank")
-        bulk, tail = (
-            arviz.ess(data, method="bulk"),
-            arviz.ess(data, method="tail", prob=(0.05, 0.95)),
-        )
-    return np.array([found["x"].values for found in (rhat, bulk, tail)])

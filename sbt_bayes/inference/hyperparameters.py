@@ -7,12 +7,14 @@ parameters respond to them on their *natural* scale.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, ndtri
 
 from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.compiled import kernel
 
 # Beyond this many SDs the normal tail underflows; no trajectory that is kept goes there.
 _FURTHEST = 30.0
@@ -54,27 +56,44 @@ class Hyperparameters:
 
     def scales(self, free: Floats) -> Scales:
         """Every scale, from the free one."""
-        rows = [_one(v, *ends) for v, ends in zip(free.tolist(), self.bounds, strict=True)]
-        model, model_slope, natural, slope, jacobian, jacobian_slope = np.reshape(rows, (-1, 6)).T
-        slopes = np.diag(slope)
-        if self.fraction:
-            own, weights, constant = self.fraction
-            whole = constant + weights @ natural
-            slopes[own] = natural[own] * weights * slope
-            slopes[own, own] = slope[own] * whole
-            natural[own] *= whole
-        return Scales(model, model_slope, natural, slopes, jacobian.sum(), jacobian_slope)
+        return Scales(*_scales(free, *self._arrays))
+
+    @cached_property
+    def _arrays(self) -> tuple[Floats, int, Floats, float]:
+        own, weights, constant = self.fraction or (-1, np.empty(0), 0.0)
+        bounds = np.array(self.bounds, float).reshape(-1, 2)
+        return bounds, own, np.array(weights, float), float(constant)
 
 
-def _one(v: float, lower: float, upper: float) -> tuple[float, ...]:
-    if lower == -math.inf:
-        return v, 1.0, v, 1.0, 0.0, 0.0
-    if abs(v) > _FURTHEST:
-        return (math.nan,) * 6
-    if upper == math.inf:
-        return v, 1.0, lower + math.exp(v), math.exp(v), 0.0, 0.0
-    below, above = math.erfc(-v / math.sqrt(2)) / 2, math.erfc(v / math.sqrt(2)) / 2
-    height, width = math.exp(-v * v / 2) / math.sqrt(2 * math.pi), upper - lower
-    slope = height / (below * above)
-    jacobian = math.log(slope), height / above - height / below - v
-    return math.log(below / above), slope, lower + width * below, width * height, *jacobian
+@kernel
+def _scales(
+    free: Floats, bounds: Floats, own: int, weights: Floats, constant: float
+) -> tuple[Floats, Floats, Floats, Floats, float, Floats]:
+    size, log_jacobian = len(free), 0.0
+    model, model_slope, natural = np.empty(size), np.empty(size), np.empty(size)
+    slopes, log_jacobian_slope = np.zeros((size, size)), np.zeros(size)
+    for i in range(size):
+        v, lower, upper = free[i], bounds[i, 0], bounds[i, 1]
+        model[i], model_slope[i], natural[i], slopes[i, i] = v, 1.0, v, 1.0
+        if lower == -math.inf:
+            continue
+        if abs(v) > _FURTHEST:
+            log_jacobian = math.nan
+        elif upper == math.inf:
+            natural[i], slopes[i, i] = lower + math.exp(v), math.exp(v)
+        else:
+            below, above = math.erfc(-v / math.sqrt(2)) / 2, math.erfc(v / math.sqrt(2)) / 2
+            height = math.exp(-v * v / 2) / math.sqrt(2 * math.pi)
+            model[i], model_slope[i] = math.log(below / above), height / (below * above)
+            natural[i], slopes[i, i] = lower + (upper - lower) * below, (upper - lower) * height
+            log_jacobian += math.log(model_slope[i])
+            log_jacobian_slope[i] = height / above - height / below - v
+    if own >= 0:
+        whole = constant
+        for i in range(size):
+            whole += weights[i] * natural[i]
+            if i != own:
+                slopes[own, i] = natural[own] * weights[i] * slopes[i, i]
+        slopes[own, own] *= whole
+        natural[own] *= whole
+    return model, model_slope, natural, slopes, log_jacobian, log_jacobian_slope

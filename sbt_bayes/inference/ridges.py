@@ -12,6 +12,7 @@ from scipy import linalg
 
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.inference.mode import damped_root
+from sbt_bayes.inference.whitening_kernels import bends
 
 # A ridge is straightened if its bend moves the other parameters by this many SDs, up to a limit.
 _LEAST_BEND, _MOST_RIDGES = 0.3, 8
@@ -42,20 +43,16 @@ class Ridges:
     """How all the parameters move as a sum's logarithm rises by 1."""
 
     def bend(self, x: Floats) -> tuple[Floats, Floats]:
-        """Each ridge's bend, and its gradient, at vectors that lie along the last axis."""
-        change = x[..., self.places] - self.centre
-        terms = self.share * np.exp(change)
-        total = terms.sum(axis=-1)
-        straight = self.level + (self.slope * change).sum(axis=-1)
-        return np.log(total) - straight, terms / total[..., None] - self.slope
+        """Each ridge's bend, and its gradient."""
+        return bends(x, self.places, self.centre, self.share, self.slope, self.level)
 
 
 def fit_ridges(sums: Sums, draws: Floats, curvature: Floats, rest: Ints) -> Ridges:
     """The ridges that bend most. Only the parameters in ``rest`` may respond."""
-    (places, share, pull), centre = sums, draws.mean(axis=0)
+    (places, share, pull), centre = map(np.ascontiguousarray, sums), draws.mean(axis=0)
     ridges = Ridges(places, centre[places], share, 0 * share, np.zeros(len(places)), np.empty(0))
-    ridges = replace(ridges, slope=ridges.bend(draws)[1].mean(axis=0))
-    bends = ridges.bend(draws)[0]
+    ridges = replace(ridges, slope=np.mean([ridges.bend(x)[1] for x in draws], axis=0))
+    bent = np.array([ridges.bend(x)[0] for x in draws])
 
     def response(free: Ints, rows: Ints) -> Floats:
         moved = np.zeros((len(rows), len(centre)))
@@ -63,13 +60,13 @@ def fit_ridges(sums: Sums, draws: Floats, curvature: Floats, rest: Ints) -> Ridg
         moved[:, free] = linalg.cho_solve((root, False), pull[rows][:, free].T).T
         return moved
 
-    size = np.sqrt((response(rest, np.arange(len(places))) * pull).sum(axis=1)) * bends.std(axis=0)
+    size = np.sqrt((response(rest, np.arange(len(places))) * pull).sum(axis=1)) * bent.std(axis=0)
     kept = np.argsort(-size)[: min(np.sum(size > _LEAST_BEND), _MOST_RIDGES)]
     return Ridges(
         places[kept],
         ridges.centre[kept],
         share[kept],
         ridges.slope[kept],
-        bends.mean(axis=0)[kept],
+        bent.mean(axis=0)[kept],
         response(np.setdiff1d(rest, places[kept]), kept).astype(np.float32),
     )

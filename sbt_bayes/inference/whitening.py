@@ -16,13 +16,14 @@ posterior itself is unchanged.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg.blas import dtbsv
 from scipy.linalg.lapack import dtbtrs
 
 from sbt_bayes.core.arrays import Floats
+from sbt_bayes.inference import whitening_kernels as kernels
 from sbt_bayes.inference.compiled import Density
 from sbt_bayes.inference.hyperparameters import Hyperparameters, Scales
 from sbt_bayes.inference.layout import Layout
@@ -31,6 +32,8 @@ from sbt_bayes.inference.ridges import Ridges, Sums, fit_ridges
 
 # Directions whose variance the band misses by more than this factor are corrected, up to a limit.
 _MISSED, _MOST_CORRECTED = 1.4, 24
+# Single precision cannot tell a smaller eigenvalue from 0.
+_LEAST_PRECISION = 1e-4
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,24 @@ class Geometry:
         return cls(Hyperparameters(places, [(v.lower, v.upper) for v in chosen]))
 
 
+class Band(NamedTuple):
+    """The banded group's Cholesky factor, and the directions in which a band misses it."""
+
+    beyond_diagonal: Floats
+    """By row, over the diagonal."""
+    inverse_diagonal: Floats
+    directions: Floats
+    stretch: Floats
+
+    def corrected(self, z: Floats) -> Floats:
+        """z, stretched along those directions."""
+        z = z.copy()
+        kernels.add_rows(
+            self.stretch * kernels.row_products(self.directions, z), self.directions, z
+        )
+        return z
+
+
 @dataclass(frozen=True)
 class Whitening:
     """The map from standard normal z to the parameter vector."""
@@ -63,48 +84,44 @@ class Whitening:
     hyper_root: Floats
     columns: Floats
     """The effect on every parameter of the natural hyperparameters and the dense group's z."""
-    band: Floats
-    directions: Floats
-    stretch: Floats
+    band: Band
     ridges: Ridges | None = None
 
     def place(self, z: Floats) -> tuple[Floats, Scales, Floats]:
         """The parameters at z, the hyperparameters there, and the gradient of the ridges' bends."""
         hyper, dense = len(self.hyper_root), len(self.columns)
         scales = self.hyperparameters.scales(self.free_centre + self.hyper_root @ z[:hyper])
-        given = z[:dense].astype(np.float32)
+        given, x = z[:dense].copy(), self.centre.copy()
         given[:hyper] = scales.natural - self.natural_centre
-        x = self.centre + given @ self.columns
+        kernels.add_rows(given, self.columns, x)
         x[self.hyperparameters.places] = scales.model
-        if dense < len(z):
-            x[dense:] += dtbsv(len(self.band) - 1, self.band, self._corrected(z[dense:]))
+        kernels.add_band_solve(*self.band[:2], self.band.corrected(z[dense:]), x[dense:])
         if not self.ridges:
             return x, scales, np.empty(0)
         bend, slope = self.ridges.bend(x)
-        return x + bend.astype(np.float32) @ self.ridges.response, scales, slope
+        kernels.add_rows(bend, self.ridges.response, x)
+        return x, scales, slope
 
     def whitened(self, density: Density) -> Density:
         """The log density and its gradient, as functions of z."""
         hyper, dense = len(self.hyper_root), len(self.columns)
-        places = self.hyperparameters.places
+        places = np.array(self.hyperparameters.places, int)
 
-        @np.errstate(all="ignore")
         def of_z(z: Floats) -> tuple[float, Floats]:
             x, scales, slope = self.place(z)
             value, gradient = density(x)
+            if not math.isfinite(value := value + scales.log_jacobian):
+                return -math.inf, np.zeros(len(z))
             if self.ridges:
-                push = self.ridges.response @ gradient.astype(np.float32)
-                gradient += np.bincount(
-                    self.ridges.places.ravel(), (push[:, None] * slope).ravel(), len(x)
-                )
+                push = kernels.row_products(self.ridges.response, gradient)
+                kernels.add_through_bends(push, self.ridges.places, slope, gradient)
             result = np.empty(len(z))
-            result[:dense] = self.columns @ gradient.astype(np.float32)
+            result[:dense] = kernels.row_products(self.columns, gradient)
             own = gradient[places] * scales.model_slope + scales.log_jacobian_slope
             result[:hyper] = (own + result[:hyper] @ scales.natural_slope) @ self.hyper_root
-            if dense < len(z):
-                solved = dtbsv(len(self.band) - 1, self.band, gradient[dense:], trans=1)
-                result[dense:] = self._corrected(solved)
-            return value + scales.log_jacobian, result
+            solved = kernels.band_solve_transposed(*self.band[:2], gradient[dense:])
+            result[dense:] = self.band.corrected(solved)
+            return value, result
 
         return of_z
 
@@ -124,9 +141,6 @@ class Whitening:
             natural_centre=self.natural_centre + natural,
             ridges=ridges,
         )
-
-    def _corrected(self, z: Floats) -> Floats:
-        return z + (self.stretch * (self.directions @ z.astype(np.float32))) @ self.directions
 
 
 def to_natural(hyper: Hyperparameters, curvature: Floats, x: Floats) -> Floats:
@@ -172,7 +186,6 @@ def _whitening(
     pull = linalg.cho_solve((root, False), -curvature[rest][:, hyper.places])
     own = linalg.solve_triangular(root, np.eye(len(rest), len(middle), -banded))
     columns[:, rest] = np.hstack([pull, own]).T
-    band, directions, stretch = _banded(root[:banded, :banded], geometry.bandwidth)
     free = hyper.free(draws)
     return Whitening(
         hyper,
@@ -181,22 +194,27 @@ def _whitening(
         np.mean([hyper.scales(point).natural for point in free], axis=0),
         np.linalg.cholesky(covariance),
         columns,
-        band,
-        directions.astype(np.float32),
-        stretch.astype(np.float32),
+        _banded(root[:banded, :banded], geometry.bandwidth),
     )
 
 
-def _banded(root: Floats, width: int) -> tuple[Floats, Floats, Floats]:
-    """The band of a Cholesky factor, and what corrects it."""
+def _banded(root: Floats, width: int) -> Band:
     if not len(root):
-        return np.empty((1, 0)), np.empty((0, 0)), np.empty(0)
-    width = min(width, len(root) - 1)
-    band = np.zeros((width + 1, len(root)), order="F")
-    for offset in range(width + 1):
-        band[width - offset, offset:] = np.diagonal(root, offset)
-    left = dtbtrs(band, root.T, trans="T")[0]
+        return Band(*[np.empty((0, 0), np.float32), np.empty(0)] * 2)
+    padded = -(-width // kernels.BAND_MULTIPLE) * kernels.BAND_MULTIPLE
+    width, inverse = min(padded, len(root) - 1), 1 / np.diagonal(root)
+    band, rows = np.zeros((width + 1, len(root)), order="F"), np.zeros((len(root), padded))
+    band[width] = np.diagonal(root)
+    for offset in range(1, width + 1):
+        band[width - offset, offset:] = rows[:-offset, offset - 1] = np.diagonal(root, offset)
+    left = dtbtrs(band, root.T, trans="T")[0].astype(np.float32)
     precision, directions = linalg.eigh(left @ left.T, driver="evd")
+    precision = np.maximum(precision.astype(float), _LEAST_PRECISION)
     missed = np.abs(np.log(precision))
     worst = np.argsort(-missed)[: min(np.sum(missed > np.log(_MISSED)), _MOST_CORRECTED)]
-    return band, np.ascontiguousarray(directions[:, worst].T), precision[worst] ** -0.5 - 1
+    return Band(
+        (rows * inverse[:, None]).astype(np.float32),
+        inverse,
+        np.ascontiguousarray(directions[:, worst].T),
+        precision[worst] ** -0.5 - 1,
+    )

@@ -14,10 +14,11 @@ from sbt_bayes.conditioning.results.stored import (
     record_of,
     settings_of,
 )
+from sbt_bayes.inference.mixing import LARGEST_RHAT, LEAST_ESS
 from sbt_bayes.inference.mode import LARGEST_GRADIENT
 from sbt_bayes.stock.dynamics import EXACT_HARVEST
 
-LARGEST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
+MOST_DIVERGENT = 0.005
 _MORE_DRAWS = "Raise draws and pilot under [condition.sampler], and run again."
 _FIX_SOME = "Check the data and the priors, or fix a parameter that the data cannot settle."
 # A parameter is against a bound when half of its draws are this near, as a share of its range.

@@ -32,6 +32,14 @@ _CCSBT_2026: dict[str, Any] = {
     "warn_of_missing_data": True,
     "msy": "yearly",
     "status_year": "next",
+    # Small steps do not diverge where the surface fishery nearly took whole cohorts.
+    "sampler": {
+        "target_accept": 0.9,
+        "max_depth": 4,
+        "tune": 100,
+        "pilot": 100,
+        "continuations": 4,
+    },
 }
 PRESETS = {"2002": _ANNEX_D, "2026": _CCSBT_2026}
 

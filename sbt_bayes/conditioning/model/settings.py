@@ -167,6 +167,8 @@ class ModelSettings(Settings):
         if not isinstance(given, Mapping):
             return given
         if (preset := str(given.get("model"))) in PRESETS:
+            if isinstance(own := given.get("sampler"), Mapping) and "draws" in own:
+                given = overlaid({"sampler": {"continuations": 0}}, given)
             given = overlaid(PRESETS[preset], {**given, "model": preset})
         defaults = SELECTIVITY.get(str(given.get("selectivity_prior")), SELECTIVITY["ar1"])
         fleets = given.get("selectivity", {})
