@@ -77,7 +77,7 @@ class _Cache(FunctionCache):
         try:
             return super().load_overload(signature, context)
         except Exception:
-            # A missing, emptied or cut file fails in many ways, and all are mended by compiling again.
+            # A missing, emptied or cut file fails in many ways. Compiling again mends them all.
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

@@ -113,7 +113,7 @@ def sample(
 
 
 def sample_each(posteriors: Sequence[Chain], executor: Executor, label: str) -> list[Draws]:
-    """Several chains like each of these, which share their settings, all run as one set of tasks."""
+    """Several chains like each of these, which share their settings, as one set of tasks."""
     settings, found = posteriors[0].settings, {}
     tasks = {
         number: [replace(own, seed=(*own.seed, n)) for n in range(settings.chains)]
