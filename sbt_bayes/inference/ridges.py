@@ -49,7 +49,8 @@ class Ridges:
 
 def fit_ridges(sums: Sums, draws: Floats, curvature: Floats, rest: Ints) -> Ridges:
     """The ridges that bend most. Only the parameters in ``rest`` may respond."""
-    (places, share, pull), centre = map(np.ascontiguousarray, sums), draws.mean(axis=0)
+    places, share = np.ascontiguousarray(sums.places), np.ascontiguousarray(sums.share)
+    pull, centre = sums.pull, draws.mean(axis=0)
     ridges = Ridges(places, centre[places], share, 0 * share, np.zeros(len(places)), np.empty(0))
     ridges = replace(ridges, slope=np.mean([ridges.bend(x)[1] for x in draws], axis=0))
     bent = np.array([ridges.bend(x)[0] for x in draws])

@@ -114,7 +114,8 @@ def sample(
 
 def sample_each(posteriors: Sequence[Chain], executor: Executor, label: str) -> list[Draws]:
     """Several chains like each of these, which share their settings, as one set of tasks."""
-    settings, found = posteriors[0].settings, {}
+    settings = posteriors[0].settings
+    found: dict[int, Draws] = {}
     tasks = {
         number: [replace(own, seed=(*own.seed, n)) for n in range(settings.chains)]
         for number, own in enumerate(posteriors)

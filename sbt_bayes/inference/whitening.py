@@ -200,7 +200,8 @@ def _whitening(
 
 def _banded(root: Floats, width: int) -> Band:
     if not len(root):
-        return Band(*[np.empty((0, 0), np.float32), np.empty(0)] * 2)
+        none = np.empty((0, 0), np.float32)
+        return Band(none, np.empty(0), none, np.empty(0))
     padded = -(-width // kernels.BAND_MULTIPLE) * kernels.BAND_MULTIPLE
     width, inverse = min(padded, len(root) - 1), 1 / np.diagonal(root)
     band, rows = np.zeros((width + 1, len(root)), order="F"), np.zeros((len(root), padded))

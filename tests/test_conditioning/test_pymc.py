@@ -85,6 +85,18 @@ def test_posterior_predictive_follows_the_fit(model, example_fit):
     assert pairs == pytest.approx(fit["observed_data/half_siblings"].values.sum(), rel=0.3)
 
 
+def test_an_intervention_and_the_graph(model):
+    import pymc as pm
+
+    held = pm.do(model, {"steepness": 0.6, "psi": 1.5})
+    assert {rv.name for rv in model.free_RVs} - {rv.name for rv in held.free_RVs} == {
+        "steepness",
+        "psi",
+    }
+    assert np.isfinite(held.compile_logp(**QUICK)(held.initial_point()))
+    assert "steepness -> log_recruitment" in pm.model_to_graphviz(model).source
+
+
 def test_ops_run_on_the_numba_back_end():
     import pytensor
     import pytensor.tensor as pt

@@ -92,6 +92,17 @@ def test_arviz_reads_the_stored_fit(sampled):
     assert float(arviz.rhat(opened, var_names=["B0"])["B0"]) < 1.2
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_arvizs_own_tools(sampled, example_fit):
+    from sbt_bayes.inference.compat import arviz
+
+    fit, B0 = sbt_bayes.to_arviz(sampled, "cpue"), sbt_bayes.load_fit(sampled)["posterior/B0"]
+    summary = arviz.summary(fit, var_names=["B0"], round_to="none")
+    assert summary["mean"].item() == pytest.approx(float(B0.mean()))
+    assert arviz.loo(fit, pointwise=True).pareto_k.shape == (57,)
+    assert len(arviz.compare({"NUTS": fit, "mode": sbt_bayes.to_arviz(example_fit, "cpue")})) == 2
+
+
 def test_workers_do_not_change_the_draws(sampled, example_data, short_run):
     again = sbt_bayes.condition(example_data, config=short_run, workers=2)
     first = sbt_bayes.load_fit(sampled)

@@ -1,11 +1,16 @@
 """The linker, the mode and the sampler, on PyMC models that have no fish in them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy import stats
+import xarray as xr
+from scipy import signal, stats
 
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.inference import graph, runtime
+from sbt_bayes.inference.compat import arviz
+from sbt_bayes.inference.mixing import mixing
 from sbt_bayes.inference.mode import find_mode, hessian
 from sbt_bayes.inference.sampler import Sampler, pilot_whitening, sample
 from sbt_bayes.inference.whitening import Geometry
@@ -83,11 +88,31 @@ def test_a_posterior_that_is_known_exactly():
     with pm.Model() as model:
         pm.Binomial("heads", 20, pm.Beta("p", 2, 3), observed=14)
         pm.Poisson("calls", pm.Gamma("rate", 3, 1), observed=[4, 6])
-    compiled, executor = graph.compile_model(model), Executor(1)
-    density, settings = compiled.density(), Sampler(chains=2, draws=1500)
+    compiled, executor = replace(graph.compile_model(model), in_machine_code=False), Executor(1)
+    density, settings = compiled.density(), Sampler(chains=2, draws=1500, continuations=2)
     mode = find_mode(density, graph.initial_vector(model)).x
     shape = Geometry.of(compiled.layout), mode, hessian(density, mode)
     whitening = pilot_whitening(compiled, *shape, settings, 1, executor)
     drawn = compiled.values(sample(compiled, whitening, settings, 1, executor).x)
     for name, exact in ("p", stats.beta(16, 9)), ("rate", stats.gamma(13, scale=1 / 3)):
         assert stats.kstest(drawn[name].ravel(), exact.cdf).statistic < 0.04
+    assert drawn["p"].shape == (2, 1500)
+
+    # So few draws cannot be worth 400, so these chains go on as often as they may.
+    short = Sampler(chains=2, draws=40, tune=40)
+    first = sample(compiled, whitening, short, 1, executor)
+    longer = sample(compiled, whitening, short.model_copy(update={"continuations": 2}), 1, executor)
+    assert longer.x.shape[:2] == longer.statistics["diverging"].shape == (2, 60)
+    assert (longer.x[:, :40] == first.x).all() and not longer.mixing.is_enough
+    np.testing.assert_array_equal(longer.mixing, mixing(longer.x))
+
+
+@pytest.mark.parametrize("length", [10, 101, 600])
+def test_rhat_and_ess_are_arvizs(length):
+    noise = np.random.default_rng(length).normal(size=(4, length, 12))
+    slow = [signal.lfilter([1], [1, -rho], noise[..., 0]) for rho in (-0.6, 0.5, 0.95, 1)]
+    repeated = np.repeat(noise[:, ::2, 1], 2, axis=1)[:, :length]
+    x = np.dstack([noise, *slow, repeated, noise[..., 2] * [[1], [1], [1], [3]]])
+    data = xr.Dataset({"x": (("chain", "draw", "parameter"), x)})
+    theirs = arviz.rhat(data), arviz.ess(data), arviz.ess(data, method="tail", prob=(0.05, 0.95))
+    np.testing.assert_allclose(mixing(x), [found["x"] for found in theirs], rtol=1e-9)

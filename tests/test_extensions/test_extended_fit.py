@@ -16,6 +16,7 @@ from sbt_bayes.conditioning.model.density import log_density
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.results.stored import flattened
 from sbt_bayes.report import page
+from sbt_bayes.report.parts import Section
 
 Q, SURVEY = 0.001, "曳縄調査"
 CODE = f"""
@@ -99,10 +100,11 @@ def test_it_opens_projects_and_reports_with_none_of_its_code(fitted, study, tmp_
     assert record["names"] == ["own:changes"] and len(record["code_hashes"][0]) == 64
     future = sbt_bayes.project(fitted, procedure="zero", replicates=20, workers=1)
     assert (future["trajectories/depletion"].diff("year").median() > 0).all()
-    tables = sbt_bayes.diagnose(fitted, workers=1)
+    monkeypatch.setattr(Section, "save_figures", lambda *_: None)
+    tables = sbt_bayes.diagnose(fitted, workers=1, out=tmp_path / "checks")
     assert {SURVEY, "cpue"} <= set(tables["fits"].kind)
     assert "need the fit's extensions, own:changes" in " ".join(tables["verdicts"].finding)
-    sbt_bayes.write_report([fitted], out=tmp_path)
+    sbt_bayes.write_report([fitted, tmp_path / "checks"], out=tmp_path)
     assert SURVEY in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert not ran.exists()
 
