@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from pydantic import JsonValue
 
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.api.fits import load_fit
@@ -44,7 +45,7 @@ class Setup:
     catalogue: Catalogue
     folders: list[Path]
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, JsonValue]:
         """The settings, as a result's record keeps them."""
         return {
             "project": self.settings.model_dump(mode="json"),
@@ -58,7 +59,7 @@ class Setup:
 
 
 def project_settings(
-    config: Config, procedure: Rules, **arguments: Any
+    config: Config, procedure: Rules, **arguments: object
 ) -> tuple[ProjectSettings, dict[str, Callable[..., Any]]]:
     """The ``[project]`` settings with their procedures named, and those given as functions."""
     names, functions = _named(procedure)
@@ -124,7 +125,7 @@ def checkpointed(
     setup: Setup,
     design: Design,
     procedures: Sequence[Procedure],
-    *identity: Any,
+    *identity: object,
 ) -> AbstractContextManager[Executor]:
     """:func:`resumable`, for as long as the fits, the settings and the procedures stay the same.
 

@@ -1,20 +1,27 @@
 """The yearly review for exceptional circumstances."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
+from sbt_bayes.api.experiments import project_settings, set_up
 from sbt_bayes.api.fits import load_fit
 from sbt_bayes.api.project import load_projection
 from sbt_bayes.api.tac import read_monitoring
-from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
+from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings, has_converged
 from sbt_bayes.conditioning.prepare import account_of
 from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.errors import InputError
+from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
-from sbt_bayes.evaluation.advice.metarule import review
+from sbt_bayes.evaluation.advice.metarule import Review, review
+from sbt_bayes.evaluation.advice.tac_change import Sizing, size_tac_change
+from sbt_bayes.evaluation.closed_loop.design import make_design
+from sbt_bayes.evaluation.performance.tuning import until_the_goal
 from sbt_bayes.evaluation.settings import MetaruleSettings
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
 from sbt_bayes.io.results import open_result, write_result
@@ -33,24 +40,42 @@ def metarule(
     year: int | None = None,
     cpue: PathLike | None = None,
     assessment: PathLike | None = None,
+    size_change: bool | None = None,
 ) -> pd.DataFrame:
     """Compare new data with the range that a procedure was tested for. It decides nothing.
 
     ``projection`` is what ``project`` returned, or its folder; ``data`` is today's data folder;
     ``assessment`` is the folder of a new fit. Returns the rows of ``metarule.csv``, with the
     contents of ``metarule.json`` in ``attrs``.
+
+    With ``size_change``, the new fit is projected under the ``[project]`` settings, to find the
+    change of TAC that meets their goal. That is ``attrs["tac_change"]``.
     """
-    flags = {"procedure": procedure, "scenario": scenario, "year": year}
+    flags = {"procedure": procedure, "scenario": scenario, "year": year, "size_change": size_change}
     s = load_settings(config, "metarule", MetaruleSettings, **flags)
     if assessment is None and s.assessment:
         assessment = config_path(config, s.assessment)
+    if s.size_change and assessment is None:
+        raise InputError("A change of TAC is sized from a new fit. Give it with --assessment.")
     tested = projection if isinstance(projection, xr.DataTree) else load_projection(projection)
-    inputs, files = read_monitoring(data, cpue, config)
-    depletion, doubts = (None, []) if assessment is None else _assessed(Path(assessment))
+    inputs, files = read_monitoring(data, cpue, config, unaccounted=True)
+    fit = None if assessment is None else load_fit(assessment)
+    depletion = None if assessment is None else _assessed_depletion(Path(assessment))
     evidence, found = review(tested, inputs, s, depletion)
     account = account_of(inputs)
-    warnings = list(dict.fromkeys([*account.warnings, *found.warnings, *doubts]))
-    summary = asdict(replace(found, warnings=warnings, notes=found.notes + account.notices()))
+    warnings, notes = [*account.warnings, *found.warnings], found.notes + account.notices()
+    sizing = None
+    if fit is not None:
+        warnings += [f"The new assessment: {text}" for text in fit_warnings(fit)]
+        if not has_converged(fit):
+            found = found.model_copy(update={"converged": False})
+        if s.size_change:
+            sizing = _sizing(fit, config, found, s)
+            warnings += [f"The new assessment: {text}" for text in sizing.warnings]
+            notes += [f"In sizing the change: {text}" for text in sizing.notes]
+    said = {"warnings": list(dict.fromkeys(warnings)), "notes": notes}
+    found = found.model_copy(update={**said, "tac_change": sizing and sizing.change})
+    summary = found.model_dump()
     if out is not None:
         if not isinstance(projection, xr.DataTree):
             files.append(Path(projection) / "projection.nc")
@@ -61,7 +86,12 @@ def metarule(
         ) as folder:
             write_csv(evidence, folder / "metarule.csv")
             write_json(summary, folder / "metarule.json")
-            metarule_section(evidence, summary).save_figures(folder)
+            if sizing:
+                tried = pd.DataFrame(map(asdict, sizing.attempts)).rename(
+                    columns={"value": "change"}
+                )
+                write_csv(tried.sort_values("change"), folder / "tac_change.csv")
+            metarule_section(evidence, found).save_figures(folder)
     for warning in summary["warnings"]:
         notice(f"Warning: {warning}")
     evidence.attrs = summary
@@ -71,11 +101,21 @@ def metarule(
 def stored_section(folder: Path) -> Section:
     """A stored review's part of the report."""
     open_result(folder, "metarule")
-    return metarule_section(read_csv(folder / "metarule.csv"), read_json(folder / "metarule.json"))
+    found = Review.model_validate(read_json(folder / "metarule.json"))
+    return metarule_section(read_csv(folder / "metarule.csv"), found)
 
 
-def _assessed(folder: Path) -> tuple[Floats, list[str]]:
-    """Rows of year and median depletion, and the fit's warnings."""
-    warnings = [f"The new assessment: {text}" for text in fit_warnings(load_fit(folder))]
+def _assessed_depletion(folder: Path) -> Floats:
+    """Rows of year and median depletion."""
     status = read_csv(folder / "status.csv")
-    return status.loc[status.quantity == "depletion", ["year", "median"]].to_numpy(float), warnings
+    return np.asarray(status.loc[status.quantity == "depletion", ["year", "median"]], float)
+
+
+def _sizing(fit: xr.DataTree, config: Config, found: Review, s: MetaruleSettings) -> Sizing:
+    """The procedure is the one that today's settings name. Nothing in a stored result is run."""
+    settings, functions = project_settings(config, found.procedure, scenario="base")
+    setup = set_up(fit, config, settings, functions)
+    procedure = setup.catalogue.make(found.procedure)
+    until = until_the_goal(setup.settings, setup.models["base"].first_year)
+    design = make_design(until, setup.models, [procedure])
+    return size_tac_change(design, procedure, found.year + 1, s.probability, Executor())

@@ -153,13 +153,14 @@ def _procedures(study: Study, only: str | None = None) -> list[Path]:
 
 def _tuning(study: Study) -> list[Path]:
     from sbt_bayes.api.experiments import project_settings
-    from sbt_bayes.evaluation.performance.tuning import search_range
+    from sbt_bayes.evaluation.performance.candidates import candidates
 
-    name, *others = project_settings(study.config, study.settings.tune_procedure)[0].procedure
-    if others:
+    wanted, chosen = study.table("tune"), study.settings.tune_procedure
+    names = project_settings(study.config, chosen or list(wanted.procedures))[0].procedure
+    if len(names) > 1 and not wanted.procedures:
         raise InputError("[project] names several procedures. Set study.tune_procedure to one.")
-    search_range(name, _catalogue(study).settings_of(name).rule, study.table("tune"))
-    return _procedures(study, name)
+    candidates(_catalogue(study), names, wanted)
+    return [path for name in names for path in _procedures(study, name)]
 
 
 def _monitoring(study: Study) -> list[Path]:

@@ -13,7 +13,7 @@ from sbt_bayes.conditioning.prepare import account_of
 from sbt_bayes.conditioning.settings import ConditionSettings
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice
-from sbt_bayes.evaluation.advice.tac import cape_town_advice
+from sbt_bayes.evaluation.advice.tac import TacAdvice, cape_town_advice
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.results import open_result, write_result
@@ -70,19 +70,29 @@ def tac(
             write_json(terms.to_dict(), folder / "tac.json")
             for name in _TABLES:
                 write_csv(tables[name], folder / f"tac_{name}.csv")
-            tac_section(terms.to_dict(), tables).save_figures(folder)
+            tac_section(advice).save_figures(folder)
     for warning in terms["warnings"]:
         notice(f"Warning: {warning}")
     return terms
 
 
 def read_monitoring(
-    data: PathLike, cpue: PathLike | None, config: Config
+    data: PathLike, cpue: PathLike | None, config: Config, unaccounted: bool = False
 ) -> tuple[xr.DataTree, list[Path]]:
-    """A data folder's catch, growth, CPUE and genetic data, and the paths that were read."""
+    """A data folder's catch, growth, CPUE and genetic data, and the paths that were read.
+
+    The close kin are those that ``[condition]`` would fit, so that a decision reads what the
+    procedure was tested with.
+    """
     options = load_settings(config, "read", ReadOptions)
     index = None if cpue is None else Path(cpue)
-    inputs = read_folder(Path(data), ConditionSettings(), options, index, skip=_UNUSED)
+    kin = {"parent_offspring_file", "plus_group"}
+    given = load_settings(config, "condition", ConditionSettings).model_dump(include=kin)
+    skip = set(_UNUSED) - ({"unaccounted"} if unaccounted else set())
+    if given["parent_offspring_file"] == "POPs":
+        # Indonesia's ages give those of the adults that were only measured.
+        skip.remove("age_compositions")
+    inputs = read_folder(Path(data), ConditionSettings(**given), options, index, skip=skip)
     return inputs, [Path(data), *([index] if index else [])]
 
 
@@ -90,5 +100,4 @@ def stored_section(folder: Path) -> Section:
     """A stored TAC's part of the report."""
     open_result(folder, "tac")
     tables = {name: read_csv(folder / f"tac_{name}.csv") for name in _TABLES}
-    stored = read_json(folder / "tac.json")
-    return tac_section({key: math.nan if x is None else x for key, x in stored.items()}, tables)
+    return tac_section(TacAdvice.from_flat(read_json(folder / "tac.json"), tables))

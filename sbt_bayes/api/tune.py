@@ -1,27 +1,32 @@
-"""Tuning a procedure to a rebuilding goal."""
+"""Tuning procedures to a rebuilding goal."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
-from sbt_bayes.api.experiments import Fit, Rule, checkpointed, project_settings, set_up
+from sbt_bayes.api.experiments import Fit, Rules, Setup, checkpointed, project_settings, set_up
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
-from sbt_bayes.core.settings import validate
-from sbt_bayes.evaluation.closed_loop.design import chosen_scenarios, make_design
-from sbt_bayes.evaluation.performance import tuning
-from sbt_bayes.evaluation.performance.warnings import design_warnings
+from sbt_bayes.evaluation.closed_loop.design import Design, chosen_scenarios, make_design
+from sbt_bayes.evaluation.performance import tables
+from sbt_bayes.evaluation.performance.calendar import calendar_rows, calendar_table
+from sbt_bayes.evaluation.performance.candidates import candidates
+from sbt_bayes.evaluation.performance.summary import evaluate
+from sbt_bayes.evaluation.performance.tuned import Tuned, tune_candidate
+from sbt_bayes.evaluation.performance.tuning import until_the_goal
 from sbt_bayes.evaluation.settings import ProjectSettings, TuneSettings
-from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
+from sbt_bayes.io.formats import read_csv, read_json, read_tree, write_csv, write_json, write_tree
 from sbt_bayes.io.results import check_writable, open_result, write_result
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.report.parts import Section
-from sbt_bayes.report.projection_tuning import tuning_section
+from sbt_bayes.report.projection_table import performance_text
+from sbt_bayes.report.projection_tuning import tuning_findings, tuning_section, tuning_warnings
 
 
 def tune(
@@ -30,7 +35,7 @@ def tune(
     out: PathLike | None = None,
     config: Config = None,
     seed: int | None = None,
-    procedure: Rule | None = None,
+    procedure: Rules = None,
     scenario: str | None = None,
     parameter: str | None = None,
     lower: float | None = None,
@@ -45,19 +50,23 @@ def tune(
     scheduler: str | None = None,
     conventions: str | None = None,
     sensitivities: PathLike | None = None,
-) -> pd.Series:
-    """Solve one parameter of a procedure for a chance of being at the target in a year.
+) -> pd.Series | pd.DataFrame:
+    """Solve one parameter of a procedure for a probability of being at the target in a year.
 
     The default goal is a 50% chance of 30% of unfished spawning output in 2035. Returns the
     contents of ``tune.json``. If the goal is out of reach, ``reached`` is false and ``value`` is
-    NaN; ``nearest_value`` and its ``probability`` say how near the search came.
+    NaN; ``nearest_value`` and its ``probability`` say how near the search came, ``binds`` why, and
+    ``setting_with_reach`` what to tune instead.
+
+    Several procedures, given here or under ``[tune.procedures]``, are each tuned to the one goal.
+    The result then has a row for each, and with ``out`` they are compared on the same futures.
     """
     executor = Executor(workers, scheduler)
     flags = {"parameter": parameter, "lower": lower, "upper": upper, "probability": probability}
     wanted = load_settings(config, "tune", TuneSettings, **flags)
     s, functions = project_settings(
         config,
-        procedure,
+        list(wanted.procedures) if procedure is None else procedure,
         scenario=scenario,
         seed=seed,
         tier=tier,
@@ -67,77 +76,94 @@ def tune(
         sensitivities=None if sensitivities is None else str(Path(sensitivities).absolute()),
         goals={"target": target, "year": year},
     )
+    if len(s.procedure) > 1 and procedure is None and not wanted.procedures:
+        raise InputError(
+            f"The settings name several procedures ({', '.join(s.procedure)}). Give each one to "
+            "tune with --procedure."
+        )
     if out is not None:
         check_writable(Path(out))
     setup = set_up(fit, config, _one_trial(s), functions)
-    name, model = s.procedure[0], next(iter(setup.models.values()))
-    s = _until_the_goal(setup.settings, model.first_year)
-    key, lower, upper = tuning.search_range(name, setup.catalogue.settings_of(name).rule, wanted)
-
-    def at(value: float) -> Procedure:
-        changes: Any = value
-        for part in reversed(key.split(".")):
-            changes = {part: changes}
-        return setup.catalogue.make(name, changes)
-
-    ends = [at(lower), at(upper)]
+    s = until_the_goal(setup.settings, next(iter(setup.models.values())).first_year)
+    chosen = candidates(setup.catalogue, s.procedure, wanted)
+    ends = [each.at(value) for each in chosen for value in (each.lower, each.upper)]
     design = make_design(s, setup.models, ends)
     if len(design.trials) > 1:
         raise InputError("Tuning needs one history or the posterior. Give one of project.cases.")
-    # A chance moves in steps of one replicate.
-    tolerance = max(wanted.tolerance, 0.5 / s.total_replicates)
-    with checkpointed(executor, out, setup, design, ends, "tune", key) as executor:
 
-        def run(value: float) -> tuning.Attempt:
-            tried = tuning.attempt(design, at(value), value, executor)
-            notice(f"{key} = {value:.6g} gives a chance of {tried.probability:.1%}.")
-            return tried
+    @cache
+    def new_seed() -> Design:
+        return make_design(s.model_copy(update={"seed": s.seed + 1}), setup.models, ends)
 
-        best, attempts = tuning.search(run, lower, upper, wanted.probability, tolerance)
-        reached = tuning.is_near(best, wanted.probability, tolerance)
-        missed = [] if reached else [tuning.why_missed(key, attempts, wanted.probability)]
-        result = {
-            "procedure": name,
-            "parameter": key,
-            "reached": reached,
-            "value": best.value if reached else math.nan,
-            "nearest_value": best.value,
-            **{label: x for label, x in asdict(best).items() if label != "value"},
-            "wanted_probability": wanted.probability,
-            "target": s.goals.target,
-            "year": s.goals.year,
-            "scenario": design.trials[0].name,
-            "replicates": s.total_replicates,
-            "simulated": design.simulated,
-            "warnings": missed + tuning.attempt_warnings(best) + design_warnings(design, ends[:1]),
-        }
+    keys = [each.parameter for each in chosen]
+    with checkpointed(
+        executor, out, setup, design, ends, "tune", keys, wanted.model_dump()
+    ) as executor:
+        found = [tune_candidate(design, new_seed, each, wanted, executor) for each in chosen]
+        results = [result for result, _ in found]
         if out is not None:
+            procedures = [x.at(r.nearest_value) for x, r in zip(chosen, results, strict=True)]
+            compared = _compared(setup, procedures, results, executor) if chosen[1:] else None
+            attempts = pd.DataFrame(
+                asdict(x) | {"procedure": result.procedure} for result, own in found for x in own
+            )
             record = setup.record() | {"tune": wanted.model_dump()}
-            table = pd.DataFrame(map(asdict, attempts))
             with write_result(
-                Path(out), "tune", settings=record, seed=s.seed, inputs=setup.files(ends[:1])
+                Path(out), "tune", settings=record, seed=s.seed, inputs=setup.files(procedures)
             ) as folder:
-                write_json(result, folder / "tune.json")
-                write_csv(table, folder / "attempts.csv")
-                tuning_section(result, table).save_figures(folder)
-    series = pd.Series(result, name="tune")
-    for warning in series["warnings"]:
+                stored = [result.model_dump() for result in results]
+                write_json(
+                    {"candidates": stored} if stored[1:] else stored[0], folder / "tune.json"
+                )
+                write_csv(attempts, folder / "attempts.csv")
+                write_csv(
+                    calendar_table(calendar_rows(design, procedures)), folder / "calendar.csv"
+                )
+                if compared is not None:
+                    write_tree(compared, folder / "tuned.nc")
+                    write_csv(tables.performance(compared), folder / "tuned.csv")
+                tuning_section(results, attempts, compared).save_figures(folder)
+    for warning in tuning_warnings(results):
         notice(f"Warning: {warning}")
-    return series
+    rows = [x.model_dump() | ({} if x.reached else {"value": math.nan}) for x in results]
+    return pd.DataFrame(rows, s.procedure) if rows[1:] else pd.Series(rows[0], name="tune")
 
 
 def stored_section(folder: Path) -> Section:
     """A stored tuning's part of the report."""
     open_result(folder, "tune")
-    return tuning_section(read_json(folder / "tune.json"), read_csv(folder / "attempts.csv"))
+    results, compared = _stored(folder)
+    return tuning_section(results, read_csv(folder / "attempts.csv"), compared)
+
+
+def stored_text(folder: Path) -> list[str]:
+    """What the command prints of a stored tuning."""
+    results, compared = _stored(folder)
+    lines = [line for result in results for line in (*result.notes, *tuning_findings(result))]
+    return lines if compared is None else [*lines, "", performance_text(compared), ""]
+
+
+def _stored(folder: Path) -> tuple[list[Tuned], xr.DataTree | None]:
+    stored = read_json(folder / "tune.json")
+    results = [Tuned.model_validate(each) for each in stored.get("candidates", [stored])]
+    return results, read_tree(folder / "tuned.nc") if results[1:] else None
+
+
+def _compared(
+    setup: Setup, procedures: list[Procedure], results: list[Tuned], executor: Executor
+) -> xr.DataTree:
+    """The whole projection of each candidate, at its tuned value or at the nearest."""
+    named = [
+        procedure if result.reached else replace(procedure, name=f"{procedure.name} (goal missed)")
+        for procedure, result in zip(procedures, results, strict=True)
+    ]
+    s = setup.settings
+    years = max(s.years, s.goals.year - next(iter(setup.models.values())).first_year)
+    s = s.model_copy(update={"years": years, "keep": 0})
+    return evaluate(make_design(s, setup.models, named), named, executor)
 
 
 def _one_trial(s: ProjectSettings) -> ProjectSettings:
-    if len(s.procedure) > 1:
-        raise InputError(
-            f"The settings name several procedures ({', '.join(s.procedure)}). Give the one to "
-            "tune with --procedure."
-        )
     if s.tier == 1:
         raise InputError("Tier 1 has no chance in it, so there is none to tune. Use tier 2 to 5.")
     names = list(chosen_scenarios(s))
@@ -149,14 +175,3 @@ def _one_trial(s: ProjectSettings) -> ProjectSettings:
             "under with --scenario, or mix them with --tier 5."
         )
     return s.model_copy(update={"scenario": ["base"]})
-
-
-def _until_the_goal(s: ProjectSettings, first_year: int) -> ProjectSettings:
-    """Later years cannot change the chance, so they are not projected."""
-    if s.goals.year <= first_year:
-        raise InputError(
-            f"The goal's year is {s.goals.year}, and the projection starts in {first_year}. Give "
-            "a later --year."
-        )
-    values = s.model_dump() | {"years": s.goals.year - first_year}
-    return validate(ProjectSettings, values, f"Tuning to {s.goals.year}", "project")

@@ -84,7 +84,10 @@ def project(
 
 def tune(
     fit: FitDir,
-    procedure: Annotated[str | None, typer.Option(help=f"{_RULES} Default: constant.")] = None,
+    procedure: Annotated[
+        list[str] | None,
+        typer.Option(help=f"{_RULES} Repeat it to tune several and compare. Default: constant."),
+    ] = None,
     parameter: Annotated[str | None, typer.Option(help="The parameter to solve for.")] = None,
     lower: Annotated[float | None, typer.Option(help="Its least value.")] = None,
     upper: Annotated[float | None, typer.Option(help="Its greatest value.")] = None,
@@ -103,16 +106,15 @@ def tune(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Solve one parameter of a procedure for a rebuilding goal."""
-    from sbt_bayes.api.tune import tune
-    from sbt_bayes.report.projection_tuning import tuning_findings
+    """Solve one parameter of each procedure for a rebuilding goal."""
+    from sbt_bayes.api.tune import stored_text, tune
 
-    result = tune(
+    tune(
         fit,
         out=out,
         config=config,
         seed=seed,
-        procedure=procedure,
+        procedure=procedure or None,
         scenario=scenario,
         parameter=parameter,
         lower=lower,
@@ -128,7 +130,7 @@ def tune(
         workers=workers,
         scheduler=scheduler,
     )
-    _show(tuning_findings(result), out)
+    _show(stored_text(out), out)
 
 
 def metarule(
@@ -145,11 +147,15 @@ def metarule(
     assessment: Annotated[
         Path | None, typer.Option(metavar="FIT_DIR", help="A new fit to compare too.")
     ] = None,
+    size_change: Annotated[
+        bool | None, typer.Option(help="Find the change of TAC with which that fit meets the goal.")
+    ] = None,
     out: Out = Path("results/metarule"),
     config: ConfigFile = None,
 ) -> None:
     """Compare new data with the range that a procedure was tested for."""
     from sbt_bayes.api.metarule import metarule
+    from sbt_bayes.evaluation.advice.metarule import Review
     from sbt_bayes.report.projection_metarule import metarule_findings
 
     evidence = metarule(
@@ -162,8 +168,10 @@ def metarule(
         year=year,
         cpue=cpue,
         assessment=assessment,
+        size_change=size_change,
     )
-    _show([*evidence.attrs["notes"], *metarule_findings(evidence, evidence.attrs)], out)
+    review = Review.model_validate(evidence.attrs)
+    _show([*review.notes, *metarule_findings(evidence, review)], out)
 
 
 def tac(
@@ -179,6 +187,7 @@ def tac(
 ) -> None:
     """Compute the TAC under the Cape Town Procedure."""
     from sbt_bayes.api.tac import tac
+    from sbt_bayes.evaluation.advice.tac import TacAdvice
     from sbt_bayes.report.tac import tac_findings
 
     terms = tac(
@@ -190,7 +199,7 @@ def tac(
         cpue=cpue,
         rescale_cpue=rescale_cpue,
     )
-    _show([*terms["notes"], *tac_findings(terms)], out)
+    _show([*terms["notes"], *tac_findings(TacAdvice.from_flat(terms.to_dict(), {}))], out)
 
 
 def fixed_case(out: Out = Path("results/fixed-case")) -> None:

@@ -23,7 +23,7 @@ CALENDAR = (
         adjustment=1_554.94,
     ),
     SetTac(years=(2024, 2026), tac=20_647, quotas=QUOTAS, adjustment=-91.31),
-    SetTac(years=(2027, 2029), tac=23_647, note="assumed: the largest step allowed"),
+    SetTac(years=(2027, 2029), tac=23_647, assumed=True, note="the largest step allowed"),
 )
 DECISION_YEAR = 2028
 """One year of CCSBT's cycle of decisions."""

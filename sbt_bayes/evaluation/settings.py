@@ -10,9 +10,11 @@ from pydantic import (
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
+    TypeAdapter,
     model_validator,
 )
 
+from sbt_bayes.core.errors import suggestion
 from sbt_bayes.core.limits import MAX_REPLICATES, MAX_YEARS
 from sbt_bayes.core.settings import Settings
 from sbt_bayes.procedures.settings import Lags, ProcedureSettings
@@ -30,6 +32,18 @@ MAX_REPLICATE_YEARS = 10_000_000
 MAX_KEPT_YEARS = 5_000_000
 # Catches, quotas and TACs are published to about this many tonnes.
 TONNES_ROUNDING = 0.5
+
+
+def _word_or(kind: type[object], *words: str) -> BeforeValidator:
+    """Check a setting that is a word or a table as the one that it is, so a fault is told once."""
+
+    def checked(value: object) -> object:
+        if isinstance(value, str) and value not in words:
+            raise ValueError(f"'{value}' is not a choice. {suggestion(value, words)}")
+        plain = value is None or isinstance(value, str)
+        return value if plain else TypeAdapter(kind).validate_python(value)
+
+    return BeforeValidator(checked)
 
 
 class Scenario(Settings):
@@ -95,6 +109,8 @@ class SetTac(Settings):
     """Tonnes by fishery, where they are known. Default: the projection's shares."""
     adjustment: float = 0.0
     """The sum of the quotas less the TAC: positive for a carry-over, negative for a payback."""
+    assumed: bool = False
+    """It stands in for a TAC that is not known. Outputs say so."""
     note: str = ""
     """A remark that is printed with it."""
 
@@ -188,7 +204,9 @@ class ProjectSettings(Settings):
     """Replicates whose yearly series are stored. Every summary uses all replicates."""
     seed: int = Field(1, ge=0, lt=2**63)
     """Seed of the random numbers."""
-    calendar: list[SetTac] | Literal["ccsbt"] | None = None
+    calendar: Annotated[list[SetTac] | Literal["ccsbt"] | None, _word_or(list[SetTac], "ccsbt")] = (
+        None
+    )
     """The TACs already set, with no gap or overlap. Decisions follow on from the last. ``ccsbt``
     is CCSBT's, for 2021-2029. Plain default: none."""
     tac: NonNegativeFloat | None = None
@@ -206,10 +224,16 @@ class ProjectSettings(Settings):
     split: Literal["procedure", "fixed"] = "procedure"
     """Para 30. ``procedure``: one that gives quotas by fishery sets the split. ``fixed``: only
     its total is used."""
-    shares: dict[Fishery, NonNegativeFloat] | Literal["recent", "ccsbt"] | None = None
+    shares: Annotated[
+        dict[Fishery, NonNegativeFloat] | Literal["recent", "ccsbt"] | None,
+        _word_or(dict[Fishery, NonNegativeFloat], "recent", "ccsbt"),
+    ] = None
     """The fixed split, on any scale. ``ccsbt``: the quotas of 2024-2026. ``recent``, the plain
     default: the reported catch of the fit's recent years."""
-    unreported: dict[Fishery, PositiveFloat] | Literal["recent", "ccsbt"] | None = None
+    unreported: Annotated[
+        dict[Fishery, PositiveFloat] | Literal["recent", "ccsbt"] | None,
+        _word_or(dict[Fishery, PositiveFloat], "recent", "ccsbt"),
+    ] = None
     """True catch over reported catch; 1 for a fishery left out. ``ccsbt``: 1.11 for LL1 (1 if the
     fit has its unaccounted catch switched off) and 1.2 for Australia. ``recent``, the plain
     default: as in the fit's recent years."""
@@ -225,7 +249,7 @@ class ProjectSettings(Settings):
     three years before the last."""
     cpue_error: Literal["independent", "ccsbt"] | None = None
     """``independent``, the plain default, has the model's SD. ``ccsbt`` is AR(1) from each draw's
-    last residual, with the correlation and the SD (0.2 at least) of its 1969-2008 residuals."""
+    last residual, with its residuals' SD (0.2 at least) and their correlation in 1969-2008."""
     selectivity: Literal["last", "ccsbt"] | None = None
     """``last``, the plain default, holds the fit's last year. Under ``ccsbt``, LL1's and
     Australia's vary about the mean of the last three."""
@@ -279,20 +303,27 @@ def _check_calendar(calendar: list[SetTac]) -> None:
             )
 
 
-class TuneSettings(Settings):
-    """The search for one parameter's value. The projection and its goals are ``[project]``'s."""
+class SearchRange(Settings):
+    """The setting of a procedure to solve for, and the values to try."""
 
     parameter: str | None = None
-    """The parameter to solve for. Default: ``tac`` for constant, ``k`` for cpue-slope and
-    ``w1_cpue`` for cape-town."""
+    """Any number among its parameters, or its ``interval`` or ``lag``. Default: ``tac`` for
+    constant, ``k`` for cpue-slope and ``w1_cpue`` for cape-town."""
     lower: float | None = None
-    """The least value to try. Those three parameters have a default."""
+    """The least value to try. Default: a usual one, or else a fifth of the value that is set."""
     upper: float | None = None
-    """The greatest value to try. Those three parameters have a default."""
+    """The greatest value to try. Default: a usual one, or else five times the value that is set."""
+
+
+class TuneSettings(SearchRange):
+    """The search for one parameter's value. The projection and its goals are ``[project]``'s."""
+
+    procedures: dict[str, SearchRange] = {}
+    """Candidates to tune to the one goal and then compare, each with its own parameter."""
     probability: float = Field(0.5, gt=0, lt=1)
-    """The chance wanted of being at or above the target in the target year."""
+    """The probability wanted of being at or above the target in the target year."""
     tolerance: float = Field(0.002, gt=0, lt=0.5)
-    """How near to that chance is near enough."""
+    """How near to that probability is near enough."""
 
 
 class MetaruleSettings(Settings):
@@ -310,3 +341,7 @@ class MetaruleSettings(Settings):
     """The TAC that was in force, by year. Default: the projection's, where all replicates agree."""
     calibrate_cpue: bool = False
     """Rescale the new CPUE to the mean of the projection's series over their common years."""
+    size_change: bool = False
+    """Project the new fit under ``[project]``, and find the change of TAC that meets its goal."""
+    probability: float = Field(0.5, gt=0, lt=1)
+    """For that: the probability wanted of being at or above the target in the target year."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sbt_bayes.core.arrays import Floats
-from sbt_bayes.core.compiled import inlined, kernel
+from sbt_bayes.core.compiled import kernel
 
 GRADIENT_TOLERANCE = 1e-5
 _LONGEST_STEP = 2.0
@@ -21,7 +21,7 @@ class Constants(NamedTuple):
 
     phi: Floats
     ramp: Floats  # how far Z at each age lies from Z_y toward that of the plus group
-    phi_products: Floats  # [gap, age]: phi(age - gap) phi(age), below the plus group
+    phi_products: Floats  # [gap, age]: phi(age - gap) phi(age), and 0 in the plus group
     sigma_r: float
     rho: float
     sigma_chi: float
@@ -38,7 +38,7 @@ class Counts(NamedTuple):
 
     pop_pairs: Floats
     pop_moments: Floats  # [cohort, j]: sum of (comparisons - pairs) (2 phi)^(j + 1)
-    hsp_pairs: Floats  # [earlier cohort, later cohort]
+    hsp_pairs: Floats  # [later cohort, years since the earlier]
     hsp_others: Floats
 
 
@@ -75,8 +75,8 @@ def add_half_siblings(
             early = int(min(keys[row, 0], keys[row, 1])) - first
             late = int(max(keys[row, 0], keys[row, 1])) - first
             if 0 <= early < late < counts.pop_pairs.shape[1]:
-                counts.hsp_pairs[r, early, late] += pairs[r, row]
-                counts.hsp_others[r, early, late] += comparisons[r, row] - pairs[r, row]
+                counts.hsp_pairs[r, late, late - early] += pairs[r, row]
+                counts.hsp_others[r, late, late - early] += comparisons[r, row] - pairs[r, row]
 
 
 @kernel
@@ -94,20 +94,23 @@ def adult_dynamics(x: Floats, years: int, c: Constants) -> tuple[Floats, Floats,
         z[y] = c.z_min + (c.z_max - c.z_min) / (1 + math.exp(-chi))
         young = math.exp(-z[y])
         for a in range(top + 1):
-            older = c.ramp[a] > 0
-            survival[y, a] = math.exp(-z[y] - c.ramp[a] * (c.z_oldest - z[y])) if older else young
+            survival[y, a] = young
+        for a in range(top, -1, -1):
+            if c.ramp[a] == 0:
+                break
+            survival[y, a] = math.exp(-z[y] - c.ramp[a] * (c.z_oldest - z[y]))
         numbers[y, 0] = math.exp(x[0] + epsilon - c.sigma_r**2 / 2)
-        before = max(y - 1, 0)
+    for a in range(top):
+        numbers[0, a + 1] = numbers[0, a] * survival[0, a]
+    numbers[0, top] /= 1 - survival[0, top]
+    for y in range(years - 1):
         for a in range(top):
-            numbers[y, a + 1] = numbers[before, a] * survival[before, a]
-        if y == 0:
-            numbers[0, top] /= 1 - survival[0, top]
-        else:
-            numbers[y, top] += numbers[before, top] * survival[before, top]
+            numbers[y + 1, a + 1] = numbers[y, a] * survival[y, a]
+        numbers[y + 1, top] += numbers[y, top] * survival[y, top]
     return numbers, survival, z
 
 
-@inlined
+@kernel
 def _dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for i in range(len(left)):
@@ -131,44 +134,61 @@ def _half_sibling_terms(
     Below the plus group, the earlier cohort's parents that survive are just the later year's
     numbers at age. Only those in the plus group need following.
     """
-    years, top, products = len(inverse_tro), len(c.phi) - 1, c.phi_products
-    oldest, d_sum = np.empty(years), np.zeros(years)
-    total = 0.0
-    for early in range(years - 1):
-        oldest[early] = c.phi[top] * numbers[early, top]
-        for late in range(early + 1, years):
-            gap, before = late - early, late - 1
-            oldest[late] = oldest[before] * survival[before, top]
-            if gap <= top:
-                arriving = numbers[before, top - 1] * survival[before, top - 1]
-                oldest[late] += c.phi[top - gap] * arriving
-            pairs, others = counts.hsp_pairs[early, late], counts.hsp_others[early, late]
-            output = c.phi[top] * oldest[late]
-            if gap < top:
-                for a in range(top):
-                    output += products[gap, a] * numbers[late, a]
-            p = c.sibling_factor * output * inverse_tro[early] * inverse_tro[late]
-            total += others * p * (1 + p * (1 / 2 + p / 3))
-            if pairs > 0:
-                total -= pairs * math.log(p)
-            d_log_p = others * p * (1 + p * (1 + p)) - pairs
-            d_log_tro[early] -= d_log_p
-            d_log_tro[late] -= d_log_p
-            d_output = d_sum[late] = d_log_p / output
-            if gap < top:
-                for a in range(top):
-                    d_numbers[late, a] += d_output * products[gap, a]
-        d_oldest = 0.0
-        for late in range(years - 1, early, -1):
-            gap, before = late - early, late - 1
-            d_oldest += d_sum[late] * c.phi[top]
-            if gap <= top:
-                d_arriving = d_oldest * c.phi[top - gap]
-                d_numbers[before, top - 1] += d_arriving * survival[before, top - 1]
-                d_survival[before, top - 1] += d_arriving * numbers[before, top - 1]
-            d_survival[before, top] += d_oldest * oldest[before]
-            d_oldest *= survival[before, top]
-        d_numbers[early, top] += d_oldest * c.phi[top]
+    # Loops run along the gap between the cohorts, with unsigned places, so that they vectorise.
+    years, top, one = len(inverse_tro), len(c.phi) - 1, np.uintp(1)
+    output, oldest = np.zeros((years, years)), np.zeros((years, years))
+    younger, width = np.dot(numbers, c.phi_products.T), min(top, years)
+    arrival, backward, d_backward = np.zeros(years), np.empty(years), np.zeros(years)
+    for y in range(years):
+        arrival[y] = c.phi[top - y] if y <= top else 0.0
+        backward[y], oldest[y, 0] = inverse_tro[years - 1 - y], c.phi[top] * numbers[y, top]
+        for gap in range(width):
+            output[y, gap] = younger[y, gap]
+    p, d_output = np.empty(years), np.zeros((years, years))
+    total, phi_top = 0.0, c.phi[top]
+    for y in range(1, years):
+        late, before, back = np.uintp(y), np.uintp(y - 1), np.uintp(years - 1 - y)
+        staying, arriving = (
+            survival[before, top],
+            numbers[before, top - 1] * survival[before, top - 1],
+        )
+        for g in range(late):
+            oldest[late, g + one] = oldest[before, g] * staying + arrival[g + one] * arriving
+        scale, d_late = c.sibling_factor * inverse_tro[late], 0.0
+        for g in range(one, late + one):
+            parents = output[late, g] + phi_top * oldest[late, g]
+            q = p[g] = scale * parents * backward[back + g]
+            expected = counts.hsp_others[late, g] * q
+            total += expected * (1 + q * (1 / 2 + q * (1 / 3)))
+            d_log_p = expected * (1 + q * (1 + q)) - counts.hsp_pairs[late, g]
+            d_late += d_log_p
+            d_backward[back + g] += d_log_p
+            d_output[late, g] = d_log_p / parents
+        d_log_tro[late] -= d_late
+        for g in range(one, late + one):
+            if counts.hsp_pairs[late, g] > 0:
+                total -= counts.hsp_pairs[late, g] * math.log(p[g])
+
+    d_oldest, d_younger = np.zeros((years, years)), np.zeros((years, top))
+    for y in range(years - 1, 0, -1):
+        late, before = np.uintp(y), np.uintp(y - 1)
+        staying, d_staying, d_arriving = survival[before, top], 0.0, 0.0
+        for g in range(late):
+            d = d_oldest[late, g + one] + phi_top * d_output[late, g + one]
+            d_staying += d * oldest[before, g]
+            d_arriving += d * arrival[g + one]
+            d_oldest[before, g] = d * staying
+        d_numbers[before, top] += d_oldest[before, 0] * phi_top
+        d_numbers[before, top - 1] += d_arriving * survival[before, top - 1]
+        d_survival[before, top - 1] += d_arriving * numbers[before, top - 1]
+        d_survival[before, top] += d_staying
+        for gap in range(width):
+            d_younger[late, gap] = d_output[late, gap]
+    through_younger = np.dot(d_younger, c.phi_products)
+    for y in range(years):
+        d_log_tro[y] -= d_backward[years - 1 - y]
+        for a in range(top):
+            d_numbers[y, a] += through_younger[y, a]
     return total
 
 
@@ -193,19 +213,27 @@ def objective(x: Floats, counts: Counts, c: Constants, gradient: Floats) -> floa
         numbers, survival, inverse_tro, counts, c, d_numbers, d_survival, d_log_tro
     )
 
+    for y in range(years):
+        d_tro = d_log_tro[y] * inverse_tro[y]
+        for a in range(top + 1):
+            d_numbers[y, a] += d_tro * c.phi[a]
+    for back in range(years - 2, -1, -1):
+        before, later = np.uintp(back), np.uintp(back + 1)
+        for a in range(top):
+            d_numbers[before, a] += d_numbers[later, a + 1] * survival[before, a]
+        for a in range(top):
+            d_survival[before, a] += d_numbers[later, a + 1] * numbers[before, a]
+        d_numbers[before, top] += d_numbers[later, top] * survival[before, top]
+        d_survival[before, top] += d_numbers[later, top] * numbers[before, top]
+    # The first year is at the equilibrium of its own survival.
+    d_numbers[0, top] /= 1 - survival[0, top]
+    d_survival[0, top] += d_numbers[0, top] * numbers[0, top]
+    for a in range(top - 1, -1, -1):
+        d_numbers[0, a] += d_numbers[0, a + 1] * survival[0, a]
+        d_survival[0, a] += d_numbers[0, a + 1] * numbers[0, a]
+
     gradient[0], d_epsilon, d_chi = 0.0, 0.0, 0.0
     for y in range(years - 1, -1, -1):
-        for a in range(top + 1):
-            d_numbers[y, a] += d_log_tro[y] * inverse_tro[y] * c.phi[a]
-        before = max(y - 1, 0)
-        if y == 0:
-            d_numbers[0, top] /= 1 - survival[0, top]
-        else:
-            d_numbers[before, top] += d_numbers[y, top] * survival[before, top]
-        d_survival[before, top] += d_numbers[y, top] * numbers[before, top]
-        for a in range(top - 1, -1, -1):
-            d_numbers[before, a] += d_numbers[y, a + 1] * survival[before, a]
-            d_survival[before, a] += d_numbers[y, a + 1] * numbers[before, a]
         d_z = 0.0
         for a in range(top + 1):
             d_z -= d_survival[y, a] * survival[y, a] * (1 - c.ramp[a])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.arrays import Bools, Floats
 from sbt_bayes.procedures import adult_kernels as kernels
 from sbt_bayes.procedures.monitoring import Pairs
 from sbt_bayes.procedures.settings import AdultModelSettings
@@ -31,9 +31,9 @@ class AdultFit:
 
     @property
     def converged(self) -> bool:
-        """Whether a mode was found. With no pairs at all the likelihood has none."""
+        """Whether a mode was found."""
         pairs = self.parent_offspring_pairs + self.half_sibling_pairs
-        return pairs > 0 and self.gradient < kernels.GRADIENT_TOLERANCE
+        return bool(_converged(pairs, self.gradient))
 
 
 class Search(NamedTuple):
@@ -54,9 +54,9 @@ class AdultModel:
         ages = np.arange(s.min_age, s.max_age + 1)
         phi = np.asarray(reproductive_output, float)[np.minimum(ages, len(reproductive_output) - 1)]
         top = len(phi) - 1
-        products = np.zeros((top, top))
+        products = np.zeros((top, top + 1))
         for gap in range(top):
-            products[gap, gap:] = phi[: top - gap] * phi[gap:top]
+            products[gap, gap:top] = phi[: top - gap] * phi[gap:top]
         self.constants = kernels.Constants(
             phi=phi,
             ramp=np.maximum(ages - _RAMP_AGE, 0) / (s.max_age - _RAMP_AGE),
@@ -98,7 +98,16 @@ class AdultModel:
     ) -> AdultFit:
         """Find the mode of one set of data."""
         counts = self.counts(parent_offspring, half_siblings, last_cohort, last_capture)
-        return self.fits(counts, self.search(counts))[0]
+        search = self.search(counts)
+        return AdultFit(
+            years=np.arange(search.tro.shape[1], dtype=float) + self.settings.first_year,
+            tro=search.tro[0],
+            mortality=search.mortality[0],
+            last_cohort=last_cohort,
+            parent_offspring_pairs=float(counts.pop_pairs.sum()),
+            half_sibling_pairs=float(counts.hsp_pairs.sum()),
+            gradient=float(search.gradient[0]),
+        )
 
     def search(self, counts: kernels.Counts, near: Search | None = None) -> Search:
         """A batch's modes, from ``near``, and failing that from two fixed points."""
@@ -120,18 +129,6 @@ class AdultModel:
                     whole[failed] = part
         return search
 
-    def fits(self, counts: kernels.Counts, search: Search) -> list[AdultFit]:
-        """Each replicate's result."""
-        first = self.settings.first_year
-        years, last = (
-            np.arange(search.tro.shape[1], dtype=float) + first,
-            first + counts.pop_pairs.shape[1] - 1,
-        )
-        parents, siblings = counts.pop_pairs.sum(axis=1), counts.hsp_pairs.sum(axis=(1, 2))
-        numbers = np.column_stack([parents, siblings, search.gradient]).tolist()
-        each = zip(search.tro, search.mortality, numbers, strict=True)
-        return [AdultFit(years, tro, z, last, *own) for tro, z, own in each]
-
 
 class Refits:
     """The fits of a batch of replicates, decision after decision.
@@ -152,8 +149,11 @@ class Refits:
         news: tuple[Pairs, Pairs],
         last_cohort: int,
         last_capture: int,
-    ) -> list[AdultFit]:
-        """From parent-offspring pairs and half-siblings: all the real ones, and the new."""
+    ) -> Floats:
+        """TRO by replicate and year, or NaN where a fit has not converged.
+
+        The data are parent-offspring pairs and half-siblings: all the real ones, and the new.
+        """
         model = self.model
         known = model.counts(*real, last_cohort, last_capture)
         counts = _no_counts(self.replicates, known.pop_pairs.shape[1])
@@ -163,7 +163,9 @@ class Refits:
         self._simulated = counts
         counts = kernels.Counts(*map(np.add, counts, known))
         self._last = model.search(counts, self._last or model.search(known))
-        return model.fits(counts, self._last)
+        pairs = counts.pop_pairs.sum(axis=1) + counts.hsp_pairs.sum(axis=(1, 2))
+        converged = _converged(pairs, self._last.gradient)
+        return np.where(converged[:, None], self._last.tro, np.nan)
 
     def _due(
         self, pops: Pairs, hsps: Pairs, last_cohort: int, last_capture: int
@@ -178,6 +180,11 @@ class Refits:
             return pops, hsps
         self._waiting = pops.where(late_pops), hsps.where(late_hsps)
         return pops.where(~late_pops), hsps.where(~late_hsps)
+
+
+def _converged(pairs: float | Floats, gradient: float | Floats) -> Bools:
+    """With no pairs at all the likelihood has no mode."""
+    return np.asarray((pairs > 0) & (gradient < kernels.GRADIENT_TOLERANCE))
 
 
 def _no_counts(replicates: int, years: int) -> kernels.Counts:

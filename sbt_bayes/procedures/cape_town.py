@@ -1,9 +1,10 @@
 """The Cape Town Procedure's harvest control rule (its section 3)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+
+import numpy as np
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.procedures.adult_model import AdultFit, AdultModel, Refits
@@ -17,7 +18,6 @@ from sbt_bayes.procedures.monitoring import (
     rows_of,
 )
 from sbt_bayes.procedures.settings import CapeTownSettings
-from sbt_bayes.procedures.simple import log_slope
 
 REFIT_FAILED = "close-kin refit failed"
 NO_GENE_TAGS = "no gene-tagging estimate"
@@ -115,15 +115,21 @@ def harvest_control_rule(signals: Signals, current_tac: float, s: CapeTownSettin
 
 
 def in_window(rows: Floats, last: int, length: int) -> Floats:
-    """The rows of the ``length`` years that end in ``last``."""
-    return rows[(rows[:, 0] <= last) & (rows[:, 0] > last - length)]
+    """Of ``[replicate, row, column]``, the rows of the ``length`` years that end in ``last``."""
+    years = rows[0, :, 0]
+    return rows.compress((years <= last) & (years > last - length), axis=1)
 
 
 def cpue_scale(cpue: Floats, settings: CapeTownSettings) -> float:
     """Mean CPUE over the years in which the thresholds assume 1. NaN unless all are present."""
+    return float(_mean_over_scale_years(cpue[None], settings)[0])
+
+
+def _mean_over_scale_years(cpue: Floats, settings: CapeTownSettings) -> Floats:
     first, last = settings.cpue_scale_years
-    rows = in_window(cpue, last, last - first + 1)
-    return float(rows[:, 1].mean()) if len(rows) == last - first + 1 else math.nan
+    values = in_window(cpue, last, last - first + 1)[..., 1]
+    whole = values.shape[1] == last - first + 1
+    return np.asarray(values.mean(axis=1)) if whole else np.full(len(cpue), np.nan)
 
 
 def cpue_scale_warnings(cpue: Floats, settings: CapeTownSettings) -> list[str]:
@@ -141,59 +147,57 @@ def cpue_scale_warnings(cpue: Floats, settings: CapeTownSettings) -> list[str]:
 
 
 class CapeTown:
-    """The whole procedure. ``tac`` and ``project`` both decide through :meth:`decide`."""
+    """The whole procedure. ``tac`` and ``project`` both read the data through :meth:`signals`."""
 
     def __init__(self, settings: CapeTownSettings, reproductive_output: Floats) -> None:
         self.settings = settings
         self.model = AdultModel(settings.adult_model, reproductive_output)
 
-    def __call__(self, data: Monitoring, fit: AdultFit | None = None) -> Advice:
-        terms, signals, fit = self.decide(data, fit)
-        happened = {
-            REFIT_FAILED: not fit.converged,
-            NO_GENE_TAGS: math.isnan(signals.gene_tag_mean),
-            NO_CPUE: math.isnan(signals.cpue_mean),
-        }
-        return Advice(terms.tac, tuple(event for event, did in happened.items() if did))
+    def __call__(self, data: Monitoring) -> Advice:
+        return _advice(*self.decide(data)[:2])
 
-    def decide(
-        self, data: Monitoring, fit: AdultFit | None = None
-    ) -> tuple[Terms, Signals, AdultFit]:
-        """The TAC and all that lies behind it. With no ``fit``, the adult model is fitted."""
+    def decide(self, data: Monitoring) -> tuple[Terms, Signals, AdultFit]:
+        """The TAC and all that lies behind it."""
+        cpue_mean = self.cpue_means(rows_of(data, "cpue")[None], data.year, data.first_year)
+        pops, hsps = rows_of(data, "parent_offspring"), rows_of(data, "half_siblings")
+        fit = self.model.fit(pops, hsps, *self.fitted_until(data.year, len(pops) + len(hsps)))
+        tro = fit.tro[None] * (1.0 if fit.converged else math.nan)
+        (signals,) = self.signals(data.year, cpue_mean, rows_of(data, "gene_tags")[None], tro)
+        return harvest_control_rule(signals, data.current_tac, self.settings), signals, fit
+
+    def signals(
+        self, year: int, cpue_means: Floats, gene_tags: Floats, tro: Floats
+    ) -> list[Signals]:
+        """Those of each replicate, which is the first axis. ``tro`` is the adult model's."""
         s = self.settings
-        cpue_mean, fit = self._cpue_mean(data), fit or self._refit(data)
-        recent = reference = slope = math.nan
-        if fit.converged:
-            first, last = (year - s.adult_model.first_year for year in s.reference_years)
-            reference = float(fit.tro[first : last + 1].mean())
-            recent = float(fit.tro[-s.tau_ck :].mean())
-            slope = log_slope(fit.tro[-s.tau_ck :], fit.years[-s.tau_ck :])
-        tags = in_window(rows_of(data, "gene_tags"), data.year - s.lags.gene_tags, s.tau_gt)
-        tag_mean = weighted_mean_estimate(*tags[:, 1:].T)
-        signals = Signals(cpue_mean, tag_mean, recent, reference, slope)
-        return harvest_control_rule(signals, data.current_tac, s), signals, fit
+        first, last = (x - s.adult_model.first_year for x in s.reference_years)
+        recent = tro[:, -s.tau_ck :]
+        centred = np.arange(s.tau_ck) - (s.tau_ck - 1) / 2
+        slope = (np.log(recent) * centred).sum(axis=1) / (centred @ centred)
+        tags = in_window(gene_tags, year - s.lags.gene_tags, s.tau_gt)
+        tag_means = weighted_mean_estimate(*np.moveaxis(tags[..., 1:], -1, 0))
+        levels = recent.mean(axis=1), tro[:, first : last + 1].mean(axis=1)
+        return [
+            Signals(*x) for x in np.column_stack([cpue_means, tag_means, *levels, slope]).tolist()
+        ]
 
-    def _cpue_mean(self, data: Monitoring) -> float:
-        s, cpue = self.settings, rows_of(data, "cpue")
-        last = data.year - s.lags.cpue
-        rows = in_window(cpue, last, s.tau_cpue)
-        if not len(rows) and last >= data.first_year:
-            return math.nan
-        if not len(rows):
+    def cpue_means(self, cpue: Floats, year: int, first_projected: int) -> Floats:
+        """By replicate. It is NaN where a closure has left no year of the window with CPUE."""
+        s = self.settings
+        last = year - s.lags.cpue
+        values = in_window(cpue, last, s.tau_cpue)[..., 1]
+        if not values.size and last < first_projected:
             raise ProcedureError(
                 f"there is no CPUE for {last - s.tau_cpue + 1}-{last}. Add those years to the data."
             )
-        scale = cpue_scale(cpue, s) if s.rescale_cpue else 1.0
-        if math.isnan(scale):
+        scale = _mean_over_scale_years(cpue, s) if s.rescale_cpue else 1.0
+        if np.isnan(scale).any():
             raise ProcedureError(
                 "CPUE cannot be rescaled, because it lacks some of {}-{}. Set "
                 "cape_town.cpue_scale_years to years that it has.".format(*s.cpue_scale_years)
             )
-        return float(rows[:, 1].mean()) / scale
-
-    def _refit(self, data: Monitoring) -> AdultFit:
-        pops, hsps = rows_of(data, "parent_offspring"), rows_of(data, "half_siblings")
-        return self.model.fit(pops, hsps, *self.fitted_until(data.year, len(pops) + len(hsps)))
+        years = (~np.isnan(values)).sum(axis=1)
+        return np.asarray(np.nansum(values, axis=1) / np.where(years, years, np.nan) / scale)
 
     def fitted_until(self, year: int, rows: int) -> tuple[int, int]:
         """The last cohort and year of adults of a decision that has so many close-kin rows."""
@@ -220,10 +224,32 @@ class CapeTownBatch:
         self._procedure, self._refits = procedure, Refits(procedure.model, replicates)
         self._simulated_rows = 0
 
-    def refitted(
-        self, year: int, real: tuple[Floats, Floats], news: tuple[Pairs, Pairs]
-    ) -> list[Callable[[Monitoring], Advice]]:
-        """Each replicate's rule for this year's decision, which needs no more close-kin data."""
-        self._simulated_rows += sum(len(new.keys) for new in news)
-        until = self._procedure.fitted_until(year, self._simulated_rows + sum(map(len, real)))
-        return [partial(self._procedure, fit=fit) for fit in self._refits.fit(real, news, *until)]
+    def decide(
+        self,
+        year: int,
+        first_projected: int,
+        current_tacs: Floats,
+        tables: Mapping[str, Floats],
+        real_kin: tuple[Floats, Floats],
+        new_kin: tuple[Pairs, Pairs],
+    ) -> list[Advice]:
+        """``tables`` are CPUE and gene tags by replicate, with NaN where there is no sample."""
+        procedure = self._procedure
+        cpue_means = procedure.cpue_means(tables["cpue"], year, first_projected)
+        self._simulated_rows += sum(len(new.keys) for new in new_kin)
+        until = procedure.fitted_until(year, self._simulated_rows + sum(map(len, real_kin)))
+        tro = self._refits.fit(real_kin, new_kin, *until)
+        each = procedure.signals(year, cpue_means, tables["gene_tags"], tro)
+        return [
+            _advice(harvest_control_rule(signals, tac, procedure.settings), signals)
+            for signals, tac in zip(each, current_tacs.tolist(), strict=True)
+        ]
+
+
+def _advice(terms: Terms, signals: Signals) -> Advice:
+    inputs = {
+        REFIT_FAILED: signals.tro_recent,
+        NO_GENE_TAGS: signals.gene_tag_mean,
+        NO_CPUE: signals.cpue_mean,
+    }
+    return Advice(terms.tac, tuple(event for event, value in inputs.items() if math.isnan(value)))

@@ -44,6 +44,21 @@ class Decision:
     shares: Floats | None
     events: tuple[str, ...]
 
+    @classmethod
+    def checked(cls, advice: Advice, fleets: tuple[str, ...]) -> "Decision":
+        """A procedure's advice, or a ``ProcedureError`` if it cannot be followed."""
+        events = (advice.events,) if isinstance(advice.events, str) else tuple(advice.events)
+        if not hasattr(advice.tac, "items"):
+            return cls(_tonnes(advice.tac, "the TAC"), None, events)
+        quotas = np.zeros(len(fleets))
+        for fleet, value in advice.tac.items():
+            if fleet not in fleets:
+                remedy = suggestion(str(fleet), fleets)
+                raise ProcedureError(f"it gave a quota to '{fleet}', not a fishery. {remedy}")
+            quotas[fleets.index(fleet)] = _tonnes(value, f"the quota of {fleet}")
+        total = float(quotas.sum())
+        return cls(total, quotas / total if total else None, events)
+
 
 @dataclass(frozen=True)
 class Procedure:
@@ -51,7 +66,7 @@ class Procedure:
 
     name: str
     rule: Callable[..., Any]
-    parameters: Mapping[str, Any]
+    parameters: Mapping[str, object]
     data: tuple[str, ...]
     interval: int | None = None
     lag: int | None = None
@@ -65,33 +80,24 @@ class Procedure:
     @property
     def quick(self) -> bool:
         """Whether it is one of the 2002 report's rules, which take almost no time."""
-        return self.rule in _SIMPLE.values()
+        return self.rule in (*_SIMPLE.values(), simple.stepped)
 
     @property
     def built_in(self) -> bool:
         """Whether it is one of this package's rules."""
         return self.quick or isinstance(self.rule, CapeTown)
 
-    def decide(self, data: Monitoring, rule: Callable[..., Advice] | None = None) -> Decision:
-        """Run the rule, or one replicate's form of it. Any fault is a ``ProcedureError``."""
+    def decide(self, data: Monitoring) -> Decision:
+        """Run the rule. Whatever goes wrong is raised as a ``ProcedureError``."""
         try:
-            answer = (rule or self.rule)(data, **self.parameters)
+            answer = self.rule(data, **self.parameters)
         except (ProcedureError, InputError) as error:
             raise ProcedureError(str(error)) from None
         except (Exception, SystemExit) as error:
             raise ProcedureError(f"it raised {describe(error)} Mend the procedure.") from error
-        advice = answer if isinstance(answer, Advice) else Advice(answer)
-        events = (advice.events,) if isinstance(advice.events, str) else tuple(advice.events)
-        if not hasattr(advice.tac, "items"):
-            return Decision(_tonnes(advice.tac, "the TAC"), None, events)
-        quotas = np.zeros(len(data.fleets))
-        for fleet, value in advice.tac.items():
-            if fleet not in data.fleets:
-                remedy = suggestion(str(fleet), data.fleets)
-                raise ProcedureError(f"it gave a quota to '{fleet}', not a fishery. {remedy}")
-            quotas[data.fleets.index(fleet)] = _tonnes(value, f"the quota of {fleet}")
-        total = float(quotas.sum())
-        return Decision(total, quotas / total if total else None, events)
+        return Decision.checked(
+            answer if isinstance(answer, Advice) else Advice(answer), data.fleets
+        )
 
 
 @dataclass(frozen=True)
@@ -115,36 +121,39 @@ class Catalogue:
             "Name a Python function of your own as module:name."
         )
 
-    def make(self, name: str, changes: Mapping[str, Any] | None = None) -> Procedure:
+    def make(self, name: str, changes: Mapping[str, object] | None = None) -> Procedure:
         """A procedure by name, with any changes to its parameters."""
-        s = self.settings_of(name)
-        parameters = merged(s.parameters, changes or {})
+        s, rule = self.settings_of(name), self.rule(name, changes)
+        parameters = {} if isinstance(rule, CapeTown) else merged(s.parameters, changes or {})
         needed = _DATA.get(s.rule or "", ())
         data = s.data if s.data is not None else _DATA.get(s.rule or "", tuple(TABLES_OF_KIND))
-        rule: Callable[..., Any]
         sources: tuple[Path, ...] = ()
-        if s.rule is None:
-            rule = self._program(name, s)
+        if isinstance(rule, OutsideProgram):
             sources = (*rule.files, *(Path(word) for word in rule.command if _is_file(Path(word))))
-        elif s.rule in self.functions:
-            rule = self.functions[s.rule]
-        elif s.rule == "cape-town":
-            values = merged(self.cape_town.model_dump(), parameters)
-            chosen = validate(CapeTownSettings, values, f"Procedure '{name}'", "parameters")
-            rule = CapeTown(chosen, self.reproductive_output(chosen.adult_model.psi))
-            parameters = {}
-        elif s.rule in _SIMPLE:
-            rule = _SIMPLE[s.rule]
-        elif ":" in s.rule:
-            rule = find_function(s.rule, [self.folder, Path.cwd()])
-            sources = (rule.path,) if rule.path else ()
-        else:
-            raise InputError(
-                f"Procedure '{name}': '{s.rule}' is not a rule. {suggestion(s.rule, BUILT_IN)}"
-            )
+        elif isinstance(rule, UserFunction) and rule.path:
+            sources = (rule.path,)
         _check_parameters(name, rule.load() if isinstance(rule, UserFunction) else rule, parameters)
         kinds = tuple(dict.fromkeys((*needed, *data)))
         return Procedure(name, rule, parameters, kinds, s.interval, s.lag, sources)
+
+    def rule(self, name: str, changes: Mapping[str, object] | None = None) -> Callable[..., Any]:
+        """What a procedure calls. Only the Cape Town rule holds its parameters itself."""
+        s = self.settings_of(name)
+        if s.rule is None:
+            return self._program(name, s)
+        if s.rule in self.functions:
+            return self.functions[s.rule]
+        if s.rule == "cape-town":
+            values = merged(self.cape_town.model_dump(), merged(s.parameters, changes or {}))
+            chosen = validate(CapeTownSettings, values, f"Procedure '{name}'", "parameters")
+            return CapeTown(chosen, self.reproductive_output(chosen.adult_model.psi))
+        if s.rule in _SIMPLE:
+            return _SIMPLE[s.rule]
+        if ":" in s.rule:
+            return find_function(s.rule, [self.folder, Path.cwd()])
+        raise InputError(
+            f"Procedure '{name}': '{s.rule}' is not a rule. {suggestion(s.rule, BUILT_IN)}"
+        )
 
     def _program(self, name: str, s: ProcedureSettings) -> OutsideProgram:
         # The program runs elsewhere, so words that name a file are made absolute.
@@ -175,7 +184,9 @@ def _is_file(path: Path) -> bool:
         return False
 
 
-def _check_parameters(name: str, rule: Callable[..., Any], parameters: Mapping[str, Any]) -> None:
+def _check_parameters(
+    name: str, rule: Callable[..., Any], parameters: Mapping[str, object]
+) -> None:
     signature = inspect.signature(rule)
     try:
         signature.bind(None, **parameters)
@@ -187,7 +198,7 @@ def _check_parameters(name: str, rule: Callable[..., Any], parameters: Mapping[s
         ) from None
 
 
-def _tonnes(value: Any, what: str) -> float:
+def _tonnes(value: object, what: str) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):

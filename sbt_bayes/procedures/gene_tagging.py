@@ -15,10 +15,8 @@ def petersen_cv(matches: Floats) -> Floats:
     return 1 / np.sqrt(np.where(matches > 0, matches, np.nan))
 
 
-def weighted_mean_estimate(releases: Floats, harvest_sample: Floats, matches: Floats) -> float:
-    """Section 3: the mean of the estimates, weighted by their matches. NaN if there are none."""
-    found = matches > 0
-    if not found.any():
-        return float("nan")
-    estimates = petersen_estimate(releases, harvest_sample, matches)[found]
-    return float(estimates @ matches[found] / matches[found].sum())
+def weighted_mean_estimate(releases: Floats, harvest_sample: Floats, matches: Floats) -> Floats:
+    """Section 3: the mean of the last axis's estimates, weighted by matches. NaN with none."""
+    weights = np.where(matches > 0, matches, 0.0)
+    total = np.nansum(petersen_estimate(releases, harvest_sample, matches) * weights, axis=-1)
+    return np.asarray(total / np.where(weights.any(axis=-1), weights.sum(axis=-1), np.nan))

@@ -6,10 +6,10 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -108,7 +108,7 @@ class OutsideProgram:
     time_limit: float
     accepted_statuses: tuple[int, ...]
 
-    def __call__(self, data: Monitoring, **parameters: Any) -> float | dict[str, float]:
+    def __call__(self, data: Monitoring, **parameters: object) -> float | dict[str, float]:
         folder = Path(tempfile.mkdtemp(prefix="sbt-bayes-procedure-"))
         keep = False
         try:
@@ -181,7 +181,7 @@ def _said(folder: Path) -> str:
     return f" Its last output:\n{text}" if text else ""
 
 
-def _text(rows: list[list[Any]]) -> str:
+def _text(rows: Sequence[Sequence[float]]) -> str:
     # Seventeen digits give back the same double, and whole numbers stay whole.
     return "".join(" ".join([f"{value:.17g}" for value in row]) + "\n" for row in rows)
 

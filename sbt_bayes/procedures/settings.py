@@ -1,6 +1,6 @@
 """Settings of the procedures. The Cape Town Procedure's defaults are the adopted values."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
@@ -138,7 +138,7 @@ class ProcedureSettings(Settings):
 
     rule: str | None = None
     """``zero``, ``constant``, ``cpue-slope``, ``cape-town``, or ``module:name`` in Python."""
-    parameters: dict[str, Any] = {}
+    parameters: dict[str, object] = {}
     """Keyword arguments of the rule. For ``cape-town``, changes to the ``[cape_town]`` table.
     A program reads them from ``parameters.dat``."""
     program: list[str] | None = Field(None, min_length=1)

@@ -29,6 +29,11 @@ def constant(data: Monitoring, tac: float | None = None) -> float:
     return data.current_tac if tac is None else tac
 
 
+def stepped(data: Monitoring, step: float) -> float:
+    """The same change at every decision. It shows how far a limit on the step lets a rule go."""
+    return max(data.current_tac + step, 0.0)
+
+
 def cpue_slope(
     data: Monitoring, k: float = 1.0, omega: float = 0.5, years: int = 10
 ) -> float | Advice:

@@ -42,9 +42,11 @@ class Section:
     notes: list[str] = field(default_factory=list)
     items: list[Chart | Listing] = field(default_factory=list)
 
-    def stamped(self, simulated: bool) -> Self:
-        """Mark each figure if the data are simulated, or a warning says that the fit failed."""
-        converged = not any("The fit has not converged" in warning for warning in self.warnings)
+    def stamped(self, simulated: bool, converged: bool | None = None) -> Self:
+        """Mark each figure if the data are simulated, or the fit has not converged."""
+        if converged is None:
+            # Results of format 1 record it only in these words.
+            converged = not any("The fit has not converged" in text for text in self.warnings)
         for item in self.items:
             if isinstance(item, Chart):
                 stamp(item.figure, simulated, converged)

@@ -93,4 +93,4 @@ def projection_section(projection: xr.DataTree) -> Section:
         json.loads(projection.attrs["warnings"]),
         projection_notes(projection),
         [procedures_by_trials(projection), *figures, comparison, statistics],
-    ).stamped(bool(projection.attrs["simulated"]))
+    ).stamped(bool(projection.attrs["simulated"]), projection.attrs.get("converged"))

@@ -1,7 +1,7 @@
 """A projection's figures."""
 
 from itertools import cycle
-from typing import Any
+from typing import Literal, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,15 @@ from sbt_bayes.report.style import (
 
 _PAST_YEARS, _SINGLE_RUNS, _KOBE_POINTS, _MOST_ROWS = 30, 4, 200, 10
 _LABELS = {"depletion": "Depletion", "catch": "Reported catch (t)"}
+_Dash = Literal["-", "--", ":", ""]
+_DASHES: tuple[_Dash, ...] = ("-", "--", ":")
 _MARKERS = "osD^vP*X<>"
+
+
+class _Style(TypedDict, total=False):
+    color: str
+    linestyle: _Dash
+    marker: str
 
 
 def fans(projection: xr.DataTree) -> Chart:
@@ -61,8 +69,10 @@ def fans(projection: xr.DataTree) -> Chart:
 def by_scenario(projection: xr.DataTree) -> Chart:
     """Each procedure's median depletion and catch under every scenario."""
     rows, axes, figure = _rows(projection)
-    styles = [{"color": x, "linestyle": dash} for dash in ("-", "--", ":") for x in LINE_COLOURS]
-    lines: dict[str, dict[str, Any]] = dict(zip(_names(projection, "scenario"), cycle(styles)))
+    styles: list[_Style] = [
+        {"color": x, "linestyle": dash} for dash in _DASHES for x in LINE_COLOURS
+    ]
+    lines: dict[str, _Style] = dict(zip(_names(projection, "scenario"), cycle(styles)))
     for name, pair in zip(rows, axes, strict=True):
         for panel, quantity in zip(pair, _LABELS, strict=True):
             medians = tables.array(projection, "trajectories", quantity).sel(
@@ -99,9 +109,11 @@ def trade_offs(projection: xr.DataTree) -> Chart:
         panel.set(xlabel="Mean catch (t)", ylabel=label)
         panel.locator_params(axis="x", nbins=5)
     _goal_lines(projection, axes[0])
-    entries: list[tuple[str, dict[str, Any]]] = [(key, {"color": x}) for key, x in colours.items()]
+    entries: list[tuple[str, _Style]] = [(key, {"color": x}) for key, x in colours.items()]
     if len(markers) > 1:
-        entries += [(key, {"marker": x, "color": GREY, "ls": ""}) for key, x in markers.items()]
+        entries += [
+            (key, {"marker": x, "color": GREY, "linestyle": ""}) for key, x in markers.items()
+        ]
     _legend(figure, entries)
     caption = "Medians, with lines from the 10th to the 90th percentile of replicates."
     return Chart("projection_trade_offs", "Trade-offs", caption, figure, numbers)
@@ -197,6 +209,6 @@ def _goal_lines(projection: xr.DataTree, panel: Axes) -> None:
     panel.axhline(goals.limit, color=GREY, linestyle=":", linewidth=0.9)
 
 
-def _legend(figure: Figure, entries: list[tuple[str, dict[str, Any]]]) -> None:
+def _legend(figure: Figure, entries: list[tuple[str, _Style]]) -> None:
     handles = [Line2D([], [], label=literal(name), **style) for name, style in entries]
     figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)

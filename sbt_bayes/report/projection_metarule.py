@@ -1,13 +1,13 @@
 """The evidence on exceptional circumstances."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
+from sbt_bayes.evaluation.advice.metarule import CATCH, WITH_UNACCOUNTED, Review
+from sbt_bayes.evaluation.advice.tac_change import SizedChange
 from sbt_bayes.report.parts import Chart, Listing, Section
+from sbt_bayes.report.projection import probability_text
 from sbt_bayes.report.style import BLACK, BLUE, RED, panels
 
 # Each check's name in a sentence, and on an axis.
@@ -15,19 +15,22 @@ _NAMES = {
     "cpue": ("CPUE", "CPUE (index)"),
     "gene_tags": ("Gene tagging", "Gene tagging (2-year-olds)"),
     "depletion": ("The assessed depletion", "Assessed depletion"),
-    "catch": ("Reported catch", "Reported catch (t)"),
+    CATCH: ("Reported catch", "Reported catch (t)"),
+    WITH_UNACCOUNTED: ("Catch with unaccounted mortality", "With unaccounted mortality (t)"),
     "close_kin_adults": ("The sample of close-kin adults", ""),
     "close_kin_juveniles": ("The sample of close-kin juveniles", ""),
 }
+_CATCHES = (CATCH, WITH_UNACCOUNTED)
 
 
-def metarule_findings(evidence: pd.DataFrame, summary: Mapping[str, Any]) -> list[str]:
+def metarule_findings(evidence: pd.DataFrame, summary: Review) -> list[str]:
     """What lies outside the tested range, and which way the guidelines point."""
     compared = evidence[evidence.status.isin(["inside", "below", "above"])]
     outside = compared[compared.status != "inside"]
+    reported = evidence[evidence.check == CATCH].set_index("year").observed
     found = [
-        f"Review of '{summary['procedure']}' in {summary['year']}"
-        f"{', on simulated data' if summary['simulated'] else ''}: "
+        f"Review of '{summary.procedure}' in {summary.year}"
+        f"{', on simulated data' if summary.simulated else ''}: "
         + (
             f"{len(outside)} of {len(compared)} new observations are outside what was tested."
             if len(compared)
@@ -36,29 +39,52 @@ def metarule_findings(evidence: pd.DataFrame, summary: Mapping[str, Any]) -> lis
     ]
     for row in outside.itertuples():
         bound = f"the tested range of {_number(row.lower)} to {_number(row.upper)}"
-        if row.check == "catch":
+        if row.check in _CATCHES:
             bound = f"the TAC of {_number(row.upper)} t"
+        if row.check == WITH_UNACCOUNTED:
+            bound += f"; {_number(reported[row.year])} t was reported"
         name = _NAMES[row.check][0]
         found.append(f"{name} in {row.year} is {_number(row.observed)}, {row.status} {bound}.")
     for status, words in (("missing", "is missing"), ("untested", "has nothing to compare with")):
         for check, rows in evidence[evidence.status == status].groupby("check"):
             found.append(f"{_NAMES[check][0]} {words} for {', '.join(map(str, rows.year))}.")
     closing = "Whether these are exceptional circumstances is for the committee to decide."
-    return [*found, *summary["guidelines"], closing]
+    sized = _sizing(summary.tac_change) if summary.tac_change else []
+    return [*found, *summary.guidelines, *sized, closing]
 
 
-def metarule_section(evidence: pd.DataFrame, summary: Mapping[str, Any]) -> Section:
+def _sizing(x: SizedChange) -> list[str]:
+    now = probability_text(x.unchanged_probability, x.unchanged_mc_error, x.replicates)
+    found = (
+        f"Projected from the new assessment, the chance of {x.target:.0%} of unfished spawning "
+        f"output in {x.year} is {now}, against {x.wanted_probability:.1%} wanted."
+    )
+    then = probability_text(x.probability, x.mc_error, x.replicates)
+    if x.change is None:
+        return [
+            found,
+            f"No change of the TAC from {x.from_year} meets that goal. The nearest, "
+            f"{x.nearest_change:+.1%}, gives {then}.",
+        ]
+    return [
+        found,
+        f"A change of {x.change:+.1%} in the TAC from {x.from_year}, with the procedure going on "
+        f"from there, gives {then}.",
+    ]
+
+
+def metarule_section(evidence: pd.DataFrame, summary: Review) -> Section:
     """The findings, the observations against their ranges, and the table of evidence."""
     caption = "For catch, 'upper' is the TAC. For the others, the range is the projection's 95%."
     table = Listing("metarule", "Evidence", caption, evidence)
     observed = evidence[evidence.observed.notna()]
     return Section(
-        "Metarule" + (" (simulated data)" if summary["simulated"] else ""),
+        "Metarule" + (" (simulated data)" if summary.simulated else ""),
         metarule_findings(evidence, summary),
-        list(summary["warnings"]),
-        list(summary["notes"]),
+        list(summary.warnings),
+        list(summary.notes),
         [_ranges(observed), table] if len(observed) else [table],
-    ).stamped(summary["simulated"])
+    ).stamped(summary.simulated, summary.converged)
 
 
 def _number(value: float) -> str:
@@ -72,8 +98,8 @@ def _ranges(observed: pd.DataFrame) -> Chart:
     figure, axes = panels(len(checks), min(len(checks), 2), 2.8)
     for panel, (check, rows) in zip(axes, checks, strict=True):
         panel.vlines(rows.year, rows.lower, rows.upper, color=BLUE, alpha=0.3, linewidth=10)
-        marked = rows.upper if check == "catch" else rows["median"]
-        panel.plot(rows.year, marked, "_", color=BLUE, markersize=14)
+        central = rows.upper if check in _CATCHES else rows["median"]
+        panel.plot(rows.year, central, "_", color=BLUE, markersize=14)
         outside = rows.status.isin(["below", "above"])
         panel.plot(rows.year[~outside], rows.observed[~outside], "o", color=BLACK)
         panel.plot(rows.year[outside], rows.observed[outside], "X", color=RED, markersize=9)

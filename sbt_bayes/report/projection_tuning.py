@@ -1,54 +1,86 @@
-"""The result of tuning a procedure."""
+"""The result of tuning procedures."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
+import xarray as xr
 
-from sbt_bayes.report.parts import Chart, Section
+from sbt_bayes.evaluation.performance.tuned import Tuned
+from sbt_bayes.report.parts import Chart, Listing, Section
 from sbt_bayes.report.projection import probability_text
+from sbt_bayes.report.projection_charts import trade_offs
+from sbt_bayes.report.projection_table import procedures_by_trials
 from sbt_bayes.report.style import BLUE, ORANGE, RED, literal, panels
 
 
-def tuning_findings(result: Mapping[str, Any]) -> list[str]:
+def tuning_findings(r: Tuned) -> list[str]:
     """The tuned value, or how near the search came."""
-    r = result
-    setting = f"{r['parameter']} = {r['nearest_value']:.6g}"
+    setting = f"{r.parameter} = {r.nearest_value:.6g}"
     opening = (
-        f"'{r['procedure']}' is tuned with {setting}, which gives"
-        if r["reached"]
-        else f"The goal is out of reach for '{r['procedure']}'. The nearest, {setting}, gives"
+        f"'{r.procedure}' is tuned with {setting}, which gives"
+        if r.reached
+        else f"The goal is out of reach for '{r.procedure}'. The nearest, {setting}, gives"
     )
-    chance = probability_text(r["probability"], r["mc_error"], r["replicates"])
+    probability = probability_text(r.probability, r.mc_error, r.replicates)
+    check = ""
+    if r.new_seed_probability is not None and r.new_seed_mc_error is not None:
+        again = probability_text(r.new_seed_probability, r.new_seed_mc_error, r.replicates)
+        check = f" On a new seed it gives {again}."
     return [
-        f"{opening} a chance of {chance} of being at {r['target']:.0%} of unfished spawning output "
-        f"or more in {r['year']}, against {r['wanted_probability']:.1%} wanted.",
-        f"Over {r['replicates']:,} replicates of '{r['scenario']}'"
-        f"{' on simulated data' if r['simulated'] else ''}, median depletion is then "
-        f"{r['median_depletion']:.3f}, and mean catch until then {r['median_catch']:,.0f} t.",
+        f"{opening} a chance of {probability} of being at {r.target:.0%} of unfished spawning "
+        f"output or more in {r.year}, against {r.wanted_probability:.1%} wanted.{check}",
+        f"Over {r.replicates:,} replicates of '{r.scenario}'"
+        f"{' on simulated data' if r.simulated else ''}, median depletion is then "
+        f"{r.median_depletion:.3f}, and mean catch until then {r.median_catch:,.0f} t.",
     ]
 
 
-def tuning_section(result: Mapping[str, Any], attempts: pd.DataFrame) -> Section:
-    """The tuned value, and every value that was tried."""
-    tried = attempts.sort_values("value")
-    figure, (chance, catch) = panels(2, 2)
-    chance.errorbar(tried.value, tried.probability, tried.mc_error, fmt="o-", color=BLUE)
-    chance.axhline(result["wanted_probability"], color=ORANGE, linestyle="--")
-    chance.set(ylabel=f"Chance of the target in {result['year']}", ylim=(-0.02, 1.02))
-    catch.plot(tried.value, tried.median_catch, "o-", color=BLUE)
-    catch.set_ylabel("Mean catch until then (t)")
-    for panel in (chance, catch):
-        panel.set_xlabel(literal(result["parameter"]))
-        if result["reached"]:
-            panel.axvline(result["value"], color=RED, linewidth=0.8)
+def tuning_warnings(results: Sequence[Tuned]) -> list[str]:
+    """A warning that is not of every candidate names its own."""
+    named = (
+        text if all(text in other.warnings for other in results) else f"'{r.procedure}': {text}"
+        for r in results
+        for text in r.warnings
+    )
+    return list(dict.fromkeys(named))
+
+
+def tuning_section(
+    results: Sequence[Tuned], attempts: pd.DataFrame, compared: xr.DataTree | None = None
+) -> Section:
+    """Each tuned value and every value that was tried; and for several, their trade-offs."""
+    items: list[Chart | Listing] = [_values_tried(results, attempts)]
+    if compared is not None:
+        items = [procedures_by_trials(compared), trade_offs(compared), *items]
+    return Section(
+        "Tuning" + (" (simulated data)" if results[0].simulated else ""),
+        [line for result in results for line in tuning_findings(result)],
+        tuning_warnings(results),
+        [note for result in results for note in result.notes],
+        items,
+    ).stamped(results[0].simulated, results[0].converged)
+
+
+def _values_tried(results: Sequence[Tuned], attempts: pd.DataFrame) -> Chart:
+    several, attempts = len(results) > 1, attempts.sort_values("value")
+    figure, axes = panels(2 * len(results), 2, 2.8 if several else 3.4)
+    for result, goal, catch in zip(results, axes[::2], axes[1::2], strict=True):
+        tried = (
+            attempts[attempts.procedure.astype(str) == result.procedure] if several else attempts
+        )
+        goal.errorbar(tried.value, tried.probability, tried.mc_error, fmt="o-", color=BLUE)
+        goal.axhline(result.wanted_probability, color=ORANGE, linestyle="--")
+        goal.set(ylabel=f"Chance of the target in {result.year}", ylim=(-0.02, 1.02))
+        if several:
+            goal.set_title(literal(result.procedure), loc="left", fontsize="medium")
+        catch.plot(tried.value, tried.median_catch, "o-", color=BLUE)
+        catch.set_ylabel("Mean catch until then (t)")
+        for panel in (goal, catch):
+            panel.set_xlabel(literal(result.parameter))
+            if result.value is not None:
+                panel.axvline(result.value, color=RED, linewidth=0.8)
     caption = (
         "Every value faced the same replicates. The dashed line is the goal, bars are one Monte "
         "Carlo standard error, and catch is the median over replicates."
     )
-    return Section(
-        "Tuning" + (" (simulated data)" if result["simulated"] else ""),
-        tuning_findings(result),
-        list(result["warnings"]),
-        items=[Chart("tuning", "Values tried", caption, figure, tried)],
-    ).stamped(result["simulated"])
+    return Chart("tuning", "Values tried", caption, figure, attempts)

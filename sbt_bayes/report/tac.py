@@ -1,14 +1,13 @@
 """What moved the TAC."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from sbt_bayes.evaluation.advice.tac import TacAdvice, contributions
 from sbt_bayes.report.parts import Chart, Listing, Section
 from sbt_bayes.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, panels
 
@@ -20,46 +19,48 @@ _CAUSES = {
 }
 
 
-def tac_findings(terms: Mapping[str, Any]) -> list[str]:
+def tac_findings(advice: TacAdvice) -> list[str]:
     """The advice and its reasons, in plain words."""
-    t, change = terms, terms["change"]
+    terms, signals, checks = advice.terms, advice.signals, advice.checks
+    change, causes = terms.change, contributions(terms)
     verb = "stays at" if change == 0 else f"{'rises' if change > 0 else 'falls'} by"
-    amount = f"{t['tac']:,.0f} t" if change == 0 else f"{abs(change):,.0f} t to {t['tac']:,.0f} t"
+    amount = f"{terms.tac:,.0f} t" if change == 0 else f"{abs(change):,.0f} t to {terms.tac:,.0f} t"
     found = [
-        f"{'On simulated data, in' if t['simulated'] else 'In'} {t['year']} the TAC {verb} "
-        f"{amount}. The change before the limits is {t['change_before_limits']:+,.0f} t.",
-        f"CPUE: {t['change_from_cpue']:+,.0f} t. Its recent mean of {t['cpue_mean']:.3f} is "
-        f"{_placed(t['cpue_mean'], *t['cpue_thresholds'])}.",
+        f"{'On simulated data, in' if checks.simulated else 'In'} {advice.year} the TAC {verb} "
+        f"{amount}. The change before the limits is {terms.change_before_limits:+,.0f} t.",
+        f"CPUE: {causes['cpue']:+,.0f} t. Its recent mean of {signals.cpue_mean:.3f} is "
+        f"{_placed(signals.cpue_mean, *checks.cpue_thresholds)}.",
     ]
-    if t["refit_converged"]:
+    if checks.refit_converged:
         found.append(
-            f"Close kin: {t['change_from_close_kin']:+,.0f} t. Reproductive output is changing by "
-            f"{t['tro_slope']:+.2%} a year, and is {1 + t['eta']:.0%} of the rebuilt level."
+            f"Close kin: {causes['close_kin']:+,.0f} t. Reproductive output is changing by "
+            f"{signals.tro_slope:+.2%} a year, and is {1 + terms.eta:.0%} of the rebuilt level."
         )
-    if not math.isnan(mean := t["gene_tag_mean"] / 1e6):
-        place = _placed(mean, *(x / 1e6 for x in t["gene_tag_thresholds"]))
+    if not math.isnan(mean := signals.gene_tag_mean / 1e6):
+        place = _placed(mean, *(x / 1e6 for x in checks.gene_tag_thresholds))
         found.append(
-            f"Gene tagging: {t['change_from_gene_tags']:+,.0f} t. The mean of {mean:.2f} million "
+            f"Gene tagging: {causes['gene_tags']:+,.0f} t. The mean of {mean:.2f} million "
             f"2-year-olds is {place} million."
         )
     return found
 
 
-def tac_section(terms: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Section:
+def tac_section(advice: TacAdvice) -> Section:
     """The TAC, its causes, and the three series behind them."""
-    numbers = {key: x for key, x in terms.items() if isinstance(x, float)}
+    numbers = {key: x for key, x in advice.flat().items() if isinstance(x, float)}
     every = pd.DataFrame({"term": list(numbers), "value": list(numbers.values())})
     return Section(
-        "TAC under the Cape Town Procedure" + (" (simulated data)" if terms["simulated"] else ""),
-        tac_findings(terms),
-        list(terms["warnings"]),
-        list(terms["notes"]),
+        "TAC under the Cape Town Procedure"
+        + (" (simulated data)" if advice.checks.simulated else ""),
+        tac_findings(advice),
+        list(advice.warnings),
+        list(advice.notes),
         [
-            _causes(terms),
-            _signals(terms, tables),
+            _causes(advice),
+            _signals(advice),
             Listing("tac_terms", "Every term", "As in tac.json. TACs are in tonnes.", every),
         ],
-    ).stamped(terms["simulated"])
+    ).stamped(advice.checks.simulated)
 
 
 def _placed(value: float, low: float, high: float) -> str:
@@ -70,9 +71,9 @@ def _placed(value: float, low: float, high: float) -> str:
     return f"between the thresholds of {low:g} and {high:g}"
 
 
-def _causes(terms: Mapping[str, Any]) -> Chart:
-    steps = np.array([terms[f"change_from_{name}"] for name in _CAUSES])
-    labels, tonnes = [*_CAUSES.values(), "Change in TAC"], [*steps, terms["change"]]
+def _causes(advice: TacAdvice) -> Chart:
+    steps = np.array([contributions(advice.terms)[name] for name in _CAUSES])
+    labels, tonnes = [*_CAUSES.values(), "Change in TAC"], [*steps, advice.terms.change]
     figure, (panel,) = panels()
     colours = [*(GREEN if step >= 0 else RED for step in steps), BLUE]
     bars = panel.bar(labels, tonnes, bottom=[*(steps.cumsum() - steps), 0], color=colours)
@@ -80,26 +81,35 @@ def _causes(terms: Mapping[str, Any]) -> Chart:
     panel.axhline(0, color=BLACK, linewidth=0.8)
     panel.use_sticky_edges = False
     panel.margins(y=0.15)
-    panel.set_ylabel(f"Change from {terms['current_tac']:,.0f} t (t)")
+    panel.set_ylabel(f"Change from {advice.terms.current_tac:,.0f} t (t)")
     caption = "Each bar starts where the one before it ends. The last is their sum."
     numbers = pd.DataFrame({"cause": labels, "tonnes": tonnes})
     return Chart("tac_causes", "What moved the TAC", caption, figure, numbers)
 
 
-def _signals(terms: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> Chart:
+def _signals(advice: TacAdvice) -> Chart:
     figure, (left, middle, right) = panels(3, 3)
-    cpue, tags, adults = (tables[name] for name in ("cpue", "gene_tags", "adult_model"))
+    cpue, tags, adults = (advice.series[name] for name in ("cpue", "gene_tags", "adult_model"))
     left.plot(cpue.year, cpue.cpue, color=GREY)
-    _window(left, cpue, "cpue", terms["cpue_mean"], terms["cpue_thresholds"], 1)
+    _window(left, cpue, "cpue", advice.signals.cpue_mean, advice.checks.cpue_thresholds, 1)
     left.set(title="CPUE", ylabel="Index")
     middle.errorbar(tags.year, tags.estimate / 1e6, tags.estimate * tags.cv / 1e6, fmt=".", c=GREY)
-    _window(middle, tags, "estimate", terms["gene_tag_mean"], terms["gene_tag_thresholds"], 1e6)
+    _window(
+        middle,
+        tags,
+        "estimate",
+        advice.signals.gene_tag_mean,
+        advice.checks.gene_tag_thresholds,
+        1e6,
+    )
     middle.set(title="Gene tagging", ylabel="2-year-olds (millions)")
-    if terms["refit_converged"]:
-        fitted, relative = int((~adults.projected).sum()), adults.tro / terms["tro_reference"]
+    if advice.checks.refit_converged:
+        fitted, relative = int((~adults.projected).sum()), adults.tro / advice.signals.tro_reference
         right.plot(adults.year[:fitted], relative[:fitted], color=BLUE)
         right.plot(adults.year[fitted - 1 :], relative[fitted - 1 :], ":", color=BLUE)
-        right.axhline(terms["tro_rebuilt"] / terms["tro_reference"], color=ORANGE, linestyle="--")
+        right.axhline(
+            advice.checks.tro_rebuilt / advice.signals.tro_reference, color=ORANGE, linestyle="--"
+        )
     else:
         right.text(0.5, 0.5, "Not converged", ha="center", transform=right.transAxes)
     right.set(title="Close kin", ylabel="Reproductive output / reference")

@@ -1,6 +1,7 @@
 """Tasks give the same results here, in local workers and on a cluster."""
 
 import os
+import time
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ def squares(executor, before=lambda number: None):
 
 def test_local_workers_return_results_in_order():
     assert squares(Executor(1)) == squares(Executor(2)) == SQUARES
+    assert squares(Executor(2, threads=True)) == SQUARES
 
 
 def test_a_rerun_does_only_what_is_left(tmp_path):
@@ -56,6 +58,42 @@ def test_a_cluster_survives_the_death_of_a_worker(tmp_path):
     ) as cluster:
         assert squares(Executor(scheduler=cluster.scheduler_address), die_once) == SQUARES
     assert (tmp_path / "died").exists()
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_lost_workers_and_a_lost_scheduler_give_advice(tmp_path):
+    import distributed
+
+    def die(number):
+        if number == 5:
+            os._exit(1)
+
+    def wait(number):
+        time.sleep(0.2 * (number > 0))
+
+    kept, done = CheckpointFolder(tmp_path, "one run"), []
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False, "allowed_failures": 0},
+    ) as cluster:
+        executor = Executor(scheduler=cluster.scheduler_address, checkpoints=kept)
+        results = executor.stream(lambda x: {"x": np.array(wait(x) or x)}, range(6), "Squares")
+        with pytest.raises(InputError, match=r"every worker .* died.* again, and it continues"):
+            executor.map(die, [5], "Dying")
+        first, _ = next(results)
+        cluster.sync(cluster.scheduler.close)
+        with pytest.raises(InputError, match=r"scheduler was lost.* again, and it continues"):
+            list(results)
+    Executor(1, checkpoints=kept).map(lambda x: done.append(x) or {}, range(6), "Squares")
+    assert done and first not in done
+
+
+def test_a_killed_local_worker_gives_advice():
+    with pytest.raises(InputError, match=r"killed.* Run the same command again\."):
+        Executor(2).map(os._exit, [1, 1], "Dying")
 
 
 def test_no_workers_is_refused():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -51,3 +53,22 @@ def calm():
         return Noise(np.zeros((1, years + 1)), *ones)
 
     return noise
+
+
+@pytest.fixture(scope="session")
+def changed(model):
+    """That stock, with some variables of its history given as functions of the history."""
+
+    def other(later=0, **variables):
+        def history(*draws, **cases):
+            stock = model.history(*draws, **cases).assign(**variables)
+            return stock.assign_coords(year=stock.year + later)
+
+        return replace(model, history=history)
+
+    return other
+
+
+@pytest.fixture
+def no_images(monkeypatch):
+    monkeypatch.setattr("sbt_bayes.report.parts.png", lambda figure: b"")

@@ -6,6 +6,8 @@ import pandas as pd
 from pytest import approx
 
 from sbt_bayes import project
+from sbt_bayes.api.project import load_projection
+from sbt_bayes.report.projection_table import procedures_by_trials
 
 HERE = Path(__file__).parent
 STORED = HERE.parent / "stored" / "format-1"
@@ -21,3 +23,11 @@ def test_the_stored_fit_projects_as_it_did():
     # The adult model's mode is found to about six digits, and its TACs carry that forward.
     for name, tolerance in ("constant", 1e-8), ("cpue-slope", 1e-8), ("cape-town", 1e-5):
         assert now.loc[name].values == approx(released.loc[name].values, rel=tolerance)
+
+
+def test_a_stored_projection_gives_the_part_of_the_table_that_it_holds():
+    table = procedures_by_trials(load_projection(STORED / "project")).numbers
+    stored = pd.read_csv(STORED / "project" / "comparison.csv").set_index(["scenario", "procedure"])
+    shown = table.set_index(["Trial", "Procedure"]).loc[("base", "constant"), "Above 30% in 2035"]
+    assert len(table) == len(stored)
+    assert float(shown.split("%")[0]) == approx(100 * stored.target_in_year["base", "constant"])

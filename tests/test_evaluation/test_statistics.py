@@ -1,16 +1,10 @@
-"""The statistics of paras 42-51, tuning and the metarule."""
+"""The statistics of paras 42-51."""
 
 import numpy as np
-import pandas as pd
-import pytest
-import xarray as xr
 from pytest import approx
 
-from sbt_bayes import InputError, project, tune
-from sbt_bayes.api.tune import stored_section
-from sbt_bayes.evaluation.advice.metarule import review
-from sbt_bayes.evaluation.performance import statistics, tables, tuning
-from sbt_bayes.evaluation.settings import MetaruleSettings
+from sbt_bayes import project
+from sbt_bayes.evaluation.performance import statistics, tables
 
 
 def test_changes_of_catch_divide_by_the_new_catch():
@@ -65,110 +59,7 @@ def test_statistics_follow_from_the_stored_replicates(model):
     assert shorter.sel(statistic=[growth, lower]).values == approx(
         [(potential[:, 20] / potential[:, 0]).mean(), (potential[:, 1:] < potential[:, :1]).mean()]
     )
-    chances = tables.probabilities(tree).set_index("outcome").probability
-    assert 0 < chances.target_in_year == (b[:, 14] >= 0.38).mean() < 1
-    assert chances.target_by_year == (b[:, 1:15] >= 0.38).any(axis=1).mean()
-    assert 0 < chances.below_limit == (after_catches < 0.22).any(axis=1).mean() < 1
-
-
-def test_a_tuned_value_meets_its_goal_in_a_projection(model, tmp_path):
-    result = tune(model, procedure="constant", replicates=40, out=tmp_path)
-    tuned = {"tuned": {"rule": "constant", "parameters": {"tac": result["value"]}}}
-    tree = project(model, replicates=40, config={"project": {"procedures": tuned}})
-    assert result.reached
-    assert (tree["replicates"]["depletion"].sel(year=2035) >= 0.3).mean() == 0.5
-    assert "is tuned with tac" in stored_section(tmp_path).findings[0]
-
-
-def test_tuning_counts_failed_refits_and_capped_catches(model):
-    config = {"cape_town": {"adult_model": {"max_iterations": 1}}}
-    result = tune(model, procedure="cape-town", config=config, tac=2e5, replicates=3)
-    assert (result.replicates_with_events, result.replicates_capped) == (3, 3)
-    assert any("failed refit in 3" in text for text in result.warnings)
-
-
-def test_a_goal_out_of_reach_gives_no_value(model):
-    result = tune(model, procedure="constant", target=0.95, replicates=5)
-    assert not result.reached and np.isnan(result["value"]) and "out of reach" in result.warnings[0]
-
-
-@pytest.mark.parametrize(
-    ("chance", "reached"), [(lambda x: 4 * x * (1 - x), True), (lambda x: float(x > 0.3), False)]
-)
-def test_the_search_copes_with_a_hump_and_a_jump(chance, reached):
-    best, attempts = tuning.search(lambda x: tuning.Attempt(x, chance(x), 0, 0, 0), 0, 1, 0.5, 1e-3)
-    assert tuning.is_near(best, 0.5, 1e-3) == reached
-    assert reached or "jumps" in tuning.why_missed("k", attempts, 0.5)
-
-
-@pytest.mark.parametrize(
-    ("arguments", "words"),
-    [
-        ({"procedure": "zero"}, "--parameter"),
-        ({"year": 2021}, "later --year"),
-        ({"lower": 5, "upper": 5}, "wider range"),
-        ({"tier": 1}, "Tier 1"),
-        ({"parameter": "k", "lower": 0, "upper": 1}, "unexpected keyword"),
-    ],
-)
-def test_tuning_that_cannot_work_is_refused(model, arguments, words):
-    with pytest.raises(InputError, match=words):
-        tune(model, replicates=2, **arguments)
-
-
-@pytest.fixture(scope="module")
-def tested(model):
-    procedures = {"kept": {"rule": "constant", "data": ["cpue", "gene_tags"]}}
-    return project(model, years=5, replicates=200, config={"project": {"procedures": procedures}})
-
-
-def later_inputs(model, scale=1.0):
-    """The test case's data three years on, with no CPUE for 2022."""
-
-    def extended(name, **columns):
-        rows = pd.concat([model.inputs[name].to_dataset().to_dataframe(), pd.DataFrame(columns)])
-        return xr.Dataset({key: ("row", x.values) for key, x in rows.items()})
-
-    usual = float(model.inputs["cpue"]["value"][-1])
-    cpue = extended("cpue", year=[2021, 2023], value=[usual, usual / 5])
-    years = np.array([2020, 2021, 2022])
-    tags = extended(
-        "gene_tags", year=years, age=2, harvest_year=years + 1, releases=5000, samples=10_000,
-        matches=[0, 400, model.inputs["gene_tags"]["matches"].values.mean()],
-    )  # fmt: skip
-    catch = model.inputs["catch"].to_dataset().reindex(year=range(1960, 2024), method="ffill")
-    catch["tonnes"] = catch.tonnes * xr.where(catch.year == 2023, 1.01, 1)
-    cpue["value"] = cpue["value"] * scale
-    return xr.DataTree.from_dict({"catch": catch, "cpue": cpue, "gene_tags": tags})
-
-
-def test_the_metarule_gives_evidence_and_direction(model, tested):
-    assessed = np.array([[2020, 0.9], [2022, 0.9], [2030, 0.3]])
-    table, summary = review(tested, later_inputs(model), MetaruleSettings(), assessed)
-    assert table[["check", "year", "status", "risk"]].values.tolist() == [
-        ["catch", 2021, "inside", ""],
-        ["catch", 2022, "inside", ""],
-        ["catch", 2023, "above", "TAC too high"],
-        ["cpue", 2021, "inside", ""],
-        ["cpue", 2022, "missing", ""],
-        ["cpue", 2023, "below", "TAC too high"],
-        ["depletion", 2022, "above", "TAC too low"],
-        ["depletion", 2030, "untested", ""],
-        ["gene_tags", 2020, "above", "TAC too low"],
-        ["gene_tags", 2021, "below", "TAC too high"],
-        ["gene_tags", 2022, "inside", ""],
-    ]
-    simulated = tested["replicates"]["cpue"].sel(year=2021)
-    assert table.loc[3, ["lower", "upper"]].tolist() == approx(
-        np.percentile(simulated, [2.5, 97.5])
-    )
-    assert (summary.outside, len(summary.guidelines)) == (5, 2)
-    assert ["metarule.tac" in text for text in summary.warnings] == [True]
-
-
-def test_the_metarule_notices_a_new_scale_of_cpue(model, tested):
-    inputs = later_inputs(model, scale=3)
-    assert "3.00 times" in review(tested, inputs, MetaruleSettings(), None)[1].warnings[0]
-    settings = MetaruleSettings(calibrate_cpue=True, tac={2021: 17_000}, year=2022)
-    table = review(tested, inputs, settings, None)[0]
-    assert table.status.tolist() == ["above", "inside", "above"]
+    outcomes = tables.probabilities(tree).set_index("outcome").probability
+    assert 0 < outcomes.target_in_year == (b[:, 14] >= 0.38).mean() < 1
+    assert outcomes.target_by_year == (b[:, 1:15] >= 0.38).any(axis=1).mean()
+    assert 0 < outcomes.below_limit == (after_catches < 0.22).any(axis=1).mean() < 1

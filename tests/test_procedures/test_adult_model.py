@@ -9,8 +9,9 @@ from scipy.optimize import minimize
 from scipy.stats import binom
 
 from sbt_bayes.procedures import adult_kernels, log_slope
-from sbt_bayes.procedures.adult_model import AdultModel
+from sbt_bayes.procedures.adult_model import AdultModel, Refits
 from sbt_bayes.procedures.cape_town import NO_GENE_TAGS, REFIT_FAILED, CapeTown
+from sbt_bayes.procedures.monitoring import Pairs
 from sbt_bayes.procedures.settings import AdultModelSettings, CapeTownSettings
 
 AGES = np.arange(6, 31)
@@ -104,6 +105,22 @@ def test_a_simulated_trend_is_recovered(phi, push):
     assert slope * np.sign(push) > 0.02
     assert log_slope(fit.tro[:18], range(18)) == approx(slope, rel=0.1)
     assert fit.tro[:18] == approx(tro, rel=0.1)
+
+
+def test_refits_in_a_batch_reach_the_modes_of_single_fits(phi):
+    """All the rows arrive at once, so those of later cohorts must wait for the second fit."""
+    model = AdultModel(AdultModelSettings(), phi)
+    each = [simulate(point(12, seed), phi, 1e6, seed) for seed in (1, 2)]
+    news = tuple(
+        Pairs(own[0][:, :-2].copy(), *np.array(own).transpose(2, 0, 1)[-2:].copy())
+        for own in zip(*each, strict=True)
+    )
+    refits, no_rows = Refits(model, 2), (np.empty((0, 5)), np.empty((0, 4)))
+    for last in (2008, 2013):
+        found = refits.fit(no_rows, news, last, last + 2)
+        alone = [model.fit(*tables, last, last + 2).tro for tables in each]
+        assert found == approx(np.array(alone), rel=1e-5)
+        news = tuple(new.where(np.zeros(len(new.keys), bool)) for new in news)
 
 
 def test_rows_that_cannot_be_fitted_change_nothing(phi):

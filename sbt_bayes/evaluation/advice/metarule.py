@@ -2,19 +2,20 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import BaseModel
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.limits import MAX_YEARS
+from sbt_bayes.evaluation.advice.tac_change import SizedChange
 from sbt_bayes.evaluation.monitoring.observed import gene_tag_notes, real_tables
-from sbt_bayes.evaluation.performance.tables import array
-from sbt_bayes.evaluation.settings import MetaruleSettings
+from sbt_bayes.evaluation.performance.tables import array, set_tacs
+from sbt_bayes.evaluation.settings import TONNES_ROUNDING, MetaruleSettings
 from sbt_bayes.procedures.gene_tagging import petersen_estimate
 from sbt_bayes.procedures.monitoring import TABLES_OF_KIND, known_in
 from sbt_bayes.procedures.settings import Lags
@@ -27,8 +28,7 @@ GUIDELINES = {
     "TAC as a floor, and raise it by an amount that depends on the severity.",
 }
 _RANGE = [0.025, 0.5, 0.975]
-# Catches and TACs are reported to about this many tonnes.
-_CATCH_ROUNDING = 0.5
+CATCH, WITH_UNACCOUNTED = "catch", "catch_with_unaccounted"
 # CPUE is standardised afresh each year. Past this change of level, its scale is in doubt.
 _SAME_SCALE = 0.05
 _FEWEST_REPLICATES = 200
@@ -47,8 +47,7 @@ class Row(NamedTuple):
     risk: str = ""
 
 
-@dataclass(frozen=True)
-class Review:
+class Review(BaseModel, frozen=True):
     """The summary of the evidence: the contents of ``metarule.json``."""
 
     procedure: str
@@ -60,6 +59,8 @@ class Review:
     simulated: bool
     warnings: list[str]
     notes: list[str]
+    converged: bool | None = None  # format 1 does not say
+    tac_change: SizedChange | None = None
 
 
 def review(
@@ -79,6 +80,7 @@ def review(
     if s.year is not None:
         real = known_in(year, real, lags)
     warnings, notes = json.loads(attrs["warnings"]), gene_tag_notes(inputs)
+    notes += json.loads(attrs.get("calendar_notes", "{}")).get(cell["procedure"], [])
     if attrs["tier"] < 4 or attrs["replicates"] < _FEWEST_REPLICATES:
         warnings.append(
             f"The tested range rests on {attrs['replicates']:,} replicates of tier {attrs['tier']}"
@@ -101,7 +103,12 @@ def review(
 
     low, high = bands["tac"].sel(level=_RANGE[::2]).values
     tac = dict(zip(bands["year"].values[low == high].tolist(), low[low == high], strict=True))
-    if assumed := [int(x) for x in real["catch"][:, 0] if x in tac and x not in s.tac]:
+    in_force = set_tacs(projection, cell["procedure"]) | s.tac
+    catches, said = _catches(inputs, real["catch"], first)
+    warnings += said
+    if WITH_UNACCOUNTED not in catches:
+        notes.append("There is no catch_UA.csv, so only reported catch is set against the TAC.")
+    if assumed := [int(x) for x in real["catch"][:, 0] if x in tac and x not in in_force]:
         warnings.append(
             f"Catch in {', '.join(map(str, assumed))} is compared with the projection's TAC, which "
             "may not be the one that was in force. Give those in metarule.tac."
@@ -113,7 +120,7 @@ def review(
         against_range("cpue", real["cpue"], bands["cpue"])
         + against_range("gene_tags", gene_tag_estimates(real["gene_tags"]), tags)
         + ([] if depletion is None else against_range("depletion", depletion, bands["depletion"]))
-        + against_tac(real["catch"], tac | s.tac, first)
+        + [row for x in catches for row in against_tac(x, catches[x], tac | in_force)]
         + missing_inputs(real, needed, first, year, lags)
     )
     if depletion is not None and "depletion" not in set(table.check):
@@ -128,6 +135,7 @@ def review(
         simulated=bool(attrs["simulated"] or inputs.attrs.get("simulated")),
         warnings=warnings,
         notes=notes,
+        converged=attrs.get("converged"),
     )
 
 
@@ -147,8 +155,10 @@ def against_range(check: str, observed: Floats, bands: xr.DataArray) -> list[Row
     """
     rows = []
     first = min(bands.dropna("year")["year"].values, default=bands["year"].values[0])
-    for year, value in observed[observed[:, 0] >= first]:
-        lower, median, upper = bands.reindex(year=[int(year)]).sel(level=_RANGE).values.ravel()
+    new = observed[observed[:, 0] >= first]
+    ranges = dict(zip(bands["year"].values, bands.sel(level=_RANGE).values.T, strict=True))
+    for year, value in new:
+        lower, median, upper = ranges.get(int(year), (np.nan,) * 3)
         status, risk = "inside", ""
         if np.isnan(median):
             status = "untested"
@@ -166,15 +176,34 @@ def gene_tag_estimates(rows: Floats) -> Floats:
     return np.column_stack([rows[:, 0], estimates])
 
 
-def against_tac(catch: Floats, tac: Mapping[int, float], first_year: int) -> list[Row]:
-    """Each new year's reported catch against the TAC in force, which is shown as ``upper``."""
+def _catches(
+    inputs: xr.DataTree, reported: Floats, first: int
+) -> tuple[dict[str, Floats], list[str]]:
+    """The new years' reported catch, and that with other mortality; and any warning of them."""
+    years, tonnes = reported[reported[:, 0] >= first].T
+    warnings = []
+    if len(tonnes) and not tonnes[-1]:
+        tonnes = np.append(tonnes[:-1], np.nan)
+        warnings.append(
+            f"The catch of {years[-1]:.0f} is zero, so it is taken as not in yet, and is not set "
+            "against the TAC."
+        )
+    catches = {CATCH: np.column_stack([years, tonnes])}
+    if "unaccounted" in inputs.children:
+        other = inputs["unaccounted"]["tonnes"].sum("fishery").reindex(year=years.astype(int))
+        catches[WITH_UNACCOUNTED] = np.column_stack([years, tonnes + other.values])
+    return catches, warnings
+
+
+def against_tac(check: str, catch: Floats, tac: Mapping[int, float]) -> list[Row]:
+    """Rows of year and tonnes against the TAC in force, which is shown as ``upper``."""
     rows = []
-    for year, tonnes in catch[catch[:, 0] >= first_year]:
+    for year, tonnes in catch:
         limit = tac.get(int(year), np.nan)
-        over = tonnes > limit + _CATCH_ROUNDING
+        over = tonnes > limit + TONNES_ROUNDING
         status = "untested" if np.isnan(limit) else "above" if over else "inside"
-        risk = TOO_HIGH if over else ""
-        rows.append(Row("catch", int(year), tonnes, upper=limit, status=status, risk=risk))
+        status, risk = "missing" if np.isnan(tonnes) else status, TOO_HIGH if over else ""
+        rows.append(Row(check, int(year), tonnes, upper=limit, status=status, risk=risk))
     return rows
 
 

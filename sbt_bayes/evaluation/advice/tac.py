@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import TypeAdapter
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError
@@ -46,6 +48,21 @@ class TacAdvice:
     warnings: list[str]
     notes: list[str]
     series: dict[str, pd.DataFrame]
+
+    @classmethod
+    def from_flat(cls, flat: Mapping[str, object], series: dict[str, pd.DataFrame]) -> Self:
+        """The reverse of :meth:`flat`. A number that was stored as null is NaN."""
+        values = {name: np.nan if value is None else value for name, value in flat.items()}
+        text = TypeAdapter(list[str])
+        return cls(
+            year=TypeAdapter(int).validate_python(values["year"]),
+            terms=TypeAdapter(Terms).validate_python(values),
+            signals=TypeAdapter(Signals).validate_python(values),
+            checks=TypeAdapter(InputChecks).validate_python(values),
+            warnings=text.validate_python(values["warnings"]),
+            notes=text.validate_python(values["notes"]),
+            series=series,
+        )
 
     def flat(self) -> pd.Series:
         """The contents of ``tac.json``."""

@@ -32,7 +32,7 @@ def first_replicates(design: Design, procedures: Sequence[Procedure]) -> str:
     """
     compiled: Any = advance
     if not compiled.signatures and not any(Path(compiled.stats.cache_path).glob("*.advance-*")):
-        notice("Compiling the projection. That takes about half a minute, the first time only.")
+        notice("Compiling the projection. That takes up to a minute, the first time only.")
     digest = hashlib.sha256()
     for procedure in procedures:
         digest.update(

@@ -163,23 +163,30 @@ class _Run:
         """Each replicate's, in turn."""
         plan, procedure = self.world.plan, self.procedure
         real = known_in(year, plan.real, plan.sampling.lags)
+        tables = self.observer.tables(year, real, procedure.data)
         if self.cape_town:
             # Its refits take only the new pairs, so the long tables of all pairs are never built.
+            first, news = self.schedule.first_year, self.observer.close_kin(year)
+            tacs = self.tac[:, year + self.schedule.lag - first]
             known = real["parent_offspring"], real["half_siblings"]
-            rules = self.cape_town.refitted(year, known, self.observer.close_kin(year))
-            yield from map(procedure.decide, self._monitoring(year, real), rules)
+            for advice in self.cape_town.decide(year, first, tacs, tables, known, news):
+                yield Decision.checked(advice, FISHERIES)
             return
         if "close_kin" in procedure.data:
             self.kin.append(self.observer.close_kin(year))
-        yield from map(procedure.decide, self._monitoring(year, real))
+        yield from map(procedure.decide, self._monitoring(year, real, tables))
 
-    def _monitoring(self, year: int, real: dict[str, Floats]) -> Iterator[Monitoring]:
+    def _monitoring(
+        self, year: int, real: dict[str, Floats], stacked: dict[str, Floats]
+    ) -> Iterator[Monitoring]:
         schedule, first = self.schedule, self.schedule.first_year
         effect = year + schedule.lag - first
         years = np.arange(first - 1, first + effect)
         tacs = np.stack(np.broadcast_arrays(years, self.tac[:, : effect + 1]), axis=-1)
         real_rows = {name: len(rows) for name, rows in real.items()}
-        for row, tables in enumerate(self.observer.tables(year, real, self.procedure.data)):
+        sampled = {name: _sampled_rows(rows) for name, rows in stacked.items()}
+        for row in range(len(self.numbers)):
+            tables = {name: each[row] for name, each in sampled.items()}
             tables["tac"] = tacs[row]
             for name, *news in zip(TABLES_OF_KIND["close_kin"], *self.kin, strict=True):
                 if news:
@@ -233,3 +240,10 @@ class _Run:
         found = petersen_estimate(releases, sample, matches)
         estimates[:, year[0].astype(int) - first] = np.where(matches == 0, np.inf, found)
         return estimates
+
+
+def _sampled_rows(table: Floats) -> list[Floats]:
+    gaps = np.isnan(table[..., -1])
+    return (
+        [rows[~gap] for rows, gap in zip(table, gaps, strict=True)] if gaps.any() else list(table)
+    )

@@ -1,5 +1,6 @@
 """The TAC calendar: the TACs already set, and when the simulated decisions follow them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,7 +14,6 @@ from sbt_bayes.evaluation.settings import ProjectSettings, SetTac
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.stock.fleets import FISHERIES
 
-LAST_CATCH = "the last year's reported catch"
 _CCSBT_INTERVAL = 3
 
 
@@ -33,6 +33,7 @@ class Schedule:
     years: int
     before: float  # the TAC of the year before the projection
     set_tacs: tuple[SetTac, ...]  # from the first projected year, until the first decision's
+    sources: Mapping[int, str]  # of each of those, by its first year
     decisions: range
     lag: int
     procedure_splits: bool
@@ -123,20 +124,24 @@ def make_schedule(
             )
     if procedure.closes_at_once:
         closed = SetTac(years=(first, first + s.years - 1), tac=0)
-        return Schedule(first, s.years, tac, (closed,), range(0), lag, splits)
+        return Schedule(first, s.years, tac, (closed,), {first: "setting"}, range(0), lag, splits)
 
-    note = LAST_CATCH if s.tac is None else ""
     by_start = {max(x.years[0], first): x for x in entries if x.years[1] >= first}
-    by_start = by_start or {first: SetTac(years=(first, first), tac=tac, note=note)}
+    sources = {year: "assumed" if x.assumed else "calendar" for year, x in by_start.items()}
+    if not entries:
+        by_start[first] = SetTac(years=(first, first), tac=tac)
+        sources[first] = "last catch" if s.tac is None else "setting"
+    sources |= dict.fromkeys(s.agreed_tac, "setting")
     for year, tonnes in sorted(s.agreed_tac.items()):
         by_start = {since: entry for since, entry in by_start.items() if since < year}
         by_start[year] = SetTac(years=(year, year), tac=tonnes)
     decisions = range(start, first + s.years - lag, procedure.interval or s.interval)
-    schedule = Schedule(first, s.years, tac, (), decisions, lag, splits)
+    schedule = Schedule(first, s.years, tac, (), sources, decisions, lag, splits)
     if change and change.year >= effect:
         schedule = replace(schedule, first_multiplier=change.multiplier)
     elif change:
         by_start = _changed(by_start, change)
+        sources |= {year: "setting" for year in by_start if year >= change.year}
     starts = [year for year in sorted(by_start) if year < effect]
     spans = [
         (since, until - 1) for since, until in zip(starts, [*starts[1:], effect], strict=False)

@@ -4,7 +4,7 @@ Samples come from catches: CPUE from LL1's, adults from Indonesia's, and juvenil
 sample of gene tagging from Australia's. A fishery that catches nothing in a year gives none.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 from scipy.special import betaincinv
@@ -49,15 +49,17 @@ class Observer:
 
     def tables(
         self, year: int, real: Mapping[str, Floats], kinds: tuple[str, ...]
-    ) -> Iterator[dict[str, Floats]]:
-        """For each replicate, copies of the real and then the simulated rows, but for close kin."""
+    ) -> dict[str, Floats]:
+        """Copies of the real and then the simulated rows, by replicate, for all but close kin.
+
+        A row whose last column is NaN was not sampled in that replicate.
+        """
         lags, first, state = self.plan.sampling.lags, self.world.first_year, self.state
         fished = np.arange(year - lags.cpue + 1 - first)
 
         def by_year(values: Floats) -> Floats:
             return np.stack(np.broadcast_arrays(fished + first, values[:, fished]), axis=-1)
 
-        # A row that is NaN in its last column was not sampled.
         simulated = {"catch": by_year(state.catch.sum(axis=-1))}
         if "cpue" in kinds:
             simulated |= {"cpue": by_year(state.cpue), "cpue_weight": by_year(state.cpue_weight)}
@@ -66,15 +68,10 @@ class Observer:
         if "ages" in kinds:
             news = self._ages(fished[self._aged.shape[1] // len(FISHERIES) :])
             simulated["ages"] = self._aged = np.concatenate([self._aged, news], axis=1)
-        columns = []
-        for name, rows in simulated.items():
-            known = np.broadcast_to(real[name], (self._count, *real[name].shape))
-            both = np.concatenate([known, rows], axis=1)
-            gaps = np.isnan(both[..., -1])
-            columns.append(
-                [x[~gap] for x, gap in zip(both, gaps, strict=True)] if gaps.any() else list(both)
-            )
-        return (dict(zip(simulated, own, strict=True)) for own in zip(*columns, strict=True))
+        return {
+            name: np.concatenate([np.tile(real[name], (self._count, 1, 1)), rows], axis=1)
+            for name, rows in simulated.items()
+        }
 
     def gene_tags(self, up_to: int) -> Floats:
         """``[replicate, row, column]`` for the years of release up to this one.

@@ -4,7 +4,7 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats, Ints
 
-CPUE_YEARS = (1969, 2008)
+_CPUE_YEARS = (1969, 2008)
 _LEAST_CPUE_SD = 0.2
 _FEWEST_PAIRS = 10
 
@@ -28,13 +28,15 @@ def lag_correlation(series: Floats) -> Floats:
 def cpue_variation(residuals: Floats, years: Ints) -> tuple[Floats, Floats]:
     """CCSBT's marginal SD and autocorrelation of future CPUE error, from the log residuals.
 
-    A series with under ten consecutive pairs in 1969-2008 uses all its years; with under ten in
-    all, it has no autocorrelation.
+    The SD is of all years, and the correlation of 1969-2008. With under ten consecutive pairs in
+    those years it is of all years too, and with under ten in all it is 0.
     """
-    early = np.where((years >= CPUE_YEARS[0]) & (years <= CPUE_YEARS[1]), residuals, np.nan)
+    known = ~np.isnan(residuals)
+    variance = (_centred(residuals, known) ** 2).sum(axis=-1) / np.maximum(
+        known.sum(axis=-1) - 1, 1
+    )
+    early = np.where((years >= _CPUE_YEARS[0]) & (years <= _CPUE_YEARS[1]), residuals, np.nan)
     used = np.where(_has_enough_pairs(early)[..., None], early, residuals)
-    known = ~np.isnan(used)
-    variance = (_centred(used, known) ** 2).sum(axis=-1) / np.maximum(known.sum(axis=-1) - 1, 1)
     rho = lag_correlation(used) * _has_enough_pairs(used)
     return np.maximum(np.sqrt(variance), _LEAST_CPUE_SD), rho
 

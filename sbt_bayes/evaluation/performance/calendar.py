@@ -6,14 +6,17 @@ from typing import NamedTuple
 import pandas as pd
 
 from sbt_bayes.evaluation.closed_loop.design import Design
-from sbt_bayes.evaluation.closed_loop.schedule import LAST_CATCH
 from sbt_bayes.evaluation.settings import SetTac
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.stock.fleets import FISHERIES
 
 
 class CalendarRow(NamedTuple):
-    """The years of one TAC. Its ``source`` is ``set``, ``last catch`` or ``decision``."""
+    """The years of one TAC.
+
+    Its ``source`` is ``calendar``, ``assumed`` (within a calendar), ``setting`` (``tac`` or
+    ``agreed_tac``), ``last catch`` or ``decision``.
+    """
 
     procedure: str
     first_year: int
@@ -31,7 +34,7 @@ def calendar_rows(design: Design, procedures: Sequence[Procedure]) -> list[Calen
     for procedure in procedures:
         schedule, name = design.schedule(procedure), procedure.name
         for x in schedule.set_tacs:
-            source = "last catch" if x.note == LAST_CATCH else "set"
+            source = schedule.sources[x.years[0]]
             quotas = {str(fishery): tonnes for fishery, tonnes in x.quotas.items()}
             rows.append(CalendarRow(name, *x.years, source, None, x.tac, x.note, quotas))
         for year in schedule.decisions:
@@ -54,7 +57,7 @@ def calendar_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]
     following: dict[str, list[str]] = {}
     for procedure in procedures:
         schedule = design.schedule(procedure)
-        parts = [_described(entry) for entry in schedule.set_tacs]
+        parts = [_described(entry, schedule.sources[entry.years[0]]) for entry in schedule.set_tacs]
         if years := schedule.decisions:
             parts.append(
                 f"a decision in {years.start}, for {years.start + schedule.lag}, and then every "
@@ -64,7 +67,8 @@ def calendar_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]
     return [f"Calendar of {', '.join(names)}: {text}." for text, names in following.items()]
 
 
-def _described(entry: SetTac) -> str:
+def _described(entry: SetTac, source: str) -> str:
     remarks = [f"quotas of {sum(entry.quotas.values()):,.1f} t"] if entry.quotas else []
+    remarks += {"assumed": ["assumed"], "last catch": ["the last reported catch"]}.get(source, [])
     remarks += [entry.note] if entry.note else []
     return f"{entry.tac:,.0f} t in {entry.span}" + (f" ({', '.join(remarks)})" if remarks else "")

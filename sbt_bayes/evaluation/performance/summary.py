@@ -16,7 +16,7 @@ from sbt_bayes.evaluation.closed_loop.design import Design, Trial
 from sbt_bayes.evaluation.closed_loop.experiment import run_experiment
 from sbt_bayes.evaluation.closed_loop.loop import DECISION, ChunkResult
 from sbt_bayes.evaluation.operating_model.population import QUANTITIES
-from sbt_bayes.evaluation.performance.calendar import calendar_rows
+from sbt_bayes.evaluation.performance.calendar import calendar_notes, calendar_rows
 from sbt_bayes.evaluation.performance.statistics import (
     catch_changes,
     counted_catch,
@@ -130,6 +130,7 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
         "final_year": first + s.years,
         "mean_tac_until": first + mean_tac_years(first, s.years, s.goals) - 1,
         "calendar": json.dumps([row._asdict() for row in calendar_rows(design, procedures)]),
+        "calendar_notes": json.dumps({p.name: calendar_notes(design, [p]) for p in procedures}),
         "procedure_data": json.dumps({p.name: p.data for p in procedures}),
         "warnings": json.dumps(design_warnings(design, procedures) + result_warnings(tree)),
         "notes": json.dumps(design_notes(design, procedures)),

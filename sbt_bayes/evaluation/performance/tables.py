@@ -73,6 +73,17 @@ def calendar(projection: xr.DataTree) -> pd.DataFrame:
     return calendar_table([CalendarRow(**row) for row in json.loads(projection.attrs["calendar"])])
 
 
+def set_tacs(projection: xr.DataTree, procedure: str) -> dict[int, float]:
+    """By year, the TACs that a calendar gave. One that is only carried on or assumed is not."""
+    rows = [CalendarRow(**row) for row in json.loads(projection.attrs.get("calendar", "[]"))]
+    return {
+        year: row.tac
+        for row in rows
+        if row.procedure == procedure and row.source == "calendar" and row.tac is not None
+        for year in range(row.first_year, row.last_year + 1)
+    }
+
+
 def final_year(projection: xr.DataTree) -> int:
     """The year at whose start ``final_depletion`` is taken. In format 1 it is the last fished."""
     last = int(array(projection, "trajectories", "year")[-1])

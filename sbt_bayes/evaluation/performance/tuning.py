@@ -1,6 +1,6 @@
-"""Solve one parameter of a procedure for a chance of reaching the target.
+"""Solve one parameter of a procedure for a probability of reaching the target.
 
-Every value faces the same replicates, so the chance is a fixed step function of the value.
+Every value faces the same replicates, so that is a fixed step function of the value.
 """
 
 from collections.abc import Callable
@@ -12,21 +12,17 @@ from scipy.optimize import brentq
 
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
+from sbt_bayes.core.settings import validate
 from sbt_bayes.evaluation.closed_loop.design import Design
 from sbt_bayes.evaluation.closed_loop.experiment import run_experiment
 from sbt_bayes.evaluation.closed_loop.loop import DECISION
 from sbt_bayes.evaluation.performance.statistics import probability
-from sbt_bayes.evaluation.settings import TuneSettings
+from sbt_bayes.evaluation.settings import ProjectSettings, TuneSettings
 from sbt_bayes.procedures.catalogue import Procedure
 
-# Values tried across the range, in case the chance does not rise or fall all the way.
+# Values tried across the range, in case the probability does not rise or fall all the way.
 _SCAN = 7
 _RESOLUTION = 1e-5
-_USUAL = {
-    "constant": ("tac", 0.0, 100_000.0),
-    "cpue-slope": ("k", 0.0, 3.0),
-    "cape-town": ("w1_cpue", 0.0, 5.0),
-}
 
 
 @dataclass(frozen=True)
@@ -42,22 +38,24 @@ class Attempt:
     replicates_with_events: int = 0
 
 
-def search_range(name: str, rule: str | None, s: TuneSettings) -> tuple[str, float, float]:
-    """The parameter to solve for, with its least and greatest value."""
-    parameter, lower, upper = s.parameter, s.lower, s.upper
-    if rule in _USUAL and parameter in (None, _USUAL[rule][0]):
-        parameter, least, most = _USUAL[rule]
-        lower, upper = least if lower is None else lower, most if upper is None else upper
-    if parameter is None or lower is None or upper is None:
-        raise InputError(f"To tune '{name}', give --parameter, --lower and --upper.")
-    if lower >= upper:
-        raise InputError(f"--lower is {lower:g} and --upper is {upper:g}. Give a wider range.")
-    return parameter, lower, upper
+def until_the_goal(s: ProjectSettings, first_year: int) -> ProjectSettings:
+    """Later years cannot change the probability, so they are not projected."""
+    if s.goals.year <= first_year:
+        raise InputError(
+            f"The goal's year is {s.goals.year}, and the projection starts in {first_year}. Give "
+            "a later --year."
+        )
+    values = s.model_dump() | {"years": s.goals.year - first_year}
+    return validate(ProjectSettings, values, f"Tuning to {s.goals.year}", "project")
 
 
-def attempt(design: Design, procedure: Procedure, value: float, executor: Executor) -> Attempt:
-    """Project the design's one trial, which ends as the target year starts."""
-    label = f"Trying {value!r}"
+def attempt(
+    design: Design, procedure: Procedure, value: float, executor: Executor, label: str
+) -> Attempt:
+    """Project the design's one trial, which ends as the target year starts.
+
+    ``label`` must tell it from the run's other attempts.
+    """
     _, trial, results = next(run_experiment(design, [procedure], executor, label))
     goals, columns = design.settings.goals, []
     capped = eventful = 0
@@ -74,7 +72,7 @@ def attempt(design: Design, procedure: Procedure, value: float, executor: Execut
 
 
 def attempt_warnings(result: Attempt) -> list[str]:
-    """What went wrong in some replicates. They still count toward the chance."""
+    """What went wrong in some replicates. They still count toward the probability."""
     counts = {
         "the stock could not supply the whole TAC": result.replicates_capped,
         "the procedure reported an event, such as a failed refit": result.replicates_with_events,
@@ -87,12 +85,18 @@ def attempt_warnings(result: Attempt) -> list[str]:
 
 
 def search(
-    run: Callable[[float], Attempt], lower: float, upper: float, wanted: float, tolerance: float
+    run: Callable[[float], Attempt],
+    lower: float,
+    upper: float,
+    wanted: float,
+    tolerance: float,
+    whole: bool = False,
 ) -> tuple[Attempt, list[Attempt]]:
-    """The attempt nearest to the wanted chance, and all attempts in the order made."""
+    """The attempt nearest to the wanted probability, and all attempts in the order made."""
     tried: dict[float, Attempt] = {}
 
     def miss(value: float) -> float:
+        value = round(value) if whole else value
         if value not in tried:
             tried[value] = run(value)
         gap = tried[value].probability - wanted
@@ -101,7 +105,7 @@ def search(
     scan = np.linspace(lower, upper, _SCAN).tolist()
     for low, high in [(lower, upper), *pairwise(scan)]:
         if miss(low) * miss(high) <= 0:
-            brentq(miss, low, high, xtol=_RESOLUTION * (upper - lower))
+            brentq(miss, low, high, xtol=0.25 if whole else _RESOLUTION * (upper - lower))
             break
     attempts = list(tried.values())
     return min(attempts, key=lambda each: abs(each.probability - wanted)), attempts
@@ -112,16 +116,6 @@ def is_near(result: Attempt, wanted: float, tolerance: float) -> bool:
     return abs(result.probability - wanted) <= tolerance + 1e-12
 
 
-def why_missed(parameter: str, attempts: list[Attempt], wanted: float) -> str:
-    """Why no attempt met the goal, and what to try."""
-    found, values = [x.probability for x in attempts], [x.value for x in attempts]
-    if min(found) < wanted < max(found):
-        return (
-            f"The goal is out of reach: the chance jumps past {wanted:.1%} as {parameter} "
-            "changes. Raise tune.tolerance, or tune another parameter."
-        )
-    return (
-        f"The goal is out of reach: with {parameter} from {min(values):g} to {max(values):g}, the "
-        f"chance lies between {min(found):.1%} and {max(found):.1%}, and {wanted:.1%} is "
-        "wanted. Widen the range, tune another parameter, or change the goal."
-    )
+def tolerance_of(wanted: TuneSettings, s: ProjectSettings) -> float:
+    """How near is near enough. A probability moves in steps of one replicate."""
+    return max(wanted.tolerance, 0.5 / s.total_replicates)
