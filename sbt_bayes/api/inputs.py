@@ -28,6 +28,15 @@ from sbt_bayes.io.tables import find_table
 
 OneExtension = Callable[..., Any] | DataKind[Any] | str
 Extend = OneExtension | Sequence[OneExtension] | None
+_NOT_MONITORED = (
+    "unaccounted",
+    "unaccounted_bycatch",
+    "overcatch_LL1",
+    "overcatch_surface",
+    "age_compositions",
+    "length_compositions",
+    "tags",
+)
 
 
 def read_inputs(
@@ -182,6 +191,26 @@ def _assemble(
 def _drop(inputs: xr.DataTree, groups: set[str]) -> None:
     for group in groups & set(inputs.children):
         del inputs[group]
+
+
+def read_monitoring(
+    data: PathLike, cpue: PathLike | None, config: Config, unaccounted: bool = False
+) -> tuple[xr.DataTree, list[Path]]:
+    """A data folder's catch, growth, CPUE and genetic data, and the paths that were read.
+
+    The close kin are those that ``[condition]`` would fit, so that a decision reads what the
+    procedure was tested with.
+    """
+    options = load_settings(config, "read", ReadOptions)
+    index = None if cpue is None else Path(cpue)
+    kin = {"parent_offspring_file", "plus_group"}
+    given = load_settings(config, "condition", ConditionSettings).model_dump(include=kin)
+    skip = set(_NOT_MONITORED) - ({"unaccounted"} if unaccounted else set())
+    if given["parent_offspring_file"] == "POPs":
+        # Indonesia's ages give those of the adults that were only measured.
+        skip.remove("age_compositions")
+    inputs = read_folder(Path(data), ConditionSettings(**given), options, index, skip=skip)
+    return inputs, [Path(data), *([index] if index else [])]
 
 
 def read_cpue(path: Path, options: ReadOptions | None = None) -> xr.Dataset:

@@ -10,8 +10,8 @@ import xarray as xr
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.api.experiments import project_settings, set_up
 from sbt_bayes.api.fits import load_fit
+from sbt_bayes.api.inputs import read_monitoring
 from sbt_bayes.api.project import load_projection
-from sbt_bayes.api.tac import read_monitoring
 from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings, has_converged
 from sbt_bayes.conditioning.prepare import account_of
 from sbt_bayes.core.arrays import Floats

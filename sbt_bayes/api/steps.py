@@ -164,7 +164,7 @@ def _tuning(study: Study) -> list[Path]:
 
 
 def _monitoring(study: Study) -> list[Path]:
-    from sbt_bayes.api.tac import read_monitoring
+    from sbt_bayes.api.inputs import read_monitoring
 
     return read_monitoring(study.path("data"), None, study.config)[1]
 

@@ -5,32 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
-import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
-from sbt_bayes.api.inputs import read_folder
+from sbt_bayes.api.inputs import read_monitoring
 from sbt_bayes.conditioning.prepare import account_of
-from sbt_bayes.conditioning.settings import ConditionSettings
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice
 from sbt_bayes.evaluation.advice.tac import TacAdvice, cape_town_advice
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
-from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.results import open_result, write_result
 from sbt_bayes.procedures.settings import CapeTownSettings
 from sbt_bayes.report.parts import Section
 from sbt_bayes.report.tac import tac_section
 
 _TABLES = ("cpue", "gene_tags", "adult_model")
-_UNUSED = (
-    "unaccounted",
-    "unaccounted_bycatch",
-    "overcatch_LL1",
-    "overcatch_surface",
-    "age_compositions",
-    "length_compositions",
-    "tags",
-)
 
 
 def tac(
@@ -74,26 +62,6 @@ def tac(
     for warning in terms["warnings"]:
         notice(f"Warning: {warning}")
     return terms
-
-
-def read_monitoring(
-    data: PathLike, cpue: PathLike | None, config: Config, unaccounted: bool = False
-) -> tuple[xr.DataTree, list[Path]]:
-    """A data folder's catch, growth, CPUE and genetic data, and the paths that were read.
-
-    The close kin are those that ``[condition]`` would fit, so that a decision reads what the
-    procedure was tested with.
-    """
-    options = load_settings(config, "read", ReadOptions)
-    index = None if cpue is None else Path(cpue)
-    kin = {"parent_offspring_file", "plus_group"}
-    given = load_settings(config, "condition", ConditionSettings).model_dump(include=kin)
-    skip = set(_UNUSED) - ({"unaccounted"} if unaccounted else set())
-    if given["parent_offspring_file"] == "POPs":
-        # Indonesia's ages give those of the adults that were only measured.
-        skip.remove("age_compositions")
-    inputs = read_folder(Path(data), ConditionSettings(**given), options, index, skip=skip)
-    return inputs, [Path(data), *([index] if index else [])]
 
 
 def stored_section(folder: Path) -> Section:

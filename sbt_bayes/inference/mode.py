@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy  # It loads optimize on first use, which a check of inputs is spared.
+from scipy import linalg
 from scipy.linalg.blas import dtrsv
 
 from sbt_bayes.core.arrays import Floats, Ints
@@ -112,7 +113,7 @@ def _climb(density: Density, start: Floats, root: Floats | None, steps: int) -> 
 
     wall = 1e3 - density(start)[0]
     options = {"maxiter": steps, "ftol": 0, "gtol": 1e-7, "maxcor": 10 if root is None else 30}
-    found = optimize.minimize(cost, 0 * start, jac=True, method="L-BFGS-B", options=options)
+    found = scipy.optimize.minimize(cost, 0 * start, jac=True, method="L-BFGS-B", options=options)
     return place(found.x)
 
 

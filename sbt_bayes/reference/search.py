@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
+import scipy  # It loads optimize on first use, which a check of inputs is spared.
 
 from sbt_bayes.core.arrays import Floats
 
@@ -27,7 +27,9 @@ def falling_root(
             return np.nan
         # Strides grow slowly at first, so as not to step over a dip.
         low, high = high, high * (1.5 if high < 100 * (start + step) else 10)
-    return float(brentq(excess, low, high, xtol=1e-300, rtol=tolerance, maxiter=2000))
+    return float(
+        scipy.optimize.brentq(excess, low, high, xtol=1e-300, rtol=tolerance, maxiter=2000)
+    )
 
 
 def highest_point(
@@ -46,4 +48,6 @@ def highest_point(
     if not height(low) < height(best) > height(high):
         return float(best)
     # Brent's method keeps the best point inside its bracket, so a cliff beside the peak is safe.
-    return float(minimize_scalar(lambda x: -height(x), (low, best, high), tol=1e-7).x)
+    return float(
+        scipy.optimize.minimize_scalar(lambda x: -height(x), (low, best, high), tol=1e-7).x
+    )
