@@ -17,8 +17,13 @@ from sbt_bayes.report.parts import Section
 
 RELEASED = json.loads(Path(__file__).with_name("released.json").read_bytes())
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
-# It was always assumed, which was wrong for a stock with none. Now the numbers at age show it.
-CORRECTED = {("refpoints", "plus_group")}
+# These are now unset by default, and are then taken from the inputs.
+UNSET = {
+    # It was always assumed, which was wrong for a stock with none. The numbers at age show it.
+    ("refpoints", "plus_group"),
+    # It is still "model" for every preset of the release, as test_study's stored projection shows.
+    ("project", "rho"),
+}
 names, settings = cache(interface.names), cache(interface.settings)
 
 
@@ -45,14 +50,15 @@ def test_each_flag_reaches_the_same_argument():
     for line, (function, arguments) in RELEASED["commands"].items():
         known = {x[0] for x in RELEASED["names"][f"sbt_bayes:{function}"]}
         assert now[line][0] == function
+        if function == "tune" and "procedure" in arguments:
+            # The flag may now be repeated, so its one name comes in a list.
+            arguments = arguments | {"procedure": str([arguments["procedure"]])}
         assert {key: x for key, x in now[line][1].items() if key in known} == arguments, line
 
 
 @pytest.mark.parametrize("table", RELEASED["settings"])
 def test_each_setting_has_the_same_default(table):
-    then = {
-        key: x for key, x in RELEASED["settings"][table].items() if (table, key) not in CORRECTED
-    }
+    then = RELEASED["settings"][table] | {key: "null" for own, key in UNSET if own == table}
     assert {key: settings()[table].get(key, "gone") for key in then} == then
 
 
