@@ -1,12 +1,13 @@
 """The current model beside the same model in TMB, on the same data, in one run.
 
-Needs R with TMB, RcppEigen and jsonlite. Uses the real data when SBT_REFERENCE_DATA is set, and
-the simulated example otherwise. The peer has no conventional tags, so they are left out.
+Needs R with TMB, rstan, RcppEigen and jsonlite. Uses the real data when SBT_REFERENCE_DATA
+is set, and the simulated example otherwise. The peer has no conventional tags.
 """
 
 import argparse
 import json
 import shutil
+import subprocess
 import tempfile
 import time
 import timeit
@@ -17,19 +18,20 @@ import numpy as np
 from measure import PROGRAM, measured, print_table, real_stock
 from threadpoolctl import threadpool_limits
 
-from sbt_bayes import load_fit
-from sbt_bayes.api.condition import read_inputs
+from sbt_bayes.api.inputs import read_inputs
 from sbt_bayes.conditioning.model.density import log_density
 from sbt_bayes.conditioning.model.problem import Problem
-from sbt_bayes.conditioning.model.start import starting_values, to_vector
-from sbt_bayes.conditioning.observations import prepare
+from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.prepare import prepare
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.resources import data_path
+from sbt_bayes.inference.mixing import mixing
 from sbt_bayes.inference.mode import find_mode, hessian
+from sbt_bayes.stock.kin import FALSE_NEGATIVE_FACTOR
 
 PEER = Path(__file__).with_name("tmb")
 SCALARS = "log_B0 logit_steepness m0 logit_m4_share log_m10 logit_m30 log_psi log_q"
-ROUNDS = 5
+ROUNDS, CHAINS = 3, 2
 
 
 def peer(folder: Path, task: str) -> dict[str, Any]:
@@ -40,7 +42,9 @@ def peer(folder: Path, task: str) -> dict[str, Any]:
 
 def export(folder: Path, problem: Problem, start: Floats, points: Floats) -> None:
     """Write the problem for R."""
-    data = problem.arrays | {"tonnes": problem.arrays["catch"]}
+    data = {k.removeprefix("stock.").replace(".", "_"): v for k, v in problem.arrays.items()}
+    data |= {"tonnes": data["catch"], "log_q_prior_mean": data["log_q_mean"]}
+    data["false_negative_factor"] = np.array(FALSE_NEGATIVE_FACTOR)
     names = SCALARS.split()
     recruitment, selectivity = np.split(start[len(names) :], [len(problem.years)])
     first = dict(zip(names, start, strict=False))
@@ -49,13 +53,31 @@ def export(folder: Path, problem: Problem, start: Floats, points: Floats) -> Non
     (folder / "problem.json").write_text(text, encoding="ascii")
 
 
-def compare(data: Path, folder: Path, gradient_only: bool) -> None:
+def sampled_by_stan(folder: Path, draws: int, size: int) -> tuple[float, float]:
+    """Seconds of warm-up and sampling, and the least bulk ESS, of a chain on each core."""
+    command = ["Rscript", str(PEER / "nuts.R"), str(folder)]
+    chains = [subprocess.Popen([*command, str(n + 1), str(draws)]) for n in range(CHAINS)]
+    if [chain.wait() for chain in chains] != [0] * CHAINS:
+        raise SystemExit("Stan's sampler failed.")
+    about = [json.loads((folder / f"chain{n + 1}.json").read_bytes()) for n in range(CHAINS)]
+    x = np.array([np.fromfile(folder / f"chain{n + 1}.bin") for n in range(CHAINS)])
+    rhat, bulk, _ = mixing(x.reshape(CHAINS, draws, size))
+    seconds = max(chain["seconds"] for chain in about)
+    print(
+        f"TMB: least bulk ESS {bulk.min():.0f} in {seconds:.0f} s, R-hat {rhat.max():.3f}, "
+        f"{sum(chain['divergences'] for chain in about)} divergences in {CHAINS * draws:,} draws, "
+        f"and {np.mean([chain['steps'] for chain in about]):.0f} steps a draw."
+    )
+    return seconds, bulk.min()
+
+
+def compare(data: Path, folder: Path, draws: int) -> None:
     """Check that the two agree, and then print their costs."""
     config = folder / "settings.toml"
     config.write_text("[condition.data]\ntags = false\n", encoding="ascii")
     settings, inputs, _ = read_inputs(data, config)
     problem = prepare(inputs, settings)
-    density, start = log_density(problem), to_vector(problem, starting_values(problem))
+    density, start = log_density(problem), starting_vector(problem)
     points = start + np.random.default_rng(1).normal(0, 0.05, (2, len(start)))
     export(folder, problem, start, points)
     ours, theirs = [], []
@@ -68,12 +90,12 @@ def compare(data: Path, folder: Path, gradient_only: bool) -> None:
     np.testing.assert_allclose(values, result["log_density"], rtol=1e-9)
     np.testing.assert_allclose(gradients, result["gradient"], rtol=1e-7, atol=1e-7)
     print(
-        f"{data.name}, {problem.size:,} parameters. The log densities differ by "
+        f"{data.name}, {len(start):,} parameters. The log densities differ by "
         f"{abs(values - result['log_density']).max():.1e}, and the gradients by "
         f"{abs(gradients - result['gradient']).max():.1e}.\n"
     )
     rows = [("Gradient (ms)", 1e3 * np.median(ours), 1e3 * np.median(theirs))]
-    if not gradient_only:
+    if draws:
         began = time.perf_counter()
         mode = find_mode(density, start)
         mode_seconds = time.perf_counter() - began
@@ -84,27 +106,24 @@ def compare(data: Path, folder: Path, gradient_only: bool) -> None:
             f"Modes: log density {mode.log_density:.4f} with gradient {mode.largest_gradient:.0e}; "
             f"TMB {found['log_density']:.4f} with gradient {found['largest_gradient']:.0e}.\n"
         )
-        run = *PROGRAM, "condition", data, "--config", config, "--out", folder / "fit"
-        cache = {"SBT_BAYES_CACHE": str(folder / "cache")}
-        cold, _ = measured(*run, "--mode-only", env=cache)
-        warm, memory = measured(*run, "--mode-only", env=cache)
-        seconds, _ = measured(*run)
-        fit = load_fit(folder / "fit")
-        found_by_nuts = json.loads(fit.attrs["diagnostics"])
-        # No sampler for TMB is packaged. This charges it only for our kept draws' gradients.
-        their_seconds = fit["sample_stats/n_steps"].values.sum() * np.median(theirs) / 2
-        least = found_by_nuts["min_ess_bulk"]
+        out = folder / "fit"
+        seconds, _ = measured(*PROGRAM, "condition", data, "--config", config, "--out", out)
+        own = json.loads((out / "diagnostics.json").read_bytes())
+        sampling, least = sampled_by_stan(folder, draws, len(start))
+        print(f"sbt-bayes: least bulk ESS {own['min_ess_bulk']:.0f} in {seconds:.0f} s.\n")
         rows += [
             ("Mode (s)", mode_seconds, found["mode_seconds"]),
             ("Hessian (s)", hessian_seconds, found["hessian_seconds"]),
-            ("Mode and Hessian (s)", mode_seconds + hessian_seconds, both),
             (
-                "Least ESS per second (TMB: a bound, not a run)",
-                least / seconds,
-                least / their_seconds,
+                "Seconds for each effective draw",
+                seconds / own["min_ess_bulk"],
+                (both + sampling) / least,
             ),
-            ("Compiling (s)", cold - warm, json.loads((folder / "compiled.json").read_bytes())),
-            ("Peak memory for mode and Hessian (GB)", memory, found["memory"]),
+            (
+                "The same, without TMB's mode and Hessian",
+                seconds / own["min_ess_bulk"],
+                sampling / least,
+            ),
         ]
     table = [[name, f"{a:.3g}", f"{b:.3g}", f"{b / a:.3g}"] for name, a, b in rows]
     print_table(["", "sbt-bayes", "TMB", "TMB / sbt-bayes"], table)
@@ -113,17 +132,18 @@ def compare(data: Path, folder: Path, gradient_only: bool) -> None:
 def main() -> None:
     """Run the benchmark."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--gradient-only", action="store_true")
+    parser.add_argument("--draws", type=int, default=400, help="In each of TMB's chains. 0: none.")
     parser.add_argument("--keep", type=Path, help="A folder that keeps the compiled peer.")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary, threadpool_limits(1):
         folder = given.keep or Path(temporary)
         if not (folder / "compiled.json").exists():
             folder.mkdir(exist_ok=True)
-            shutil.copy(PEER / "sbt.cpp", folder)
+            for name in ("sbt.cpp", "callback.hpp"):
+                shutil.copy(PEER / name, folder)
             seconds = peer(folder, "compile")["seconds"]
             (folder / "compiled.json").write_text(str(seconds), encoding="ascii")
-        compare(real_stock() or data_path("example", "data"), folder, given.gradient_only)
+        compare(real_stock() or data_path("example", "data"), folder, given.draws)
 
 
 if __name__ == "__main__":

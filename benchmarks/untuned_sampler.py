@@ -1,7 +1,7 @@
 """A stored NUTS fit, beside the same model sampled with none of the sampler's tuning.
 
-The untuned chains use one dense linear whitening: no probit, bend, band or shear. Each difference
-is given in Monte Carlo standard errors, so about 1 in 20 should be beyond 2.
+The untuned chains use one dense linear whitening: no probit, band or straightened ridge. Each
+difference is given in Monte Carlo standard errors, so about 1 in 20 should be beyond 2.
 """
 
 import argparse
@@ -13,15 +13,15 @@ from measure import print_table
 from scipy.linalg import solve_triangular
 
 import sbt_bayes
-from sbt_bayes.conditioning.model.density import Density, log_density
-from sbt_bayes.conditioning.model.start import from_vector, to_vector
+from sbt_bayes.conditioning.model.density import compiled_model, parameters_at
 from sbt_bayes.conditioning.results.status import status_of_draws
 from sbt_bayes.conditioning.results.stored import flattened, problem_of
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.inference.compat import arviz
+from sbt_bayes.inference.compiled import Density
 from sbt_bayes.inference.mode import damped_root, hessian
-from sbt_bayes.inference.sampler import Chain, run_chain
+from sbt_bayes.inference.sampler import Chain, Sampler, run_chain
 
 POINTS = (0.025, 0.5, 0.975)
 
@@ -66,18 +66,20 @@ def main() -> None:
     given = parser.parse_args()
     fit = sbt_bayes.load_fit(given.fit)
     problem = problem_of(fit)
-    x, density = to_vector(problem, flattened(fit["posterior"])), log_density(problem)
+    model, size = compiled_model(problem), problem.layout.size
+    x, density = problem.layout.to_vector(flattened(fit["posterior"])), model.density()
     root = damped_root(np.mean([hessian(density, draw) for draw in x[:: len(x) // 10]], axis=0))[0]
     dense = Dense(x.mean(axis=0), solve_triangular(root, np.eye(len(root))).astype(np.float32))
-    tasks = [Chain(problem, dense, (99, number), 200, given.draws) for number in range(4)]
+    tasks = [Chain(model, dense, Sampler(draws=given.draws), (99, number)) for number in range(4)]
     chains = Executor(given.workers).map(run_chain, tasks, "Untuned chains")
     plain = np.stack([chain["x"] for chain in chains])
-    parameters = from_vector(problem, plain.reshape(-1, problem.size))
+    parameters = parameters_at(problem, plain.reshape(-1, size))
     status = status_of_draws((problem, parameters))
     pairs = {name: (fit["posterior"][name].data, parameters[name]) for name in problem.priors}
     pairs["MSY"] = fit["status/MSY"].data, status["MSY"]
+    last = len(problem.years) - 1
     for name in ("depletion", "F_Fmsy"):
-        pairs[f"{name}, last year"] = fit["status"][name].data[..., -1], status[name][:, -1]
+        pairs[f"{name}, last year"] = fit["status"][name].data[..., last], status[name][:, last]
     rows = []
     for name, (tuned, untuned) in pairs.items():
         shown = [" ".join(f"{q:.4g}" for q in np.quantile(v, POINTS)) for v in (tuned, untuned)]
@@ -85,8 +87,8 @@ def main() -> None:
             [name, *shown, " ".join(f"{g:+.1f}" for g in gaps(tuned, untuned.reshape(4, -1)))]
         )
     print_table(["", "Tuned: 2.5, 50, 97.5%", "Untuned", "Gaps in MCSE"], rows)
-    x = x.reshape(fit["posterior"].sizes["chain"], -1, problem.size)
-    every = np.array([gaps(x[..., i], plain[..., i]) for i in range(problem.size)])
+    x = x.reshape(fit["posterior"].sizes["chain"], -1, size)
+    every = np.array([gaps(x[..., i], plain[..., i]) for i in range(size)])
     divergences = sum(chain["diverging"].sum() for chain in chains)
     print(
         f"\nOver all {every.size:,} quantiles of parameters, the gaps have SD {every.std():.2f}, "

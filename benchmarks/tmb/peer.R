@@ -1,20 +1,19 @@
 # Compiles the TMB peer, or times it. Usage: Rscript peer.R FOLDER compile|gradient|mode
-suppressMessages(library(TMB))
 arguments <- commandArgs(trailingOnly = TRUE)
+source(file.path(dirname(sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE))), "model.R"))
 setwd(arguments[1])
-seconds <- function(work) system.time(work)[["elapsed"]]
 
 if (arguments[2] == "compile") {
   result <- list(seconds = seconds(compile("sbt.cpp", flags = "-O2")))
+  # Stan's NUTS, on whatever density the R function `whitened` gives.
+  saveRDS(file = "nuts.rds", rstan::stan_model(
+    model_code = "functions { real callback(vector z); } data { int n; }
+                  parameters { vector[n] z; } model { target += callback(z); }",
+    allow_undefined = TRUE, includes = sprintf('\n#include "%s"\n', normalizePath("callback.hpp"))
+  ))
 } else {
   given <- jsonlite::fromJSON("problem.json")
-  data <- given$data
-  data$precision <- as(Matrix::sparseMatrix(
-    j = data$precision_columns, p = data$precision_starts, x = data$precision_values,
-    index1 = FALSE
-  ), "TsparseMatrix")
-  dyn.load(dynlib("sbt"))
-  model <- MakeADFun(data, given$start, DLL = "sbt", silent = TRUE)
+  model <- tmb_model(given)
   if (arguments[2] == "gradient") {
     points <- lapply(seq_len(nrow(given$points)), function(i) given$points[i, ])
     result <- list(
@@ -26,7 +25,8 @@ if (arguments[2] == "compile") {
     # nlminb, then the Hessian as sdreport takes it.
     limits <- list(eval.max = 10000, iter.max = 10000)
     mode <- seconds(found <- nlminb(model$par, model$fn, model$gr, control = limits))
-    hessian <- seconds(optimHess(found$par, model$fn, model$gr))
+    hessian <- seconds(curvature <- optimHess(found$par, model$fn, model$gr))
+    saveRDS(list(mode = found$par, curvature = curvature), "mode.rds", compress = FALSE)
     result <- list(
       mode_seconds = mode, hessian_seconds = hessian, log_density = -found$objective,
       largest_gradient = max(abs(model$gr(found$par)))

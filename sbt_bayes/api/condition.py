@@ -120,7 +120,7 @@ def write_fit(
         out,
         kind,
         settings=settings,
-        seed=fit.attrs["seed"],
+        seed=int(fit.attrs["seed"]),
         inputs=inputs,
         account=Account.kept_in(fit.attrs),
     ) as folder:

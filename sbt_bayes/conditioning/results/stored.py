@@ -101,7 +101,8 @@ def new_fit(
     fit.attrs = {
         "method": method,
         "settings": problem.settings.model_dump_json(),
-        "seed": problem.settings.seed,
+        # netCDF has no larger whole numbers.
+        "seed": seed if (seed := problem.settings.seed) < 2**64 else str(seed),
         "data_hash": data_hash(inputs),
         "simulated": int(inputs.attrs["simulated"]),
         "notices": "\n".join(problem.notices),
