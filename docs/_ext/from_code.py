@@ -16,12 +16,13 @@ from pydantic_core import to_jsonable_python
 
 from sbt_bayes.api.config import SECTIONS, section_model
 from sbt_bayes.cli.app import app
+from sbt_bayes.conditioning.sensitivities import SENSITIVITIES
 from sbt_bayes.core import limits as stated
 from sbt_bayes.core.settings import models_in
 from sbt_bayes.evaluation.settings import MAX_KEPT_YEARS, MAX_REPLICATE_YEARS
 from sbt_bayes.reference.recruits import MAX_RUN_YEARS
 
-_PUBLIC = ("sbt_bayes", "sbt_bayes.procedures", "cpue")
+_PUBLIC = ("sbt_bayes", "sbt_bayes.extension", "sbt_bayes.procedures", "cpue")
 _TYPES = {int: "integer", float: "number", str: "text", bool: "true or false"}
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 _LONGEST_DEFAULT = 60
@@ -70,6 +71,15 @@ def api() -> str:
                 lines.append(f".. autoclass:: {name}{members}")
         parts.append(f"## {module.__name__}\n\n```{{eval-rst}}\n" + "\n\n".join(lines) + "\n```\n")
     return "\n".join(parts)
+
+
+def sensitivities() -> str:
+    """The built-in sensitivity runs."""
+    rows = [
+        [f"`{name}`", run.description + ("" if run.by_default else ". Run only when it is named")]
+        for name, run in SENSITIVITIES.items()
+    ]
+    return _table(["Name", "Change"], rows)
 
 
 def limits() -> str:

@@ -4,13 +4,15 @@ import re
 from pathlib import Path
 from typing import Any
 
-from from_code import api, commands, limits, settings
+from from_code import api, commands, limits, sensitivities, settings
 from from_methods import departures, equations, missing_names
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
 _PLACE = re.compile(r"<!-- generated: (\w+) -->")
-_WRITERS = {f.__name__: f for f in (api, commands, limits, settings, departures, equations)}
+_WRITERS = {
+    f.__name__: f for f in (api, commands, limits, sensitivities, settings, departures, equations)
+}
 
 
 def setup(app: Sphinx) -> dict[str, Any]:

@@ -1,0 +1,71 @@
+"""Where a library does not do what one would assume."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+import sbt_bayes
+from sbt_bayes.core.resources import data_path
+from sbt_bayes.inference.compat import psis_loo
+
+KERNEL = """
+import numpy as np
+from sbt_bayes.inference.elementwise import total
+assert total(np.arange(5.0)) == 10
+print(sum(total.stats.cache_hits.values()))
+"""
+
+
+def printed_by(code, home, **variables):
+    moved = ("SBT_BAYES_CACHE", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "PYTENSOR_FLAGS")
+    usual = {name: value for name, value in os.environ.items() if name not in moved}
+    homes = dict.fromkeys(("HOME", "USERPROFILE", "LOCALAPPDATA"), str(home))
+    run = [sys.executable, "-c", code]
+    done = subprocess.run(run, env=usual | homes | variables, capture_output=True, text=True)
+    assert not done.returncode, done.stderr
+    return done.stdout.strip()
+
+
+def test_pymc_and_arviz_import_where_the_home_folder_cannot_be_written(tmp_path):
+    (home := tmp_path / "a file").touch()
+    code = "from sbt_bayes.inference.graph import pm, without_compiler\n"
+    code += "with without_compiler(): print(pm.logp(pm.Uniform.dist(0, 1), 0.5).eval())"
+    assert float(printed_by(code, home)) == 0
+
+
+def test_arviz_keeps_no_file_that_two_processes_share(tmp_path):
+    code = "from sbt_bayes.inference.libraries import import_arviz; import_arviz()"
+    printed_by(code, tmp_path)
+    assert not list(tmp_path.rglob("arviz/*"))
+
+
+def test_an_emptied_cache_file_is_rebuilt(tmp_path):
+    def hits():
+        return int(printed_by(KERNEL, tmp_path, SBT_BAYES_CACHE=str(tmp_path)))
+
+    assert hits() == 0
+    (kept,) = tmp_path.rglob("*.nbc")
+    kept.write_bytes(b"")
+    assert [hits(), hits()] == [0, 1]
+
+
+@pytest.mark.parametrize("draws", [4, 20])
+def test_psis_of_a_short_fit_is_flagged_and_does_not_raise(draws):
+    log_likelihood = np.random.default_rng(1).normal(size=(draws, 3))
+    elpd, k = psis_loo(log_likelihood)
+    np.testing.assert_allclose(elpd, np.log(draws) - logsumexp(-log_likelihood, axis=0))
+    assert np.isinf(k).all()
+
+
+def test_a_seed_too_large_for_netcdf(example_data, example_settings, tmp_path):
+    seed, config = 2**64, {"refpoints": {"runs": 100}, "forecast": {"runs": 100}}
+    sbt_bayes.condition(
+        example_data, config=example_settings, mode_only=True, seed=seed, out=tmp_path
+    )
+    assert int(sbt_bayes.load_fit(tmp_path).attrs["seed"]) == seed
+    sbt_bayes.forecast(data_path("example", "stock"), config=config, seed=seed, out=tmp_path / "f")
+    assert str(seed) in (tmp_path / "f" / "forecast.record.json").read_text(encoding="utf-8")
