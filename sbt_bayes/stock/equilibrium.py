@@ -44,6 +44,7 @@ def _per_recruit(
     share: Floats,
     present: Floats,
     harvest: Floats,
+    tolerance: float,
 ) -> float:
     """Yield per recruit at the rates that sum to ``effort`` and give the catch shares.
 
@@ -85,7 +86,7 @@ def _per_recruit(
                 gap = ratio - 1
                 worst = max(worst, abs(gap))
                 rate[fishery] *= ratio**0.8 if abs(gap) > 0.01 else 1 + 0.95 * gap
-        if worst < 1e-7:
+        if worst < tolerance:
             break
     return float(yields.sum())
 
@@ -117,8 +118,9 @@ def maximum_sustainable_yield(
     present, harvest = np.empty((2, len(mortality))), np.empty((2, len(mortality)))
 
     def equilibrium(log_effort: float) -> tuple[float, float]:
+        fishing = peaked, weight, season, share
         catch = _per_recruit(
-            np.exp(log_effort), rate, half_survival, peaked, weight, season, share, present, harvest
+            np.exp(log_effort), rate, half_survival, *fishing, present, harvest, 1e-7
         )
         output = np.sum(present[0] * fecundity)
         # Left negative past the point of collapse, which keeps the yield curve to one peak.
@@ -166,7 +168,7 @@ def yearly_msy(
 
     def equilibrium(at: float, year: int) -> tuple[float, float]:
         fishing = peaked, weight[year], season, share[year]
-        catch = _per_recruit(np.exp(at), rate, half_survival, *fishing, present, harvest)
+        catch = _per_recruit(np.exp(at), rate, half_survival, *fishing, present, harvest, 1e-5)
         output = 0.0
         for age in range(ages):
             output += present[0, age] * fecundity[year, age]

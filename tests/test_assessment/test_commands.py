@@ -33,8 +33,9 @@ def test_status_is_as_ccsbt_reports_it(fitted, data):
     status = pd.read_csv(fitted / "status.csv")
     last = status.groupby("quantity").last()
     assert last.year[["depletion", "B10_ratio"]].tolist() == [2026, 2026]
-    assert last.year[["F_Fmsy", "TRO_TROmsy", "yearly_MSY"]].tolist() == [2025] * 3
-    assert np.isnan(last.year["MSY"]) and last["median"]["MSY"] == last["median"]["yearly_MSY"]
+    assert last.year[["F_Fmsy", "TRO_TROmsy"]].tolist() == [2025, 2025]
+    msy = status[status.quantity == "MSY"]
+    assert msy["median"][msy.year.isna()].item() == msy["median"][msy.year == 2025].item()
     truth = pd.read_csv(data / "truth.csv").set_index("Year").depletion[2025]
     found = status.query("quantity == 'depletion' and year == 2025").iloc[0]
     assert found.lower < truth < found.upper < 2 * found.lower
@@ -45,7 +46,7 @@ def test_each_years_msy_is_the_full_search_with_that_years_fisheries(fitted):
     (stock,) = each_draw(fit, [0])
     population, problem = stock.population, stock.problem
     curve = stock.parameter("B0"), population.initial[0], stock.parameter("steepness")
-    for y in (25, 50, 94):
+    for y in (8, 25, 50, 65):
         life = population.mortality, population.fecundity[y]
         fishing = population.selectivity[problem.stock.fishery_curve[y]], problem.stock.weight[y]
         shares = problem.stock.season, problem.catch[y] / problem.catch[y].sum()
@@ -53,7 +54,7 @@ def test_each_years_msy_is_the_full_search_with_that_years_fisheries(fitted):
             *curve, *life, *fishing, problem.stock_weight[y], *shares
         )
         status = fit["status"].isel(chain=0, draw=0, year=y)
-        assert status["yearly_MSY"] == pytest.approx(msy, rel=1e-6)
+        assert status["yearly_MSY"] == pytest.approx(msy, rel=1e-5)
         assert status["TRO_TROmsy"] == pytest.approx(population.tro[y] / tro, rel=2e-3)
 
 
@@ -95,11 +96,11 @@ def test_sensitivities(data, config_with, fitted, tmp_path):
 
 
 def test_every_sensitivity_changes_the_real_model(reference_data):
+    config = {"condition": {"surveys": {"trolling": {}}}}
+    settings, inputs, _ = read_inputs(reference_data / "ccsbt-2026", config, model="2026")
+
     def problem(changes):
-        settings, inputs, _ = read_inputs(
-            reference_data / "ccsbt-2026", {"condition": changes}, model="2026"
-        )
-        return prepare(inputs, settings)
+        return prepare(inputs, settings.model_copy(update={"surveys": {}}).changed(changes))
 
     base = problem({})
     names = [name for name, run in SENSITIVITIES.items() if run.by_default]

@@ -1,6 +1,7 @@
 """The age-structured production model: what catch and the other data say without compositions."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,8 @@ from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.inference.mode import find_mode, restricted
 
-# The gradient of the first run is from differences, so it is judged less finely.
-_LARGEST_GRADIENT = 0.05
+# The first run's optimum is too sharp for differences. It counts as found if a restart stays there.
+_LARGEST_GAIN = 1e-3
 
 
 @threadpool_limits.wrap(limits=1)
@@ -54,9 +55,12 @@ def production_model(problem: Problem, mode: Floats) -> pd.DataFrame:
     start = mode[free] + 0.5 * (free == layout.places.get("B0"))
     steady, found = on_the_curve(start), True
     if len(free):
-        near = optimize.minimize(cost, start, method="Nelder-Mead", options={"adaptive": True})
-        end = optimize.minimize(cost, near.x, method="BFGS", jac="3-point")
-        steady, found = on_the_curve(end.x), bool(np.abs(end.jac).max() < _LARGEST_GRADIENT)
+        search = partial(optimize.minimize, cost, method="Nelder-Mead", options={"adaptive": True})
+        end = search((near := search(start)).x)
+        steady, found = (
+            on_the_curve(end.x),
+            bool(end.success and near.fun - end.fun < _LARGEST_GAIN),
+        )
     both, varied = np.concatenate([free, recruits]), mode.copy()
     second = find_mode(restricted(density, mode, both), mode[both])
     varied[both] = second.x

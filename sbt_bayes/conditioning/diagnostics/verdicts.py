@@ -177,7 +177,8 @@ def model_verdicts(fit: xr.DataTree) -> list[Verdict]:
     verdicts = [
         Verdict(
             "Catch supplied",
-            capped < 0.05,
+            # The normal approximation knows nothing of the penalty, so its tail crosses the cap.
+            capped < (0.5 if fit.attrs["method"] == "normal" else 0.05),
             f"In {capped:.1%} of draws, some catch asks for over {_SHORT_HARVEST:.0%} of an age.",
             f"Harvest rates above {EXACT_HARVEST} are softened, so that catch is not all taken. "
             "Check the catches and the selectivity ages.",
