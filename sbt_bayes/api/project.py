@@ -8,6 +8,7 @@ import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike
 from sbt_bayes.api.experiments import Fit, Rules, checkpointed, project_settings, set_up
+from sbt_bayes.api.projection_figures import drawing_process, saving_figures
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.evaluation.closed_loop.design import chosen_scenarios, make_design
@@ -74,20 +75,23 @@ def project(
     check_kept(s, len(s.procedure) * (1 if s.tier == 5 else len(chosen_scenarios(s))))
     if out is not None:
         check_writable(Path(out))
-    setup = set_up(fit, config, s, functions)
-    procedures = [setup.catalogue.make(name) for name in s.procedure]
-    design = make_design(s, setup.models, procedures)
-    with checkpointed(executor, out, setup, design, procedures) as executor:
-        projection = evaluate(design, procedures, executor)
-        if out is not None:
-            inputs = setup.files(procedures)
-            with write_result(
-                Path(out), "project", settings=setup.record(), seed=s.seed, inputs=inputs
-            ) as folder:
-                write_tree(projection, folder / "projection.nc")
-                for name in _TABLES:
-                    write_csv(getattr(tables, name)(projection), folder / f"{name}.csv")
-                projection_section(projection).save_figures(folder)
+    with drawing_process(1 if out is None else executor.local_workers()) as pool:
+        setup = set_up(fit, config, s, functions)
+        procedures = [setup.catalogue.make(name) for name in s.procedure]
+        design = make_design(s, setup.models, procedures)
+        with checkpointed(executor, out, setup, design, procedures) as executor:
+            projection = evaluate(design, procedures, executor)
+            if out is not None:
+                inputs = setup.files(procedures)
+                with (
+                    write_result(
+                        Path(out), "project", settings=setup.record(), seed=s.seed, inputs=inputs
+                    ) as folder,
+                    saving_figures(projection, folder, pool),
+                ):
+                    write_tree(projection, folder / "projection.nc")
+                    for name in _TABLES:
+                        write_csv(getattr(tables, name)(projection), folder / f"{name}.csv")
     for warning in json.loads(projection.attrs["warnings"]):
         notice(f"Warning: {warning}")
     return projection

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from sbt_bayes.report.style import png, stamp
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Chart:
     name: str
     title: str
     caption: str
-    figure: Figure
+    figure: "Figure"
     numbers: pd.DataFrame
 
 

@@ -5,10 +5,11 @@ import json
 import xarray as xr
 
 from sbt_bayes.evaluation.performance import tables
-from sbt_bayes.report import projection_charts as charts
 from sbt_bayes.report.parts import Listing, Section
 from sbt_bayes.report.projection_table import procedures_by_trials
 
+DRAWN_REPLICATES = 200
+"""No figure shows more single replicates than this."""
 _MOST_FINDINGS = 12
 
 
@@ -64,6 +65,8 @@ def projection_notes(projection: xr.DataTree) -> list[str]:
 
 def projection_section(projection: xr.DataTree) -> Section:
     """Fans, trade-offs, Kobe, and the table of procedures by scenario."""
+    from sbt_bayes.report import projection_charts as charts
+
     goals = tables.goals(projection)
     comparison = Listing(
         "comparison",
@@ -85,7 +88,7 @@ def projection_section(projection: xr.DataTree) -> Section:
         charts.fans(projection),
         *([charts.by_scenario(projection)] if several else []),
         charts.trade_offs(projection),
-        charts.kobe(projection),
+        charts.kobe(projection, DRAWN_REPLICATES),
     ]
     return Section(
         "Projections" + (" (simulated data)" if projection.attrs["simulated"] else ""),

@@ -25,7 +25,7 @@ from sbt_bayes.report.style import (
     panels,
 )
 
-_PAST_YEARS, _SINGLE_RUNS, _KOBE_POINTS, _MOST_ROWS = 30, 4, 200, 10
+_PAST_YEARS, _SINGLE_RUNS, _MOST_ROWS = 30, 4, 10
 _LABELS = {"depletion": "Depletion", "catch": "Reported catch (t)"}
 _Dash = Literal["-", "--", ":", ""]
 _DASHES: tuple[_Dash, ...] = ("-", "--", ":")
@@ -119,7 +119,7 @@ def trade_offs(projection: xr.DataTree) -> Chart:
     return Chart("projection_trade_offs", "Trade-offs", caption, figure, numbers)
 
 
-def kobe(projection: xr.DataTree) -> Chart:
+def kobe(projection: xr.DataTree, points: int) -> Chart:
     """The median path against MSY, and where single replicates end."""
     scenario, names = _reference(projection), ["spawning_over_msy", "f_over_fmsy"]
     figure, (panel,) = panels(height=4.6)
@@ -130,7 +130,7 @@ def kobe(projection: xr.DataTree) -> Chart:
             [tables.array(projection, "trajectories", name).sel(cell).values for name in names]
         )
         ends = [
-            tables.array(projection, "replicates", name).sel(cell).values[:_KOBE_POINTS, -1]
+            tables.array(projection, "replicates", name).sel(cell).values[:points, -1]
             for name in names
         ]
         x, y = bands[:, 2]
@@ -149,7 +149,7 @@ def kobe(projection: xr.DataTree) -> Chart:
     _legend(figure, [(name, {"color": colour}) for name, colour in colours.items()])
     caption = (
         f"Under '{scenario}': the median from the first year (open circle) to the last (filled). "
-        f"Dots are the last year of up to {_KOBE_POINTS} replicates. Some may lie off the axes."
+        f"Dots are the last year of up to {points} replicates. Some may lie off the axes."
     )
     numbers = _series(projection, names, scenario)
     return Chart("projection_kobe", "Kobe plot", caption, figure, numbers)

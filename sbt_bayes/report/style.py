@@ -1,14 +1,17 @@
 """One look for every figure. Nothing here touches Matplotlib's global state."""
 
+from __future__ import annotations
+
 import io
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
-from matplotlib.text import Text
+
+# Matplotlib is slow to load, so that waits for the first figure.
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW, BLACK = COLOURS = (
@@ -28,6 +31,8 @@ def panels(
     count: int = 1, columns: int = 1, height: float = 3.4, width: float = 9
 ) -> tuple[Figure, list[Axes]]:
     """A figure of ``count`` panels, each row ``height`` inches high. By default it fills a page."""
+    from matplotlib.figure import Figure
+
     rows = -(-count // columns)
     figure = Figure(figsize=(width, height * rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
@@ -63,6 +68,9 @@ def stamp(figure: Figure, simulated: bool, converged: bool = True) -> None:
 
 def png(figure: Figure) -> bytes:
     """A figure as an image. Japanese takes an installed font, or shows as boxes without one."""
+    from matplotlib.font_manager import fontManager
+    from matplotlib.text import Text
+
     installed = {font.name for font in fontManager.ttflist}
     if fallback := [name for name in _JAPANESE_FONTS if name in installed][:1]:
         for text in figure.findobj(Text):

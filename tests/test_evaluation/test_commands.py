@@ -3,6 +3,7 @@
 import json
 import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ import xarray as xr
 from pytest import approx
 
 from sbt_bayes import InputError, load_fit, project, tac
-from sbt_bayes.api import metarule
+from sbt_bayes.api import metarule, projection_figures
 from sbt_bayes.api.experiments import operating_model
 from sbt_bayes.api.project import stored_section
 from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
@@ -80,6 +81,19 @@ def test_project_then_metarule(command, example_fit, fitted, example_data, tmp_p
     status, printed = command(*review, *both[2:])
     assert status == 0 and f"CPUE in {year} is 99.000, above" in printed and "floor" in printed
     assert metarule.stored_section(tmp_path / "review").findings[1] in printed
+
+
+def test_another_process_draws_the_same_figures(model, tmp_path, monkeypatch):
+    settings = {"replicates": 3, "years": 2}
+    project(model, out=tmp_path / "here", workers=1, **settings)
+    monkeypatch.setattr(projection_figures, "sys", SimpleNamespace(modules={}))
+    monkeypatch.setattr("sbt_bayes.report.parts.png", None)
+    project(model, out=tmp_path / "there", workers=2, **settings)
+    here, there = (
+        {x.name: x.read_bytes() for x in (tmp_path / name / "figures").iterdir()}
+        for name in ("here", "there")
+    )
+    assert len(here) == 3 and here == there
 
 
 def test_a_scenario_can_start_from_another_fit(model, example_fit, fitted):
