@@ -17,7 +17,12 @@ from sbt_bayes.io.results import LaterFormat, check_writable, open_result
 # The example's settings that would change the answer on real data, by the input that they suit.
 _OF_THE_EXAMPLE = {
     "logbooks": ("cpue.overcatch",),
-    "data": ("condition.selectivity", "cape_town.rescale_cpue"),
+    "data": (
+        "condition.selectivity",
+        "cape_town.rescale_cpue",
+        "project.calendar",
+        "project.unreported",
+    ),
 }
 
 

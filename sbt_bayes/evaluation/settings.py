@@ -210,8 +210,8 @@ class ProjectSettings(Settings):
     """The TACs already set, with no gap or overlap. Decisions follow on from the last. ``ccsbt``
     is CCSBT's, for 2021-2029. Plain default: none."""
     tac: NonNegativeFloat | None = None
-    """The TAC in force at the start, in tonnes, in place of CCSBT's. Default: the calendar's, or
-    else the last year's reported catch."""
+    """The TAC in force at the start, in tonnes, until the first decision takes effect. It takes
+    the place of a calendar's TACs. Default: the calendar's, or the last year's reported catch."""
     agreed_tac: dict[int, NonNegativeFloat] = {}
     """Changes to that TAC, each from its year on, until the first decision takes effect."""
     first_decision: Year | None = None
@@ -279,13 +279,8 @@ class ProjectSettings(Settings):
             raise ValueError("every one of 'shares' is zero. Give some fishery a share.")
         if self.cases and self.tier > 3:
             raise ValueError("'cases' belong to tiers 1 to 3. Remove them, or lower the tier.")
-        if isinstance(self.calendar, list) and self.calendar:
+        if isinstance(self.calendar, list):
             _check_calendar(self.calendar)
-            if self.tac is not None or self.agreed_tac:
-                raise ValueError(
-                    "'calendar' gives the TACs, and so does 'tac' (--tac) or 'agreed_tac'. Remove "
-                    "one."
-                )
         return self
 
 

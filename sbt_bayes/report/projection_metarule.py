@@ -69,7 +69,9 @@ def _sizing(x: SizedChange) -> list[str]:
     return [
         found,
         f"A change of {x.change:+.1%} in the TAC from {x.from_year}, with the procedure going on "
-        f"from there, gives {then}.",
+        f"from there, gives {then}."
+        + " That is the most that the goal allows, and no rise is needed to meet it."
+        * (x.change > 0),
     ]
 
 

@@ -50,6 +50,14 @@ def test_leaving_ccsbts_calendar_is_warned_of(changed):
     assert "sets no TAC for 2031" in late.attrs["warnings"] and late.attrs["starting_tac"] == 18_000
 
 
+def test_a_tac_takes_the_place_of_a_calendars(model):
+    tree = project(
+        model, procedure=stamp, tac=7, years=3, replicates=1, config={"project": {"calendar": OWN}}
+    )
+    assert tree["replicates"]["tac"].values[0, 0, 0].tolist() == [7, 7, 2028]
+    assert "project.calendar are not used" in tree.attrs["warnings"]
+
+
 def test_a_calendar_of_ones_own(run):
     series = run(stamp, calendar=OWN, years=6, **MODE).squeeze()
     assert series.tac.values.tolist() == [9000, 12_000, *[14_021] * 3, 16_045]
@@ -69,7 +77,6 @@ def test_a_calendar_of_ones_own(run):
         ({"calendar": [{"years": [2022, 2021], "tac": 1}]}, "2022-2021 run backwards"),
         ({"calendar": [{"years": 2021, "tac": 1, "quota": {}}]}, "Did you mean 'quotas'"),
         ({"calendar": "CCSBT"}, "Did you mean 'ccsbt'"),
-        ({"calendar": OWN, "tac": 5}, "Remove one"),
     ],
 )
 def test_a_faulty_calendar_is_refused_by_name(run, settings, words):

@@ -100,6 +100,7 @@ def test_a_scenario_can_start_from_another_fit(model, example_fit, fitted):
     config = {"project": {"scenarios": {"other": {"fit": str(example_fit)}}, "keep": 0}}
     other = project(model, replicates=2, config=config)
     own = project(fitted, replicates=2, config={"project": {"scenarios": {"other": {}}, "keep": 0}})
+    assert "Scenario 'other': The fit is the normal" in other.attrs["warnings"]
     xr.testing.assert_equal(other["trajectories"], own["trajectories"])
     with pytest.raises(InputError, match="same --last-year"):
         project(model, config=config, scenario=["base", "other"], replicates=2)

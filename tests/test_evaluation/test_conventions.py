@@ -236,7 +236,8 @@ def test_a_sensitivity_fit_is_a_scenario(example_fit, tmp_path):
     shutil.copytree(example_fit, tmp_path / "fits" / "noUAM")
     settings = {"replicates": 2, "years": 2, "sensitivities": tmp_path}
     tree = project(example_fit, scenario=["base", "noUAM"], **settings)
-    assert "Scenario 'noUAM': The fit is the normal" in tree.attrs["warnings"]
+    assert tree["replicates"]["scenario"].values.tolist() == ["base", "noUAM"]
+    assert tree.attrs["warnings"].count("The fit is the normal") == 1
     with pytest.raises(InputError, match=r"'noUAN' is not a scenario, or a run.*'noUAM'"):
         project(example_fit, scenario="noUAN", **settings)
     with pytest.raises(InputError, match="--sensitivities"):

@@ -87,5 +87,6 @@ def size_tac_change(
         year=s.goals.year,
         replicates=s.total_replicates,
     )
-    warnings = design_warnings(design, [procedure]) + tuning.attempt_warnings(best)
+    warnings = design_warnings(design, [procedure])
+    warnings += tuning.attempt_warnings(best, f"a change of {best.value:+.1%}")
     return Sizing(change, attempts, warnings, calendar_notes(design, [procedure]))

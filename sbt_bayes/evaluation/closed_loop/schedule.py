@@ -65,9 +65,12 @@ class Schedule:
 
 
 def tacs_already_set(s: ProjectSettings, first: int) -> list[SetTac]:
-    """The calendar's entries in order. CCSBT's yields to ``tac``, and must hold the first year."""
+    """The calendar's entries in order. They yield to ``tac``. CCSBT's must hold the first year."""
     if isinstance(s.calendar, list):
-        return sorted(s.calendar, key=lambda entry: entry.years)
+        entries = sorted(s.calendar, key=lambda entry: entry.years)
+        if s.tac is None or not entries:
+            return entries
+        return [SetTac(years=(min(first, entries[0].years[0]), entries[-1].years[1]), tac=s.tac)]
     covered = conventions.CALENDAR[0].years[0] <= first <= conventions.CALENDAR[-1].years[1]
     return list(conventions.CALENDAR) if covered and s.tac is None else []
 
@@ -128,7 +131,7 @@ def make_schedule(
 
     by_start = {max(x.years[0], first): x for x in entries if x.years[1] >= first}
     sources = {year: "assumed" if x.assumed else "calendar" for year, x in by_start.items()}
-    if not entries:
+    if not entries or s.tac is not None:
         by_start[first] = SetTac(years=(first, first), tac=tac)
         sources[first] = "last catch" if s.tac is None else "setting"
     sources |= dict.fromkeys(s.agreed_tac, "setting")

@@ -73,6 +73,7 @@ def tune_candidate(
     else:
         notice("Finding what binds, and a setting that has the reach.")
         reach = why_missed(design, candidate, attempts, goal, executor)
+    warnings = tuning.attempt_warnings(best, f"{candidate.parameter} = {best.value:.6g}")
     missed = [" ".join(reach.reasons)] if reach else []
     result = Tuned(
         procedure=name,
@@ -92,7 +93,7 @@ def tune_candidate(
         scenario=design.trials[0].name,
         replicates=s.total_replicates,
         simulated=design.simulated,
-        warnings=missed + tuning.attempt_warnings(best) + design_warnings(design, [procedure]),
+        warnings=missed + warnings + design_warnings(design, [procedure]),
         notes=calendar_notes(design, [procedure]),
         converged=design.converged,
         lowest_probability=min(x.probability for x in attempts),

@@ -71,14 +71,14 @@ def attempt(
     return Attempt(value, float(share), float(error), depletion, catch, capped, eventful)
 
 
-def attempt_warnings(result: Attempt) -> list[str]:
+def attempt_warnings(result: Attempt, at: str) -> list[str]:
     """What went wrong in some replicates. They still count toward the probability."""
     counts = {
         "the stock could not supply the whole TAC": result.replicates_capped,
         "the procedure reported an event, such as a failed refit": result.replicates_with_events,
     }
     return [
-        f"At {result.value:.6g}, {what} in {count:,} of the replicates. 'project' gives details."
+        f"At {at}, {what} in {count:,} of the replicates. 'project' gives details."
         for what, count in counts.items()
         if count
     ]

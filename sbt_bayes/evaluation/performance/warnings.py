@@ -7,15 +7,16 @@ from typing import get_args
 import numpy as np
 import xarray as xr
 
-from sbt_bayes.evaluation.closed_loop.design import Design
+from sbt_bayes.evaluation.closed_loop.design import Design, Trial
 from sbt_bayes.evaluation.closed_loop.loop import DECISION
 from sbt_bayes.evaluation.closed_loop.schedule import tacs_already_set
 from sbt_bayes.evaluation.monitoring.observed import gene_tag_notes
 from sbt_bayes.evaluation.monitoring.sampling_plan import SamplingPlan
+from sbt_bayes.evaluation.operating_model.scenarios import World
 from sbt_bayes.evaluation.operating_model.starts import OperatingModel
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.evaluation.performance.calendar import calendar_notes
-from sbt_bayes.evaluation.settings import Case
+from sbt_bayes.evaluation.settings import Case, ProjectSettings
 from sbt_bayes.procedures.cape_town import CapeTown, cpue_scale_warnings
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.procedures.monitoring import TABLES_OF_KIND
@@ -32,29 +33,30 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
     s, found = design.settings, _calendar_warnings(design, procedures)
     last = design.first_year + s.years - 1
     needed = {name for p in procedures for kind in p.data for name in TABLES_OF_KIND[kind]}
-    for world in dict.fromkeys(world for trial in design.trials for world in trial.worlds):
+    worlds = list(dict.fromkeys(world for trial in design.trials for world in trial.starts))
+    holders: dict[str, list[World]] = {}
+    for world in worlds:
         model, real = design.models[world.name], world.plan.real
-        own = f"Scenario '{world.name}': " if world.scenario.fit else ""
-        found += [own + warning for warning in (*model.warnings, *_incomplete_catch(model))]
+        own = [*model.warnings, *_incomplete_catch(model)]
         if "half_siblings" in needed:
-            found += [own + warning for warning in _close_kin_gaps(world.plan)]
+            own += _close_kin_gaps(world.plan)
         unfitted = sorted(x for x in needed - {"ages", *model.fitted} if len(real[x]))
         if unfitted:
-            found.append(
-                f"{own}Procedures are given real data that the model was not fitted to "
+            own.append(
+                f"Procedures are given real data that the model was not fitted to "
                 f"({', '.join(unfitted)}), so the simulated data may not continue them."
             )
         newest = real["cpue"][:, 0].max(initial=0)
         if "cpue" in needed and 0 < newest < design.first_year - 1:
-            found.append(
-                f"{own}The real CPUE ends in {newest:.0f} and the simulated starts in "
+            own.append(
+                f"The real CPUE ends in {newest:.0f} and the simulated starts in "
                 f"{design.first_year}, so the first decisions have a gap in their data."
             )
         recent = model.common.isel(draw=0, year=model.recent).sum("year")
         lost = (recent["total_catch"] > 0) & (recent["reported_catch"] == 0)
         if lost.any() and s.unreported == "recent":
-            found.append(
-                f"{own}The unaccounted catch of {', '.join(lost['fishery'][lost].values)} is not "
+            own.append(
+                f"The unaccounted catch of {', '.join(lost['fishery'][lost].values)} is not "
                 "projected, as there is no reported catch to scale. Set project.shares and "
                 "project.unreported to include it."
             )
@@ -64,10 +66,13 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
             if isinstance(procedure.rule, CapeTown):
                 found += cpue_scale_warnings(real["cpue"], procedure.rule.settings)
                 if absent := [name for name in _GENETIC if not len(real[name])]:
-                    found.append(
-                        f"{own}The fit holds no real {' or '.join(absent)}, so '{procedure.name}' "
+                    own.append(
+                        f"The fit holds no real {' or '.join(absent)}, so '{procedure.name}' "
                         "sees only simulated ones, and may decide otherwise than 'tac' would."
                     )
+        for warning in own:
+            holders.setdefault(warning, []).append(world)
+    found = [_of_scenarios(own, len(worlds)) + text for text, own in holders.items()] + found
     for procedure in procedures:
         if isinstance(procedure.rule, CapeTown) and procedure.rule.settings.lags != s.sampling.lags:
             found.append(
@@ -79,8 +84,18 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
     return list(dict.fromkeys(found))
 
 
+def _of_scenarios(worlds: list[World], count: int) -> str:
+    """The opening of a warning about some of the fits. One about the main fit alone needs none."""
+    names = list(dict.fromkeys(f"'{world.name}'" for world in worlds))
+    if not any(world.scenario.fit for world in worlds) or len(names) == count > 1:
+        return ""
+    return f"Scenario{'s' * (len(names) > 1)} {', '.join(names)}: "
+
+
 def _calendar_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str]:
     s, first = design.settings, design.first_year
+    if s.calendar and s.calendar != "ccsbt" and s.tac is not None:
+        return [f"A TAC of {s.tac:,.0f} t was given, so those of project.calendar are not used."]
     if s.calendar != "ccsbt" or s.tac is not None:
         return []
     if not (entries := tacs_already_set(s, first)):
@@ -146,7 +161,10 @@ def result_warnings(projection: xr.DataTree) -> list[str]:
 
 def design_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]:
     """The assumptions that came from the fit, and what could not be computed."""
-    s, trial = design.settings, design.trials[0]
+    s, trial = (
+        design.settings,
+        next((x for x in design.trials if x.name == "base"), design.trials[0]),
+    )
     world, model = trial.worlds[0], design.models[trial.worlds[0].name]
     unreported = trial.starts[world].unreported[trial.rows[0]]
     split = [
@@ -155,7 +173,7 @@ def design_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]:
         if share >= 0.0005
     ]
     notes = [f"The TAC starts at {design.tac:,.0f} t. Fixed shares: {', '.join(split)}."]
-    notes += [*calendar_notes(design, procedures), _variation_note(design)]
+    notes += [*calendar_notes(design, procedures), _variation_note(s, trial)]
     if any(world.start_error for each in design.trials for world in each.starts):
         notes.append("Replicates that start from a mode have CCSBT's error added to ages 1-4.")
     if s.tier >= 4 and s.replicates > model.draws:
@@ -172,11 +190,8 @@ def design_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]:
     return notes + gene_tag_notes(model.inputs)
 
 
-def _variation_note(design: Design) -> str:
-    s = design.settings
-    each = design.trials[0].each(
-        lambda x: np.column_stack([x.sigma_R, x.rho, x.cpue_sd, x.cpue_rho])
-    )
+def _variation_note(s: ProjectSettings, trial: Trial) -> str:
+    each = trial.each(lambda x: np.column_stack([x.sigma_R, x.rho, x.cpue_sd, x.cpue_rho]))
     sigma_R, rho, cpue_sd, cpue_rho = np.median(each, axis=0)
     selectivity = (
         "varies for LL1 and Australia" if s.selectivity == "ccsbt" else "is the last year's"
