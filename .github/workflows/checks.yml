@@ -39,6 +39,20 @@ jobs:
           PY_PYTHON: ${{ matrix.python }}
         run: py -m venv .venv && .venv\Scripts\python -m pip install -e ".[test]" && .venv\Scripts\python -m pytest -n 2
 
+  lowest-versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - run: python -m pip install uv
+      - run: uv pip compile --resolution lowest-direct --only-binary ":all:" pyproject.toml -o lowest.txt
+      - run: uv pip install --system -c lowest.txt -e ".[test]"
+      # Old libraries warn of their own newer dependencies.
+      - run: python -m pytest -n 2 -W ignore::DeprecationWarning -W ignore::UserWarning
+
   lint-and-docs:
     runs-on: ubuntu-latest
     timeout-minutes: 60

@@ -1,6 +1,7 @@
 """Finished tasks of a long run, kept on disk until the run's result is written."""
 
 import hashlib
+import io
 import json
 import os
 import shutil
@@ -35,8 +36,9 @@ class CheckpointFolder:
         partial = self._path(key).with_suffix(f".{os.getpid()}.part")
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            with partial.open("wb") as file:
-                np.savez(file, **value)
+            # On a full disk, NumPy 2.0 would leave its archive open and print a traceback.
+            np.savez(content := io.BytesIO(), **value)
+            partial.write_bytes(content.getbuffer())
             partial.replace(self._path(key))
         except OSError as error:
             with suppress(OSError):
