@@ -2,7 +2,8 @@
 
 Each guide gets a process, and a folder from ``sbt-bayes init`` with a small fit in
 ``results/condition``. Its ``bash`` and ``python`` blocks run in order. A ``toml`` or ``python``
-block whose first line is ``# NAME.ext`` is saved under that name instead.
+block whose first line is ``# NAME.ext`` is saved under that name instead. The API's examples are run
+likewise, under the name ``api``.
 """
 
 import contextlib
@@ -22,6 +23,7 @@ import sbt_bayes
 from sbt_bayes.cli.app import main as program
 
 GUIDES = Path(__file__).resolve().parent / "guides"
+API = GUIDES.with_name("reference") / "examples.py"
 BLOCK = re.compile(r"(?ms)^```(\w*)\n(.*?)^```$")
 FILE_NAME = re.compile(r"# ([\w-]+\.\w+)\n")
 
@@ -39,7 +41,8 @@ def run_guide(guide: Path, folder: Path) -> None:
     names: dict[str, Any] = {"__name__": "__main__"}
     with contextlib.chdir(folder):
         sys.path.insert(0, str(folder))
-        for language, text in BLOCK.findall(guide.read_text(encoding="utf-8")):
+        whole = guide.read_text(encoding="utf-8")
+        for language, text in [("python", whole)] if guide == API else BLOCK.findall(whole):
             if language in ("toml", "python") and (name := FILE_NAME.match(text)):
                 Path(name[1]).write_text(text, encoding="utf-8")
             elif language == "python":
@@ -68,7 +71,8 @@ def run_command(words: list[str]) -> None:
 
 def main(stems: list[str]) -> int:
     """Returns the number of guides that failed."""
-    guides = [GUIDES / f"{stem}.md" for stem in stems] or sorted(GUIDES.glob("*.md"))
+    known = {guide.stem: guide for guide in sorted(GUIDES.glob("*.md"))} | {"api": API}
+    guides = [known[stem] for stem in stems or known]
     failed = 0
     with tempfile.TemporaryDirectory() as scratch:
         prepare(Path(scratch, "example"))

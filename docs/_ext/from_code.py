@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
+from textwrap import indent
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import typer
@@ -23,6 +24,7 @@ from sbt_bayes.evaluation.settings import MAX_KEPT_YEARS, MAX_REPLICATE_YEARS
 from sbt_bayes.reference.recruits import MAX_RUN_YEARS
 
 _PUBLIC = ("sbt_bayes", "sbt_bayes.extension", "sbt_bayes.procedures", "cpue")
+_EXAMPLES = Path(__file__).parents[1] / "reference" / "examples.py"
 _TYPES = {int: "integer", float: "number", str: "text", bool: "true or false"}
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 _LONGEST_DEFAULT = 60
@@ -58,14 +60,18 @@ def commands() -> str:
 
 
 def api() -> str:
-    """Every name in the public modules' ``__all__``."""
-    parts = []
+    """Every name in the public modules' ``__all__``. A function must have an example."""
+    parts, cells = [], _EXAMPLES.read_text(encoding="utf-8").split("\n# %% ")[1:]
+    examples = dict(cell.split("\n", 1) for cell in cells)
     for module in map(import_module, _PUBLIC):
         lines = [f".. automodule:: {module.__name__}"]
         for name in module.__all__:
             item = getattr(module, name)
             if not isinstance(item, type):
                 lines.append(f".. autofunction:: {name}")
+                # The guides show how the parts of an extension are used.
+                if module.__name__ != "sbt_bayes.extension":
+                    lines += [".. code-block:: python", indent(examples[name].strip(), "   ")]
             else:
                 members = "" if issubclass(item, BaseModel | Exception) else "\n   :members:"
                 lines.append(f".. autoclass:: {name}{members}")
