@@ -2,8 +2,8 @@
 
 Each guide gets a process, and a folder from ``sbt-bayes init`` with a small fit in
 ``results/condition``. Its ``bash`` and ``python`` blocks run in order. A ``toml`` or ``python``
-block whose first line is ``# NAME.ext`` is saved under that name instead. The API's examples are run
-likewise, under the name ``api``.
+block whose first line is ``# NAME.ext`` is saved under that name instead. The API's examples
+are run likewise, under the name ``api``.
 """
 
 import contextlib
