@@ -12,10 +12,19 @@ import tempfile
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
+
 import sbt_bayes
 from sbt_bayes.report.parts import Section
 
-KEEP_ONE_ROW_IN = {"POPs_v1": 25, "HSPs": 3, "length_freq": 7, "age_freq": 5}
+KEEP_ONE_ROW_IN = {"POPs": 25, "POPs_v1": 25, "HSPs": 3, "length_freq": 7, "age_freq": 5}
+
+
+def student_t(stock):
+    import pymc as pm
+
+    cpue, nu = stock.replace("cpue"), pm.Gamma("nu", 2, 0.1)
+    pm.StudentT("cpue", nu=nu, mu=cpue.log_median, sigma=cpue.sd, observed=np.log(cpue.observed))
 
 
 def make(folder, fit_name=None):
@@ -34,6 +43,9 @@ def make(folder, fit_name=None):
         shutil.copytree(first.folder["project"], study.parent / "tested")
         for step, result in sbt_bayes.run(study, workers=1).folder.drop("report").items():
             shutil.copytree(result, folder / step)
+        extended = folder / "condition-extended"
+        sbt_bayes.condition(data, config=study, out=extended, extend=[student_t], mode_only=True)
+    sbt_bayes.compare([folder / "condition", extended], out=folder / "compare")
     sbt_bayes.fixed_case(out=folder / "fixed_case")
 
 

@@ -62,6 +62,17 @@ def test_operations_that_the_linker_lacks_are_compiled_by_pytensor(notices):
     assert "import os" not in compiled.program.evaluate
 
 
+def test_machine_code_is_never_that_of_another_graph():
+    def at_one(family, sd):
+        with pm.Model() as model:
+            family("y", pm.Flat("x"), sd, observed=3.0)
+        return graph.compile_model(model).density()(np.ones(1))[0]
+
+    assert at_one(pm.Normal, 1.5) == pytest.approx(stats.norm.logpdf(3, 1, 1.5))
+    assert at_one(pm.Normal, 2.5) == pytest.approx(stats.norm.logpdf(3, 1, 2.5))
+    assert at_one(pm.Laplace, 2.5) == pytest.approx(stats.laplace.logpdf(3, 1, 2.5))
+
+
 class Doubled(graph.pytensor.graph.Op):
     """An operation that only Python can run."""
 

@@ -18,7 +18,8 @@ _ANNEX_D: dict[str, Any] = {
     },
     "data": {"parent_offspring": False, "half_siblings": False, "gene_tags": False},
     # With less to fix its scale, this posterior has longer tails, which take more draws.
-    "sampler": {"draws": 2000},
+    # Smaller steps do not diverge in those tails, where the catches nearly exhaust a cohort.
+    "sampler": {"draws": 2000, "target_accept": 0.92, "max_depth": 4},
 }
 _CCSBT_2026: dict[str, Any] = {
     "mortality_curve": "length",
