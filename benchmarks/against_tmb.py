@@ -1,7 +1,7 @@
 """The current model beside the same model in TMB, on the same data, in one run.
 
-Needs R with TMB, rstan, RcppEigen and jsonlite. Uses the real data when SBT_REFERENCE_DATA
-is set, and the simulated example otherwise. The peer has no conventional tags.
+Needs R with TMB, rstan, BH, RcppEigen and jsonlite. Uses the real data when
+SBT_REFERENCE_DATA is set, and the simulated example otherwise. The peer has no conventional tags.
 """
 
 import argparse

@@ -51,7 +51,7 @@ class Sampler(Settings):
     """A trajectory is doubled at most this often. Once whitened, this posterior needs only 4."""
     continuations: int = Field(0, ge=0, le=20)
     """While R-hat or ESS misses its limit, the chains go on for a quarter of ``draws`` more, at
-    most this often. Under the model ``2026`` it is 4, unless you set ``draws``."""
+    most this often. Under ``2026`` and ``2002`` it is 4, unless you set ``draws``."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -18,8 +18,8 @@ _ANNEX_D: dict[str, Any] = {
     },
     "data": {"parent_offspring": False, "half_siblings": False, "gene_tags": False},
     # With less to fix its scale, this posterior has longer tails, which take more draws.
-    # Smaller steps do not diverge in those tails, where the catches nearly exhaust a cohort.
-    "sampler": {"draws": 2000, "target_accept": 0.92, "max_depth": 4},
+    # It narrows where the stock is small, and only short steps do not diverge there.
+    "sampler": {"draws": 2000, "target_accept": 0.97, "max_depth": 4, "continuations": 4},
 }
 _CCSBT_2026: dict[str, Any] = {
     "mortality_curve": "length",
