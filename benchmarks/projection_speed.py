@@ -4,7 +4,8 @@
 
 Without --fit, a fit of the 2026 model is made first: to ccsbt-2026 under SBT_REFERENCE_DATA when
 that is set, and otherwise to the simulated example. Times are of whole commands with a warm cache,
-and memory is the peak over the command and its workers.
+and memory is the peak over the command and its workers. The tuning has a goal that the real
+reference set can reach; a miss takes longer, as it then looks for the cause.
 """
 
 import argparse
@@ -24,7 +25,7 @@ QUICK = [
     f"project {CAPE_TOWN} --years 30",
 ]
 LONG = [
-    f"tune {CAPE_TOWN} --target 0.35 --year 2040 --parameter w2_cpue",
+    f"tune {CAPE_TOWN} --target 0.35 --year 2040",
     "project --procedure constant --replicates 20000",
     f"project {CAPE_TOWN} --years 30 --replicates 20000",
 ]

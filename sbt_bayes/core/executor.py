@@ -13,6 +13,8 @@ from sbt_bayes.core.progress import progress
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _IDLE_SECONDS = 120
+# The wait for a scheduler to answer, at first and after it is lost.
+_SCHEDULER_SECONDS = 20
 
 
 class WorkLost(InputError):
@@ -153,7 +155,7 @@ def _on_cluster(
             "--scheduler needs Dask. Install this package again with its 'cluster' extra."
         ) from None
     try:
-        client = distributed.Client(address, timeout=20, set_as_default=False)
+        client = distributed.Client(address, timeout=_SCHEDULER_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"--scheduler {address}: no scheduler answered ({error}). Check the address."

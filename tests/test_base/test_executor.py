@@ -61,8 +61,10 @@ def test_a_cluster_survives_the_death_of_a_worker(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
-def test_lost_workers_and_a_lost_scheduler_give_advice(tmp_path):
+def test_lost_workers_and_a_lost_scheduler_give_advice(tmp_path, monkeypatch):
     import distributed
+
+    monkeypatch.setattr("sbt_bayes.core.executor._SCHEDULER_SECONDS", 5)
 
     def die(number):
         if number == 5:

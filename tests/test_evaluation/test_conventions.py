@@ -9,8 +9,10 @@ import pytest
 import xarray as xr
 from pytest import approx
 
-from sbt_bayes import InputError, project
+from sbt_bayes import InputError, load_fit, project
+from sbt_bayes.api.experiments import operating_model
 from sbt_bayes.api.replay import read_replay
+from sbt_bayes.conditioning.results.stored import settings_of
 from sbt_bayes.evaluation.closed_loop.design import make_design
 from sbt_bayes.evaluation.operating_model import variation
 from sbt_bayes.evaluation.operating_model.errors import draw_errors, start_error
@@ -137,10 +139,14 @@ def test_only_starts_from_a_mode_get_that_error(model):
     assert spread(replace(one, of_modes=True)) == approx(expected, rel=0.12)
 
 
-def test_no_unaccounted_catch_in_the_fit_means_none_for_ll1(model, changed):
-    assert batch(model, replicates=1).starts.unreported[0].tolist() == [1.11, 1, 1, 1, 1, 1.2]
-    without = changed(unaccounted=lambda h: 0 * h.unaccounted)
-    assert batch(without, replicates=1).starts.unreported[0].tolist() == [1, 1, 1, 1, 1, 1.2]
+def test_no_unaccounted_catch_in_the_fit_means_none_for_ll1(example_fit):
+    fit = load_fit(example_fit)
+    for unaccounted, LL1 in (True, 1.11), (False, 1):
+        fit.attrs["settings"] = (
+            settings_of(fit).changed({"unaccounted": unaccounted}).model_dump_json()
+        )
+        starts = batch(operating_model(fit), replicates=1, tac=1).starts
+        assert starts.unreported[0].tolist() == [LL1, 1, 1, 1, 1, 1.2]
 
 
 def test_few_matches_bring_one_more_sample(seen):
