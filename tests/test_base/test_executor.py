@@ -62,9 +62,12 @@ def test_a_cluster_survives_the_death_of_a_worker(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_lost_workers_and_a_lost_scheduler_give_advice(tmp_path, monkeypatch):
+    import dask
     import distributed
 
     monkeypatch.setattr("sbt_bayes.core.executor._SCHEDULER_SECONDS", 5)
+    # Closing the cluster waits this long for the scheduler that has gone.
+    monkeypatch.setitem(dask.config.get("distributed.comm.timeouts"), "connect", "5s")
 
     def die(number):
         if number == 5:
