@@ -59,21 +59,28 @@ def standardise(
 ) -> Standardisation:
     """Standardise longline CPUE, by section 6 of CCSBT's MP specifications or a GAM.
 
-    ``records`` are sets or totals for 5 degree cells. They need ``date`` (or ``year`` and
-    ``month``), ``latitude``, ``longitude``, ``hooks`` and ``sbt``, and may have ``day``,
-    ``vessel``, ``set``, ``fleet``, ``target``, ``area``, ``bigeye``, ``yellowfin``,
-    ``source``, ``quadrant``, ``square`` and any column that a formula names.
-    Messages name rows by the frame's index.
+    A step without its input is skipped.
 
-    ``historical`` (``year``, ``index`` and optionally ``cv``) is the series to calibrate to,
-    ``overcatch`` (``year``, ``cpue_multiplier``, ``catch_multiplier``) is Table 2, and
-    ``previous`` is an earlier run to compare with. A step without its input is skipped.
+    Args:
+        records: Sets, or totals for 5 degree cells. They need ``date`` (or ``year`` and ``month``),
+            ``latitude``, ``longitude``, ``hooks`` and ``sbt``, and may have ``day``, ``vessel``,
+            ``set``, ``fleet``, ``target``, ``area``, ``bigeye``, ``yellowfin``, ``source``,
+            ``quadrant``, ``square`` and any column that a formula names. Messages name rows by the
+            frame's index.
+        method: The model and its settings.
+        historical: The series to calibrate to: ``year``, ``index`` and optionally ``cv``.
+        overcatch: Table 2: ``year``, ``cpue_multiplier`` and ``catch_multiplier``.
+        previous: An earlier run to compare with.
+        lengths: Samples to weight by the predictions: ``year``, ``month``, ``latitude``,
+            ``longitude``, ``length`` and ``count``.
+        sample_sizes: Their ``N``, by year.
+        progress: Is told of each model that is compared.
 
-    ``lengths`` (``year``, ``month``, ``latitude``, ``longitude``, ``length``, ``count``) are
-    samples to weight by the predictions, and ``sample_sizes`` is their ``N`` by year.
-    ``progress`` is told of each model that is compared.
+    Returns:
+        The index, the fitted model, and every table behind them.
 
-    Raises :class:`DataError` if the records cannot give an index.
+    Raises:
+        DataError: If the records cannot give an index.
     """
     method, log = method or Method(), Log()
     records = checked_records(records, method, log)

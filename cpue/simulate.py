@@ -30,17 +30,27 @@ def simulate_logbooks(
     rtmp_bias: float | None = 1.1,
     patchiness: float = 0.0,
 ) -> pd.DataFrame:
-    """Simulated longline sets whose catch rates are proportional to ``abundance``, by year.
+    """Simulated longline sets whose catch rates are proportional to abundance.
 
-    Vessels make trips of five sets within a 5 degree cell. Regular vessels retire and are
-    replaced, and less skilled visitors stay for one year. Over the years the fleet gives up the
-    poorest ``shrinkage`` of the cells, favours the richest more, and takes less bigeye. The fish
-    do not move, so nominal CPUE drifts above the truth. Constant squares should follow it;
-    variable squares follow the fleet as well. ``noise`` is the SD of a trip's log catch rate.
-    ``patchiness`` is the height of waves in log density along the longitudes, within areas.
+    Vessels make trips of five sets within a 5 degree cell. Regular vessels retire and are replaced,
+    and less skilled visitors stay for one year. Over the years the fleet gives up the poorest
+    cells, favours the richest more, and takes less bigeye. The fish do not move, so nominal CPUE
+    drifts above the truth. Constant squares should follow it; variable squares follow the fleet as
+    well.
 
-    The last year is from RTMP, whose catch rates are ``rtmp_bias`` times the true ones, and the
-    three years before it are recorded by both sources. With None, all sets are from logbooks.
+    Args:
+        abundance: By year.
+        seed: Seed of the random numbers.
+        sets_per_year: About this many are made.
+        shrinkage: The share of the cells that is given up.
+        noise: The SD of a trip's log catch rate.
+        rtmp_bias: The last year is from RTMP, whose catch rates are this multiple of the true ones,
+            and the three years before it are recorded by both sources. With None, all sets are from
+            logbooks.
+        patchiness: The height of waves in log density along the longitudes, within areas.
+
+    Returns:
+        A row for each set, as :func:`standardise` takes them.
     """
     if len(abundance) < 2 or not (abundance > 0).all() or abundance.index.has_duplicates:
         raise ValueError("abundance must be above zero, once for each of two years or more.")

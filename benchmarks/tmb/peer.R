@@ -5,6 +5,9 @@ setwd(arguments[1])
 
 if (arguments[2] == "compile") {
   result <- list(seconds = seconds(compile("sbt.cpp", flags = "-O2")))
+  # Stan's headers must be told that conda-forge has the newer TBB.
+  writeLines("CPPFLAGS += -DTBB_INTERFACE_NEW", "Makevars.tbb")
+  Sys.setenv(R_MAKEVARS_USER = normalizePath("Makevars.tbb"))
   # Stan's NUTS, on whatever density the R function `whitened` gives.
   saveRDS(file = "nuts.rds", rstan::stan_model(
     model_code = "functions { real callback(vector z); } data { int n; }

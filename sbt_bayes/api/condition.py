@@ -91,8 +91,16 @@ def build_model(
 ) -> "pymc.Model":
     """The model that :func:`condition` fits, for PyMC's own samplers and predictive checks.
 
-    The arguments are those of :func:`condition`. To sample a changed model at full speed, pass the
-    change to :func:`condition` as ``extend``.
+    To sample a changed model at full speed, pass the change to :func:`condition` as ``extend``.
+
+    Args:
+        data: A folder in CCSBT's layout.
+        config: A settings file or mapping. Other arguments take precedence over its ``[condition]``
+            table.
+        model: As in :func:`condition`.
+        last_year: Later data are set aside.
+        cpue: A table of year and CPUE, or an ``index.csv``, in place of the folder's.
+        extend: As in :func:`condition`.
 
     Returns:
         A ``pm.Model``, with named variables and dimensions.

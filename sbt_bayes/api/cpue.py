@@ -130,13 +130,31 @@ def standardise_cpue(
 ) -> Standardisation:
     """Standardise a file of longline sets, or of totals by 5 degree cell and month.
 
-    The arguments after ``config`` take precedence over the ``[cpue]`` settings of the same names.
-    The result's ``index`` is the DataFrame in ``index.csv``, ``fit`` is the content of
-    ``fit.json``, and ``tables`` holds the other DataFrames. They are written if ``out`` is given.
-    ``model`` is statsmodels' own result, or the fitted GAM, with ``summary()``, ``aic`` and
-    ``resid``. With ``workers`` above 1, or None for all cores, a second process shares the figures.
+    Args:
+        file: The logbooks, or CCSBT's workbook of catch and effort.
+        out: Folder to write the result to. By default nothing is written.
+        config: A settings file or mapping. Other arguments take precedence over its ``[cpue]``
+            table.
+        model: The model's name, such as ``"gam"``.
+        fleet: The fleet to keep.
+        first_year: Earlier records are left out.
+        last_year: Later records are left out.
+        level: Fit ``"cells"`` or ``"sets"``.
+        empty_strata: What a stratum gets if the model cannot estimate it.
+        historical: The agreed series to calibrate to.
+        previous: An earlier result, to show why the index has moved.
+        formula: Your own model.
+        compare: Models to set side by side.
+        lengths: Length samples, to weight by the predictions.
+        workers: Above 1, or None for all cores, a second process shares the figures.
 
-    Raises :class:`InputError` if the file, the settings or a formula cannot give an index.
+    Returns:
+        A result whose ``index`` is the DataFrame in ``index.csv``. ``fit`` is the content of
+        ``fit.json``, and ``tables`` holds the other DataFrames. ``model`` is statsmodels' own
+        result, or the fitted GAM, with ``summary()``, ``aic`` and ``resid``.
+
+    Raises:
+        InputError: If the file, the settings or a formula cannot give an index.
     """
     settings = load_settings(
         config,

@@ -19,8 +19,18 @@ def demo(
 ) -> pd.DataFrame:
     """Take the example from logbooks to a NUTS fit and projections, and write ``report.html``.
 
-    ``config`` is laid over the example's ``study.toml``; paths in it start from the current
-    folder. Returns what :func:`run` does.
+    Args:
+        out: Folder for the report and each step's result.
+        config: Settings to lay over the example's ``study.toml``. Paths in them start from the
+            current folder.
+        seed: Seed of the random numbers.
+        workers: Local processes. By default, one for each core.
+
+    Returns:
+        What :func:`run` does.
+
+    Raises:
+        InputError: If a setting is at fault, or ``out`` cannot be written.
     """
     _, example = read_config(data_path("example", "study.toml"))
     inputs = ("logbooks", "data", "stock")

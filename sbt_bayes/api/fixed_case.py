@@ -22,7 +22,14 @@ _KEYS = ["procedure", "replicate", "year", "quantity"]
 def fixed_case(*, out: PathLike | None = None) -> pd.DataFrame:
     """Run the fixed test case, and compare it with the values shipped with this release.
 
-    Returns a row for each TAC, depletion and CPUE: ``here``, ``shipped`` and ``agrees``.
+    Args:
+        out: Folder to write the result to. By default nothing is written.
+
+    Returns:
+        A row for each TAC, depletion and CPUE: ``here``, ``shipped`` and ``agrees``.
+
+    Raises:
+        InputError: If ``out`` cannot be written.
     """
     shipped = read_csv(data_path("procedures", "fixed_case.csv")).rename(
         columns={"here": "shipped"}

@@ -31,9 +31,28 @@ def forecast(
 ) -> Result:
     """Forecast a stock under the control rule, and give its ABC.
 
-    The stock and its reference points follow the ``[refpoints]`` settings, and the management
-    ``[forecast]``; arguments take precedence. In the result, ``.summary["ABC"]`` is the advice,
-    and ``["forecast"]`` and ``["beta"]`` are DataFrames by year, and by beta and year.
+    Args:
+        stock: A stock's folder or file, or an SBT fit's folder.
+        out: Folder to write the result to. By default nothing is written.
+        config: A settings file or mapping. ``[refpoints]`` gives the stock and its reference
+            points, and ``[forecast]`` the management. Other arguments take precedence.
+        seed: Seed of the random numbers.
+        curve: The recruitment curve, such as ``"HS"``, ``"BH"`` or ``"RI"``.
+        method: ``"L2"`` for least squares, or ``"L1"`` for least absolute deviations.
+        ar: How the residuals' autocorrelation is estimated: ``"none"``, ``"two_step"`` or
+            ``"simultaneous"``.
+        catch_equation: ``"pope"`` or ``"baranov"``.
+        rule: FRA's rule: ``"1A"`` or ``"1B"``.
+        beta: The control rule's share of Fmsy.
+        runs: Simulated futures.
+        years: Years to forecast.
+
+    Returns:
+        A result whose ``.summary["ABC"]`` is the advice. ``["forecast"]`` and ``["beta"]`` are
+        DataFrames by year, and by beta and year.
+
+    Raises:
+        InputError: If a file or a setting is at fault.
     """
     flags = {"curve": curve, "method": method, "ar": ar, "catch_equation": catch_equation}
     basis = load_settings(config, "refpoints", RefpointsSettings, seed=seed, rule=rule, **flags)

@@ -36,10 +36,22 @@ def grid(
 ) -> xr.DataTree:
     """Fit every cell of a grid, and return a weighted ensemble of them.
 
-    The arguments are those of :func:`condition`, and the ``[grid]`` table gives the axes. Under the
-    model ``"2026"`` the default is CCSBT's reference set: nine cells, each sampled by NUTS. Under
-    the others it is the modes of the 2023 grid. Finished work is kept in ``out``, so an interrupted
-    grid continues.
+    Under the model ``"2026"`` the default is CCSBT's reference set: nine cells, each sampled by
+    NUTS. Under the others it is the modes of the 2023 grid.
+
+    Args:
+        data: A folder in CCSBT's layout.
+        out: Folder for the fit and ``cells.csv``. Finished work is kept there, so an interrupted
+            grid continues.
+        config: A settings file or mapping. ``[condition]`` gives the model, and ``[grid]`` the
+            axes.
+        seed: Seed of the random numbers.
+        model: As in :func:`condition`.
+        last_year: Later data are set aside.
+        cpue: A table of year and CPUE, or an ``index.csv``, in place of the folder's.
+        extend: As in :func:`condition`.
+        workers: Local processes. By default, one for each core.
+        scheduler: The address of a Dask scheduler to run on.
 
     Returns:
         A fit like any other, with a ``cells`` group as well.

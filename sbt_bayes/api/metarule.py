@@ -44,12 +44,25 @@ def metarule(
 ) -> pd.DataFrame:
     """Compare new data with the range that a procedure was tested for. It decides nothing.
 
-    ``projection`` is what ``project`` returned, or its folder; ``data`` is today's data folder;
-    ``assessment`` is the folder of a new fit. Returns the rows of ``metarule.csv``, with the
-    contents of ``metarule.json`` in ``attrs``.
+    Args:
+        projection: What :func:`project` returned, or its folder.
+        data: Today's data folder.
+        out: Folder to write the result to. By default nothing is written.
+        config: A settings file or mapping. Other arguments take precedence over its ``[metarule]``
+            table.
+        procedure: Which of the projection's procedures is in force.
+        scenario: Which of its scenarios gives the range.
+        year: The year of the review.
+        cpue: A table of year and CPUE, or an ``index.csv``, in place of the folder's.
+        assessment: The folder of a new fit, to compare too.
+        size_change: Project that fit under the ``[project]`` settings, to find the change of TAC
+            that meets their goal. That is ``attrs["tac_change"]``.
 
-    With ``size_change``, the new fit is projected under the ``[project]`` settings, to find the
-    change of TAC that meets their goal. That is ``attrs["tac_change"]``.
+    Returns:
+        The rows of ``metarule.csv``, with the contents of ``metarule.json`` in ``attrs``.
+
+    Raises:
+        InputError: If a file or a setting is at fault.
     """
     flags = {"procedure": procedure, "scenario": scenario, "year": year, "size_change": size_change}
     s = load_settings(config, "metarule", MetaruleSettings, **flags)

@@ -50,14 +50,29 @@ def project(
 ) -> xr.DataTree:
     """Test management procedures in closed loop, all against the same random futures.
 
-    ``fit`` is what ``condition`` or ``grid`` returned, or its folder. ``procedure`` is a name, a
-    function, a list of those, or a dict of name and function. Other arguments take precedence
-    over the ``[project]`` settings. Returns the contents of ``projection.nc``.
+    Args:
+        fit: What :func:`condition` or :func:`grid` returned, or its folder.
+        out: Folder for the result. A run that was stopped continues from its finished replicates.
+        config: A settings file or mapping. Other arguments take precedence over its ``[project]``
+            table.
+        seed: Seed of the random numbers.
+        procedure: A name, a function, a list of those, or a dict of name and function.
+        scenario: Names of scenarios or robustness trials.
+        tier: How much uncertainty is simulated, from 1 (none) to 5. See the setting.
+        years: Years to project.
+        replicates: Futures for each procedure and scenario.
+        futures: Future replicates of each historical replicate.
+        tac: The TAC in force at the start, in tonnes.
+        workers: Local processes. By default, one for each core.
+        scheduler: The address of a Dask scheduler to run on.
+        conventions: ``"ccsbt"`` or ``"plain"``. By default the first for a fit of the 2026 preset.
+        sensitivities: The folder of :func:`sensitivities`, each of whose runs is then a scenario.
 
-    A fit of the 2026 preset follows CCSBT's calendar and ``conventions``, and any other the plain
-    ones. With ``sensitivities``, the folder of that command, each of its runs is a scenario.
+    Returns:
+        The contents of ``projection.nc``.
 
-    With ``out``, a run that was stopped continues from its finished replicates.
+    Raises:
+        InputError: If the fit, a setting, the calendar or a procedure is at fault.
     """
     executor = Executor(workers, scheduler)
     flags = {"tier": tier, "years": years, "replicates": replicates, "futures": futures}

@@ -36,9 +36,25 @@ def recruitment(
 ) -> Result:
     """Fit stock-recruitment curves, and check the best.
 
-    ``source`` is a table of ``year, ssb, recruits``, a stock, or the folder of an SBT fit.
-    Other arguments take precedence over the ``[recruitment]`` settings. In the result,
-    ``["fits"]`` is the DataFrame of fits, ``.tables`` holds every table and ``.summary`` the rest.
+    Args:
+        source: A table of ``year, ssb, recruits``, a stock, or the folder of an SBT fit.
+        out: Folder to write the result to. By default nothing is written.
+        config: A settings file or mapping. Other arguments take precedence over its
+            ``[recruitment]`` table.
+        seed: Seed of the random numbers.
+        curve: One or more curves, such as ``"HS"``, ``"BH"`` and ``"RI"``.
+        method: ``"L2"`` for least squares, or ``"L1"`` for least absolute deviations.
+        ar: How the residuals' autocorrelation is estimated: ``"none"``, ``"two_step"`` or
+            ``"simultaneous"``.
+        bootstrap: Replicates of the bootstrap.
+        draws: How many draws of an SBT fit to use.
+
+    Returns:
+        A result whose ``["fits"]`` is the DataFrame of fits. ``.tables`` holds every table, and
+        ``.summary`` the rest.
+
+    Raises:
+        InputError: If a file or a setting is at fault.
     """
     flags = {"curve": curve, "method": method, "ar": ar, "bootstrap": bootstrap, "draws": draws}
     s = load_settings(config, "recruitment", RecruitmentSettings, seed=seed, **flags)

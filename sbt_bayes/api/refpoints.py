@@ -39,9 +39,28 @@ def refpoints(
 ) -> Result:
     """Find MSY, the levels defined from it, per-recruit reference points and rule 1B's proxies.
 
-    ``stock`` is a stock's folder or file, or an SBT fit's folder. Other arguments take precedence
-    over the ``[refpoints]`` settings. In the result, ``["refpoints"]`` is the DataFrame of
-    ``quantity, value, mc_error``, ``.tables`` holds every table and ``.summary`` the rest.
+    Args:
+        stock: A stock's folder or file, or an SBT fit's folder.
+        out: Folder to write the result to. By default nothing is written.
+        config: A settings file or mapping. Other arguments take precedence over its ``[refpoints]``
+            table.
+        seed: Seed of the random numbers.
+        curve: The recruitment curve, such as ``"HS"``, ``"BH"`` or ``"RI"``.
+        method: ``"L2"`` for least squares, or ``"L1"`` for least absolute deviations.
+        ar: How the residuals' autocorrelation is estimated: ``"none"``, ``"two_step"`` or
+            ``"simultaneous"``.
+        catch_equation: ``"pope"`` or ``"baranov"``.
+        rule: FRA's rule: ``"1A"`` or ``"1B"``.
+        runs: Simulated futures.
+        years: Years to simulate, for the stock to settle.
+        draws: How many draws of an SBT fit to use.
+
+    Returns:
+        A result whose ``["refpoints"]`` is the DataFrame of ``quantity, value, mc_error``.
+        ``.tables`` holds every table, and ``.summary`` the rest.
+
+    Raises:
+        InputError: If a file or a setting is at fault.
     """
     flags = {"curve": curve, "method": method, "ar": ar, "catch_equation": catch_equation}
     sizes = {"seed": seed, "runs": runs, "years": years, "draws": draws}

@@ -32,10 +32,19 @@ def write_report(
     config: Config = None,
     title: str | None = None,
 ) -> str:
-    """Put stored results on one self-contained page, and return its HTML.
+    """Put stored results on one self-contained page.
 
-    Each of ``folders`` holds a result, or folders of results. The page is written to
-    ``report.html`` in ``out``, if that is given. The title defaults to ``study.title``.
+    Args:
+        folders: Each holds a result, or folders of results.
+        out: Folder for ``report.html``. By default nothing is written.
+        config: A settings file or mapping, for ``study.title``.
+        title: In place of that.
+
+    Returns:
+        The page's HTML.
+
+    Raises:
+        InputError: If a folder holds no result, or one that is damaged.
     """
     given = [folders] if isinstance(folders, str | os.PathLike) else folders
     found = {(kind, path.resolve()): path for x in given for kind, path in _results_in(Path(x))}

@@ -24,9 +24,16 @@ __all__ = ["StudySettings", "init", "run"]
 
 
 def init(folder: PathLike) -> Path:
-    """Start a study in a folder, with the simulated example's inputs. Returns its ``study.toml``.
+    """Start a study in a folder, with the simulated example's inputs.
 
-    If the folder already holds a file of the same name, nothing is written.
+    Args:
+        folder: It is made if need be.
+
+    Returns:
+        The path of its ``study.toml``.
+
+    Raises:
+        InputError: If the folder already holds a file of the same name. Nothing is then written.
     """
     copy_example(Path(folder))
     return Path(folder) / "study.toml"
@@ -54,6 +61,9 @@ def run(
 
     Returns:
         A row for each step and for the report, with its ``folder`` and whether it ``ran``.
+
+    Raises:
+        InputError: If an input or a setting is at fault. No step has then been run.
     """
     folder = config_path(study, "results") if out is None else Path(out)
     checked = check_study(study, folder, steps)

@@ -33,8 +33,21 @@ def tac(
 ) -> pd.Series:
     """The TAC that the Cape Town Procedure advises in ``year``, and every term behind it.
 
-    ``data`` is a folder in CCSBT's layout. Only what was known in that year is used. ``cpue``
-    is a table to use in place of the folder's. Returns the contents of ``tac.json``.
+    Args:
+        data: A folder in CCSBT's layout.
+        year: That of the decision. Only what was known in it is used.
+        current_tac: The TAC in force, in tonnes.
+        out: Folder to write the result to. By default nothing is written.
+        config: A settings file or mapping. Other arguments take precedence over its ``[cape_town]``
+            table.
+        cpue: A table of year and CPUE, or an ``index.csv``, in place of the folder's.
+        rescale_cpue: Put an index of another scale on that of the rule's thresholds.
+
+    Returns:
+        The contents of ``tac.json``.
+
+    Raises:
+        InputError: If a file or a setting is at fault, or the rule lacks data that it needs.
     """
     if not 1000 <= year <= 9999:
         raise InputError(f"--year is {year}. Give the year of the decision, in four digits.")

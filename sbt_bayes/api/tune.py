@@ -53,13 +53,39 @@ def tune(
 ) -> pd.Series | pd.DataFrame:
     """Solve one parameter of a procedure for a probability of being at the target in a year.
 
-    The default goal is a 50% chance of 30% of unfished spawning output in 2035. Returns the
-    contents of ``tune.json``. If the goal is out of reach, ``reached`` is false and ``value`` is
-    NaN; ``nearest_value`` and its ``probability`` say how near the search came, ``binds`` why, and
-    ``setting_with_reach`` what to tune instead.
+    The default goal is a 50% chance of 30% of unfished spawning output in 2035. Several procedures
+    are each tuned to the one goal, and with ``out`` they are compared on the same futures.
 
-    Several procedures, given here or under ``[tune.procedures]``, are each tuned to the one goal.
-    The result then has a row for each, and with ``out`` they are compared on the same futures.
+    Args:
+        fit: What :func:`condition` or :func:`grid` returned, or its folder.
+        out: Folder to write the result to. By default nothing is written.
+        config: A settings file or mapping. Other arguments take precedence over its ``[tune]`` and
+            ``[project]`` tables.
+        seed: Seed of the random numbers.
+        procedure: A name or a function, or several.
+        scenario: The scenario to tune under.
+        parameter: The procedure's setting to solve for.
+        lower: Its least value.
+        upper: Its greatest value.
+        probability: The goal's probability.
+        target: The goal's share of unfished spawning output.
+        year: The goal's year.
+        tier: How much uncertainty is simulated, from 1 (none) to 5. See the setting.
+        replicates: Futures for each procedure and scenario.
+        tac: The TAC in force at the start, in tonnes.
+        workers: Local processes. By default, one for each core.
+        scheduler: The address of a Dask scheduler to run on.
+        conventions: ``"ccsbt"`` or ``"plain"``. By default the first for a fit of the 2026 preset.
+        sensitivities: The folder of :func:`sensitivities`, each of whose runs is then a scenario.
+
+    Returns:
+        The contents of ``tune.json``, with a row for each procedure if there are several. If the
+        goal is out of reach, ``reached`` is false and ``value`` is NaN; ``nearest_value`` and its
+        ``probability`` say how near the search came, ``binds`` why, and ``setting_with_reach`` what
+        to tune instead.
+
+    Raises:
+        InputError: If the fit, a setting or a procedure is at fault.
     """
     executor = Executor(workers, scheduler)
     flags = {"parameter": parameter, "lower": lower, "upper": upper, "probability": probability}

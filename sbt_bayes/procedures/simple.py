@@ -10,7 +10,13 @@ from sbt_bayes.procedures.monitoring import NO_CPUE, Advice, Monitoring, Procedu
 def log_slope(values: Any, years: Any = None) -> float:
     """The least-squares slope of log(values) on year.
 
-    Without ``years``, ``values`` is a series indexed by year, such as ``data.cpue.tail(10)``.
+    Args:
+        values: Numbers above 0. Without ``years``, a series indexed by year, such as
+            ``data.cpue.tail(10)``.
+        years: The year of each.
+
+    Returns:
+        The slope, per year.
     """
     x = np.asarray(values.index if years is None else years, dtype=float)
     if len(x) < 2:
@@ -35,16 +41,22 @@ def stepped(data: Monitoring, step: float) -> float:
 
 
 def cpue_slope(
-    data: Monitoring, k: float = 1.0, omega: float = 0.5, years: int = 10
+    data: Monitoring,
+    k: float = 1.0,
+    weight: float = 0.5,
+    years: int = 10,
+    omega: float | None = None,
 ) -> float | Advice:
-    """Para 32: C(t+1) = (1 - omega) C(t) + omega k C(t) (1 + lambda), and never below zero.
+    """Para 32: C(t+1) = (1 - weight) C(t) + weight k C(t) (1 + lambda), and never below zero.
 
     lambda is the slope of log CPUE over the last ``years`` years that are known. If a closure
-    leaves too few of them for a slope, the TAC stays.
+    leaves too few of them for a slope, the TAC stays. ``omega``, the report's name for the weight,
+    takes its place if given. In the operating model that name is CPUE's power.
     """
     rows = rows_of(data, "cpue")
     recent = rows[rows[:, 0] > data.year - data._lags.cpue - years]
     if len(recent) < 2 <= min(years, data.year - data._lags.cpue - data.first_year + 1):
         return Advice(data.current_tac, (NO_CPUE,))
     slope = log_slope(recent[:, 1], recent[:, 0])
-    return max(0.0, data.current_tac * (1 - omega + omega * k * (1 + slope)))
+    weight = weight if omega is None else omega
+    return max(0.0, data.current_tac * (1 - weight + weight * k * (1 + slope)))

@@ -100,7 +100,7 @@ def test_para_32_reads_the_last_ten_years(monitoring):
     data = monitoring(cpue=cpue)
     assert simple.cpue_slope(data) == approx(1005 * (0.5 + 0.5 * 1.1))
     assert simple.cpue_slope(data, k=0.8) == approx(1005 * (0.5 + 0.5 * 0.8 * 1.1))
-    assert simple.cpue_slope(data, omega=0) == 1005
+    assert simple.cpue_slope(data, omega=0) == simple.cpue_slope(data, weight=0) == 1005
 
 
 def test_a_decision_sees_data_up_to_their_lags():

@@ -17,7 +17,7 @@ from sbt_bayes.procedures.catalogue import Catalogue, Procedure
 # For each rule, the first is tuned by default. The others are tried in turn if it lacks the reach.
 _USUAL: dict[str | None, dict[str, tuple[float, float]]] = {
     "constant": {"tac": (0, 100_000)},
-    "cpue-slope": {"k": (0, 3), "omega": (0, 1)},
+    "cpue-slope": {"k": (0, 3), "weight": (0, 1), "omega": (0, 1)},
     "cape-town": {
         "w1_cpue": (0, 5),
         "w2_cpue": (0, 5),
