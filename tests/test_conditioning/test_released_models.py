@@ -16,7 +16,7 @@ from sbt_bayes.conditioning.model.start import starting_vector
 from sbt_bayes.conditioning.prepare import prepare
 from sbt_bayes.conditioning.results.stored import flattened, problem_of
 
-STORED = Path(__file__).parents[1] / "stored" / "format-1"
+STORED = Path(__file__).parents[1] / "stored"
 DENSITIES = {
     "current": [
         [-14065.498339784015, -2980.3827067981447],
@@ -38,7 +38,9 @@ SIMULATED = {
 }
 
 
-@pytest.mark.parametrize("name", ["condition", "condition-pymc6"])
+@pytest.mark.parametrize(
+    "name", ["format-1/condition", "format-1/condition-pymc6", "format-2/condition"]
+)
 def test_a_stored_fit_keeps_its_log_density(name):
     fit = sbt_bayes.load_fit(STORED / name)
     problem = problem_of(fit)

@@ -69,6 +69,18 @@ def test_every_kind_opens_whole_and_reports(report):
     assert set(re.findall(r'(?:src|href)="(#|[^:"]*)', markup)) == {"#", "data"}
 
 
+def test_every_kind_of_format_2_opens_whole_and_reports(monkeypatch):
+    monkeypatch.setattr(module, "png", lambda figure: b"")
+    later = STORED.with_name("format-2")
+    kinds = [*STEPS, "fixed_case", "compare", "condition-extended"]
+    text = sbt_bayes.write_report([later / kind for kind in kinds])
+    assert text.count('<section id="part-') == len(kinds)
+    assert "extended by student_t" in text and "UAMbycatch" in text
+    now = sbt_bayes.project(later / "condition", config=later / "study.toml", workers=1)
+    then = project.load_projection(later / "project")["trajectories/depletion"].values
+    assert now["trajectories/depletion"].values == pytest.approx(then, rel=1e-5)
+
+
 @pytest.mark.parametrize(("name", "pymc"), [("condition", "5."), ("condition-pymc6", "6.")])
 def test_a_fit_of_either_pymc_opens_in_this_arviz(name, pymc):
     assert open_result(STORED / name, "condition")["versions"]["pymc"].startswith(pymc)
