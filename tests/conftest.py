@@ -1,3 +1,4 @@
+import gc
 import os
 import tomllib
 from pathlib import Path
@@ -8,6 +9,8 @@ from hypothesis import settings
 import sbt_bayes
 from sbt_bayes.cli.app import main
 
+# As the program does: the libraries make millions of objects, which every collection would walk.
+gc.set_threshold(100_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping, MutableMapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
+from pathlib import PurePath
 from typing import Any
 
 from sbt_bayes.core.errors import InputError
@@ -124,7 +125,12 @@ class Account:
 
     def record(self) -> dict[str, Any]:
         """The account as it is stored beside a result, in ``<command>.account.json``."""
-        return asdict(self)
+        record = asdict(self)
+        for file in record["files"]:
+            # A result is shared with others, who have no need of its maker's folders.
+            if (path := PurePath(file["path"])).is_absolute():
+                file["path"] = "/".join(path.parts[-2:])
+        return record
 
 
 def spans(numbers: Iterable[int], most: int = 8) -> str:

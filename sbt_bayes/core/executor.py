@@ -1,5 +1,6 @@
 """One way to run independent tasks: in this process, in local workers, or on a Dask cluster."""
 
+import gc
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import closing
@@ -102,6 +103,11 @@ class Executor:
         return ((number, _call(function, task)) for number, task in tasks.items())
 
 
+def collect_seldom() -> None:
+    """Importing the libraries makes millions of objects, which every collection would walk."""
+    gc.set_threshold(100_000)
+
+
 def _call(function: Callable[[Any], Any], task: Any) -> Any:
     # Threaded linear algebra rounds differently with the number of cores.
     with threadpool_limits(1):
@@ -128,7 +134,9 @@ def _in_processes(
     from loky import get_reusable_executor
     from loky.process_executor import TerminatedWorkerError
 
-    pool = get_reusable_executor(workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD)
+    pool = get_reusable_executor(
+        workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD, initializer=collect_seldom
+    )
     futures = {}
     try:
         for number, task in tasks.items():

@@ -12,7 +12,7 @@ from sbt_bayes.core.progress import progress
 from sbt_bayes.reference.biology import Stock
 from sbt_bayes.reference.hindcast import hindcast
 from sbt_bayes.reference.management import Belief, ControlRule, Forecast, Year
-from sbt_bayes.reference.points import Points, describe, recruitment_text
+from sbt_bayes.reference.points import NO_FMAX, Points, describe, recruitment_text
 from sbt_bayes.reference.population import check_recruits_follow_spawners
 from sbt_bayes.reference.recruits import Recruitment
 from sbt_bayes.reference.result import Result
@@ -143,7 +143,7 @@ def control_rule(
     errors, warnings = {}, []
     if missing := [name for name, value in values.items() if value is None]:
         points = Points(stock, recruitment, basis)
-        warnings = [warning for warning in points.warnings if "Fmax" not in warning]
+        warnings = [warning for warning in points.warnings if warning != NO_FMAX]
         for name in missing:
             values[name] = points.values[sources[name]]
             errors[name] = float(np.nan_to_num(points.errors[sources[name]]))

@@ -21,6 +21,8 @@ from sbt_bayes.reference.steady import SSB, Simulated, equilibrium
 DEFAULT_RUNS = 10_000
 _GENERATIONS = 20
 
+NO_FMAX = "Yield per recruit has no peak, so there is no Fmax."
+
 
 class Points:
     """Reference points as ``values`` and their Monte Carlo ``errors``, by name."""
@@ -127,7 +129,7 @@ class Points:
     def _warn(self) -> None:
         missing = [name for name, value in self.values.items() if np.isnan(value)]
         if "Fmax_multiplier" in missing:
-            self.warnings.append("Yield per recruit has no peak, so there is no Fmax.")
+            self.warnings.append(NO_FMAX)
             missing.remove("Fmax_multiplier")
         if "MSY" in missing:
             self.warnings.append("Mean catch keeps rising with F, so there is no MSY or Fmsy.")

@@ -78,6 +78,7 @@ def test_residuals_hindcast_and_the_production_model(fitted):
     np.testing.assert_allclose(steady.recruitment / steady.recruitment.iloc[0], on_curve)
 
 
+@pytest.mark.slow
 def test_sensitivities(data, config_with, fitted, tmp_path):
     own = {"runs": {"wide": {"parameters": {"sigma_R": 0.9}}}, "draws": 40}
     config, only = config_with() | {"sensitivities": own}, "Drop_5yrs,UAMbycatch,noUAM,wide"
@@ -116,6 +117,7 @@ def test_every_sensitivity_changes_the_real_model(reference_data):
     assert (runs["case2"].catch[:, 5] == base.catch[:, 5]).all()
 
 
+@pytest.mark.slow
 def test_the_reference_set_pools_sampled_cells_by_weight(data, config_with, tmp_path):
     axis = {"setting": "parameters.sigma_R", "values": [0.3, 0.6], "weights": [1, 3]}
     config = config_with(sampler={"chains": 2, "draws": 40, "tune": 30, "pilot": 30})

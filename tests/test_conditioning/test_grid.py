@@ -59,6 +59,7 @@ def test_sensitivities_keep_their_own_data(run, example_data, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_an_interrupted_grid_resumes_and_a_failed_cell_is_reported(run, monkeypatch, tmp_path):
     real, seen = module._fit_cell, []
 

@@ -93,7 +93,8 @@ def test_an_intervention_and_the_graph(model):
         "steepness",
         "psi",
     }
-    assert np.isfinite(held.compile_logp(**QUICK)(held.initial_point()))
+    drawn = pm.sample_prior_predictive(3, model=held, random_seed=1, compile_kwargs=QUICK)
+    assert np.isfinite(drawn["prior"]["depletion"]).all()
     assert "steepness -> log_recruitment" in pm.model_to_graphviz(model).source
 
 

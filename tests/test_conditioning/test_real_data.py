@@ -30,6 +30,7 @@ def test_rows_set_aside_are_counted(problem):
     assert "trolling_index.csv: 1 row set aside: from 2026" in notices
 
 
+@pytest.mark.slow
 def test_the_mode_is_found(reference_data):
     config = {"condition": {"sampler": {"chains": 2, "draws": 50}}}
     fit = sbt_bayes.condition(reference_data / "ccsbt-2026", config=config, mode_only=True)

@@ -92,7 +92,7 @@ def test_arviz_reads_the_stored_fit(sampled):
     assert float(arviz.rhat(opened, var_names=["B0"])["B0"]) < 1.2
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore:The inplace keyword")
 def test_arvizs_own_tools(sampled, example_fit):
     from sbt_bayes.inference.compat import arviz
 
@@ -103,6 +103,7 @@ def test_arvizs_own_tools(sampled, example_fit):
     assert len(arviz.compare({"NUTS": fit, "mode": sbt_bayes.to_arviz(example_fit, "cpue")})) == 2
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_draws(sampled, example_data, short_run):
     again = sbt_bayes.condition(example_data, config=short_run, workers=2)
     first = sbt_bayes.load_fit(sampled)
@@ -119,6 +120,7 @@ def test_tier_1_cases_sit_at_the_posteriors_5_and_95_percent_points(sampled):
         )
 
 
+@pytest.mark.slow
 def test_loo_and_comparison(sampled, tmp_path):
     config = {"diagnose": {"peels": 0, "jitters": 0, "profile_points": 0, "draws": 240}}
     tables = sbt_bayes.diagnose(sampled, compare=sampled, config=config, out=tmp_path)

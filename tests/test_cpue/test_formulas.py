@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from sbt_bayes.io.ccsbt_observations import read_cpue
 from statsmodels.formula.api import ols
 from test_cpue.test_gam import SMALL, totals
 
 import sbt_bayes
 from cpue import Method, standardise
 from sbt_bayes.api.cpue import logbook_account, stored_section
+from sbt_bayes.api.inputs import read_cpue
 from sbt_bayes.report.parts import Chart
 
 BASE = "C(month) * C(area) + C(year) * C(lat5) + C(year):C(area) + bigeye_cpue + yellowfin_cpue"

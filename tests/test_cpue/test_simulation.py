@@ -46,6 +46,7 @@ def test_the_fleet_changes_and_its_area_shrinks():
     )
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_under_the_model(sets):
     """Catches are drawn again from a known surface, on cells that leave some strata empty."""
     method, log, sigma = Method(), Log(), 0.5

@@ -83,6 +83,7 @@ def test_project_then_metarule(command, example_fit, fitted, example_data, tmp_p
     assert metarule.stored_section(tmp_path / "review").findings[1] in printed
 
 
+@pytest.mark.slow
 def test_another_process_draws_the_same_figures(model, tmp_path, monkeypatch):
     settings = {"replicates": 3, "years": 2}
     project(model, out=tmp_path / "here", workers=1, **settings)

@@ -27,6 +27,7 @@ def notices():
         yield said
 
 
+@pytest.mark.slow
 def test_operations_that_the_linker_lacks_are_compiled_by_pytensor(notices):
     group, y = np.array([0, 2, 2, 1]), np.array([0.3, -1.0, 2.5, 0.1])
     covariance, counts = np.eye(3) + 0.4, np.array([[3, 1, 6], [0, 8, 2]])

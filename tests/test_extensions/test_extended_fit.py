@@ -91,6 +91,7 @@ def test_the_density_at_the_mode_by_scipy(fitted, study, extended):
     assert stored == pytest.approx(usual + gain, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_it_opens_projects_and_reports_with_none_of_its_code(fitted, study, tmp_path, monkeypatch):
     monkeypatch.setattr(page, "png", lambda figure: b"")
     monkeypatch.syspath_prepend(study.parent)
@@ -109,6 +110,7 @@ def test_it_opens_projects_and_reports_with_none_of_its_code(fitted, study, tmp_
     assert not ran.exists()
 
 
+@pytest.mark.slow
 def test_with_its_code_the_peels_and_a_grid_run(fitted, study):
     config = study.with_name("more.toml")
     more = "[diagnose]\npeels = 1\njitters = 0\nprofile_points = 0\nproduction_model = false\n"
@@ -123,6 +125,7 @@ def test_with_its_code_the_peels_and_a_grid_run(fitted, study):
 
 
 @pytest.mark.parametrize("name", ["own.py", "survey.csv"])
+@pytest.mark.slow
 def test_an_edit_is_never_served_from_the_cache(name, fitted, study, tmp_path):
     copy = Path(shutil.copytree(study.parent, tmp_path / "copy")) / study.name
     fit, survey = sbt_bayes.load_fit(fitted), pd.read_csv(study.with_name("survey.csv"))

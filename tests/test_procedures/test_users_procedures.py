@@ -67,7 +67,7 @@ def test_a_crash_names_the_line(procedure, monitoring, tmp_path):
         ({"rule": ":rule"}, "module:name"),
         ({"rule": "math:sqr"}, "Did you mean 'sqrt'"),
         ({"rule": "cpue-slop"}, "Did you mean 'cpue-slope'"),
-        ({"rule": "cpue-slope", "parameters": {"gain": 1}}, "k, omega, weight, years"),
+        ({"rule": "cpue-slope", "parameters": {"gain": 1}}, "k, weight, years"),
         ({"rule": "cape-town", "parameters": {"w1_cpu": 1}}, "Did you mean 'w1_cpue'"),
         ({"program": ["no-such-program --flag"]}, "was not found"),
         ({"program": ["python"], "files": ["absent.dat"]}, "no file"),
