@@ -19,5 +19,6 @@ def _inline(writer: Any, node: nodes.math) -> None:
 
 
 def _block(writer: Any, node: nodes.math_block) -> None:
-    writer.body.append(f'<div class="math">{convert(node.astext(), display="block")}</div>')
+    equation = convert(node.astext(), display="block")
+    writer.body.append(f'<div style="overflow-x: auto; padding: 0.7em 0">{equation}</div>')
     raise nodes.SkipNode

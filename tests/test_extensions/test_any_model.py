@@ -83,8 +83,11 @@ class Doubled(graph.pytensor.graph.Op):
     def perform(self, node, inputs, outputs):
         outputs[0][0] = np.asarray(2 * inputs[0])
 
-    def grad(self, inputs, gradients):
+    def pullback(self, inputs, outputs, gradients):
         return [2 * gradients[0]]
+
+    if not hasattr(graph.pytensor.graph.Op, "pullback"):
+        L_op = pullback
 
 
 def test_an_operation_with_no_compiled_form_is_named():
