@@ -3,9 +3,10 @@
 from pathlib import Path
 
 import pandas as pd
+import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
-from sbt_bayes.api.fits import load_fit, read_tables, write_tables
+from sbt_bayes.api.fits import Fit, as_fit, read_tables, write_tables
 from sbt_bayes.api.inputs import Extend, load_extensions
 from sbt_bayes.api.resuming import resumable
 from sbt_bayes.conditioning.diagnostics.comparison import compare_fits
@@ -15,15 +16,15 @@ from sbt_bayes.conditioning.results.stored import record_of
 from sbt_bayes.conditioning.settings import DiagnoseSettings
 from sbt_bayes.conditioning.source import Extensions
 from sbt_bayes.core.executor import Executor
-from sbt_bayes.io.results import file_hash, write_result
+from sbt_bayes.io.results import write_result
 from sbt_bayes.report.diagnostics import diagnose_section
 from sbt_bayes.report.parts import Section
 
 
 def diagnose(
-    fit: PathLike,
+    fit: Fit,
     *,
-    compare: PathLike | None = None,
+    compare: Fit | None = None,
     out: PathLike | None = None,
     config: Config = None,
     seed: int | None = None,
@@ -34,8 +35,8 @@ def diagnose(
     """Check a fit against its data, and by fitting it again.
 
     Args:
-        fit: The folder that :func:`condition` or :func:`grid` wrote.
-        compare: The folder of a second fit, to set beside the first.
+        fit: What :func:`condition` or :func:`grid` returned, or its folder.
+        compare: A second fit, to set beside the first.
         out: Folder for the tables, as CSV files, and the figures.
         config: A settings file or mapping. Its ``[diagnose]`` table is used.
         seed: Seed of the random numbers.
@@ -50,15 +51,17 @@ def diagnose(
         InputError: If a folder holds no fit, or the extensions are not those that were fitted.
     """
     settings = load_settings(config, "diagnose", DiagnoseSettings, seed=seed)
-    folders = [Path(folder) for folder in (fit, compare) if folder is not None]
-    fits = {
-        f"{number}: {folder.resolve().name}": load_fit(folder)
-        for number, folder in enumerate(folders, 1)
-    }
-    files = [folder / "posterior.nc" for folder in folders]
+    fits, files = {}, []
+    for number, given in enumerate((x for x in (fit, compare) if x is not None), 1):
+        if isinstance(given, xr.DataTree):
+            fits[f"{number}: fit"] = as_fit(given)
+        else:
+            fits[f"{number}: {Path(given).resolve().name}"] = as_fit(given)
+            files.append(Path(given) / "posterior.nc")
     record, own = settings.model_dump(), next(iter(fits.values()))
     extensions = load_extensions(config, extend) if record_of(own) else Extensions()
-    with resumable(Executor(workers, scheduler), out, record, file_hash(files[0])) as executor:
+    identity = [str(value) for value in own.attrs.values()]
+    with resumable(Executor(workers, scheduler), out, record, identity) as executor:
         tables = diagnose_fit(own, settings, executor, extensions)
         if compare is not None:
             tables |= compare_fits(fits, settings.draws, settings.seed)

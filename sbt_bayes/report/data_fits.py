@@ -14,7 +14,7 @@ _LARGEST_BUBBLE = 4
 
 
 def data_charts(fits: pd.DataFrame, compositions: pd.DataFrame) -> list[Chart]:
-    """The fit to the indices and the marks, and to the compositions, where there are any."""
+    """The fit to the indices and the counts, and to the compositions, where there are any."""
     charts = [_series_chart(fits)] if len(fits) else []
     return charts + ([_composition_chart(compositions)] if len(compositions) else [])
 
