@@ -22,6 +22,8 @@ from pytensor.compile.mode import optdb
 from pytensor.graph import FunctionGraph, clone_replace
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.graph.rewriting.utils import rewrite_graph
+from pytensor.misc.ordered_set import OrderedSet
+from pytensor.tensor import extra_ops
 
 from sbt_bayes.core.arrays import Floats, Tensor
 from sbt_bayes.inference.compiled import CompiledModel, offset_name
@@ -55,7 +57,7 @@ def compile_model(
     """
     if deterministics is None:
         deterministics = {variable.name: variable for variable in model.deterministics}
-    with without_compiler():
+    with without_compiler(), _repeatable():
         layout = layout or layout_of(model)
         by_name = {v.name: v for v in model.value_vars}
         by_name |= {rv.name: model.rvs_to_values[rv] for rv in model.free_RVs}
@@ -151,6 +153,19 @@ def support(
         lower, upper = (np.unique(end.eval()) for end in ends)
     fits = len(lower) == len(upper) == 1 and -1e300 < lower[0] < upper[0]
     return (float(lower[0]), float(upper[0])) if fits else None
+
+
+@contextmanager
+def _repeatable() -> Iterator[None]:
+    """PyTensor 2 picks one of several equal shapes from a set, by its place in memory.
+
+    The code would then differ from run to run, and be compiled afresh in each.
+    """
+    vars(extra_ops)["set"] = OrderedSet
+    try:
+        yield
+    finally:
+        del vars(extra_ops)["set"]
 
 
 def _can_draw(rv: Tensor) -> bool:

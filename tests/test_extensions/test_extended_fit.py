@@ -149,3 +149,11 @@ def test_an_edit_is_never_served_from_the_cache(name, fitted, study, tmp_path):
     before = json.loads(fit.attrs["extensions"])
     assert problem.extended.record.graph_hash != before["graph_hash"]
     assert (problem.extended.record.code_hashes == before["code_hashes"]) == (name != "own.py")
+
+
+@pytest.mark.slow
+def test_with_no_edit_the_code_is_the_same_each_time(fitted, study):
+    settings, inputs, _ = read_inputs(study.parent / "data", study)
+    record = load_extensions(study, None).prepare(inputs, settings).extended.record
+    stored = json.loads(sbt_bayes.load_fit(fitted).attrs["extensions"])
+    assert record.graph_hash == stored["graph_hash"]
