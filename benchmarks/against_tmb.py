@@ -1,7 +1,8 @@
 """The current model beside the same model in TMB, on the same data, in one run.
 
-Needs R with TMB, rstan, BH, RcppEigen and jsonlite. Uses the real data when
-SBT_REFERENCE_DATA is set, and the simulated example otherwise. The peer has no conventional tags.
+Needs R with TMB, rstan, BH, RcppEigen and jsonlite, and conda-forge's tbb-devel. Uses the real
+data when SBT_REFERENCE_DATA is set, and the simulated example otherwise. The peer has no
+conventional tags.
 """
 
 import argparse
@@ -45,6 +46,9 @@ def export(folder: Path, problem: Problem, start: Floats, points: Floats) -> Non
     data = {k.removeprefix("stock.").replace(".", "_"): v for k, v in problem.arrays.items()}
     data |= {"tonnes": data["catch"], "log_q_prior_mean": data["log_q_mean"]}
     data["false_negative_factor"] = np.array(FALSE_NEGATIVE_FACTOR)
+    precision, series = problem.blocks.precision, problem.stock.phi_series[..., 1:]
+    data |= {"precision_values": precision.data, "precision_columns": precision.indices}
+    data |= {"precision_starts": precision.indptr, "phi_series": np.hstack(series)}
     names = SCALARS.split()
     recruitment, selectivity = np.split(start[len(names) :], [len(problem.years)])
     first = dict(zip(names, start, strict=False))

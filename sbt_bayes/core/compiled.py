@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-from sbt_bayes.core.resources import cache_path
+from sbt_bayes.core.resources import PACKAGE, cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,6 +19,8 @@ _FAST_MATH = ("contract", "nsz", "reassoc")
 # A caller gets its own copy of a kernel. Otherwise it would use whichever copy the process loaded
 # first, and copies can round differently.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "forceinline": True}
+# A kernel uses the operators of vectors without naming them.
+_OPERATORS = (PACKAGE / "core" / "vectors.py").read_text(encoding="utf-8")
 
 
 def kernel(function: Function) -> Function:
@@ -48,7 +50,7 @@ def code_digest(function: Any) -> str:
     Numba checks only a function's own file, so a change to a callee would leave stale code.
     """
     parts = _parts(function, set())
-    return hashlib.sha256("\n".join([numba.__version__, *parts]).encode()).hexdigest()
+    return hashlib.sha256("\n".join([numba.__version__, _OPERATORS, *parts]).encode()).hexdigest()
 
 
 class _Files(IndexDataCacheFile):

@@ -1,28 +1,38 @@
 """The log densities that PyMC lacks, or would compute slowly."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import inlined, kernel
+from sbt_bayes.core.transcendental import BLOCK, ONE, log
+from sbt_bayes.core.vectors import filled, load, store
+from sbt_bayes.core.vectors import total as total_of
 from sbt_bayes.inference.kernels import Kernel
-from sbt_bayes.inference.vectors import logarithms
 
 # Empty bins have a count of zero; this keeps their logarithm finite.
 _LEAST_SHARE = 1e-200
+_FOUR = (0, 1, 2, 3)
 
 
 @kernel
 def multinomial(shares: Floats, counts: Floats) -> Floats:
     """``n sum(p log p_hat)`` for each sample. The counts ``n p`` may be fractional."""
-    density = np.empty(len(shares))
-    logs = logarithms(shares.ravel() + _LEAST_SHARE).reshape(shares.shape)
+    terms, blocks = np.empty(shares.size), shares.size - shares.size % len(BLOCK)
+    for i in range(0, blocks, len(BLOCK)):
+        store(load(BLOCK, counts, 0, i) * log(load(BLOCK, shares, 0, i) + _LEAST_SHARE), terms, i)
+    for i in range(blocks, shares.size):
+        store(load(ONE, counts, 0, i) * log(load(ONE, shares, 0, i) + _LEAST_SHARE), terms, i)
+    density, bins = np.zeros(len(shares)), shares.shape[1]
     for row in range(len(shares)):
-        total = 0.0
-        for i in range(shares.shape[1]):
-            total += counts[row, i] * logs[row, i]
-        density[row] = total
+        i, end, fours, rest = row * bins, (row + 1) * bins, filled(_FOUR, 0.0), filled(ONE, 0.0)
+        while i + 4 <= end:
+            fours, i = fours + load(_FOUR, terms, i), i + 4
+        while i < end:
+            rest, i = rest + load(ONE, terms, i), i + 1
+        density[row] = total_of(fours) + total_of(rest)
     return density
 
 
@@ -94,29 +104,42 @@ def _ar1_adjoint(
 
 
 @kernel
-def sparse_normal(x: Floats, values: Floats, columns: Ints, starts: Ints) -> tuple[float, Floats]:
-    """``-x'Qx / 2`` for a precision Q in compressed rows, and ``Qx``."""
-    product, total = np.empty(len(x)), 0.0
-    for row in range(len(x)):
-        entry = 0.0
-        for i in range(np.uintp(starts[row]), np.uintp(starts[row + 1])):
-            entry += values[i] * x[np.uintp(columns[i])]
-        product[row] = entry
-        total += entry * x[row]
-    return -total / 2, product
+def sparse_normal(x: Floats, values: Floats, runs: Ints) -> tuple[float, Floats]:
+    """``-x'Qx / 2`` for a precision Q that is given by :func:`diagonal_runs`, and ``Qx``."""
+    product, at, squares = np.zeros(len(x)), np.uintp(0), 0.0
+    for run in range(len(runs)):
+        row, column, length = np.uintp(runs[run, 0]), np.uintp(runs[run, 1]), np.uintp(runs[run, 2])
+        for i in range(length):
+            product[row + i] += values[at + i] * x[column + i]
+        if row != column:
+            for i in range(length):
+                product[column + i] += values[at + i] * x[row + i]
+        at += length
+    for i in range(len(x)):
+        squares += product[i] * x[i]
+    return -squares / 2, product
 
 
 @kernel
 def _sparse_normal_adjoint(
-    x: Floats,
-    values: Floats,
-    columns: Ints,
-    starts: Ints,
-    density: float,
-    product: Floats,
-    d_density: float,
+    x: Floats, values: Floats, runs: Ints, density: float, product: Floats, d_density: float
 ) -> Floats:
     return -d_density * product
+
+
+def diagonal_runs(precision: Any) -> tuple[Floats, Ints]:
+    """A sparse symmetric matrix's upper diagonals, less their long gaps of zeros.
+
+    Each run of the values is given by its first row and column, and its length.
+    """
+    rows, columns = precision.nonzero()
+    values, runs = [], []
+    for offset in np.unique(np.abs(columns - rows)):
+        used = np.flatnonzero(diagonal := precision.diagonal(offset))
+        for run in np.split(used, 1 + np.flatnonzero(np.diff(used) > len(BLOCK))):
+            values.append(diagonal[run[0] : run[-1] + 1])
+            runs.append([run[0], run[0] + offset, len(values[-1])])
+    return np.concatenate(values), np.array(runs)
 
 
 @inlined

@@ -3,6 +3,9 @@
 An adjoint takes the function's inputs, its outputs, and the gradient of the log density with
 respect to each output that carries one. It returns the gradient with respect to each input
 that varies. A name that starts with ``d_`` is such a gradient.
+
+Both may take a tuple first, which gives the length of their :mod:`~sbt_bayes.core.vectors`. It is
+a constant of the graph, and is not counted among the inputs.
 """
 
 from collections.abc import Callable
@@ -26,13 +29,18 @@ class Kernel:
     """The number of dimensions of each output."""
     saved: int = 0
     """How many of the last outputs carry no gradient, and are kept for the adjoint."""
+    summed: tuple[int, ...] = ()
+    """The inputs whose gradients the adjoint adds to arrays that it is given last. Several kernels
+    that use one input can then share an array."""
 
     def __call__(self, *inputs: Tensor) -> Tensor:
+        lanes = inputs[:1] if isinstance(inputs[0], tuple) else ()
+        inputs = inputs[len(lanes) :]
         if any(map(is_symbolic, inputs)):
             from sbt_bayes.inference.ops import op_of
 
-            return op_of(self)(*inputs)
-        return self.forward(*map(as_kernel_input, inputs))
+            return op_of(self, lanes)(*inputs)
+        return self.forward(*lanes, *map(as_kernel_input, inputs))
 
 
 def is_symbolic(value: Tensor) -> bool:

@@ -9,12 +9,13 @@ import hashlib
 import pickle
 import re
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from pytensor.compile import SharedVariable
-from pytensor.graph.basic import Constant
+from pytensor.graph import Constant, ancestors
 from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.basic import Alloc, Join, ScalarFromTensor, TensorFromScalar
@@ -30,7 +31,7 @@ from sbt_bayes.inference.runtime import Program
 _SETUP = """import pickle
 import numpy as np
 import scipy.special
-from numba import boolean, float64, int64
+from numba import boolean, float64, int64, typeof
 from numpy import inf, nan
 from sbt_bayes.inference.runtime import choose, from_pytensor
 {imports}
@@ -45,7 +46,8 @@ def derive(data):
     return ({derived})
 """
 _EVALUATE = """
-def evaluate(x, at, {derived}):
+def evaluate(x, table, others):
+    at, {derived} = unpacked(table, others)
     {always}
     return ({results},)
 """
@@ -67,7 +69,7 @@ _REDUCTIONS = {"Add": "sum", "AND": "all", "OR": "any"}
 
 def link(x: Tensor, outputs: Sequence[Tensor]) -> tuple[Program, dict[str, np.ndarray]]:
     """The program that gives the outputs from x, and the values of the graph's shared variables."""
-    writer = _Writer(x)
+    writer = _Writer(x, _sums(outputs))
     results = ", ".join(map(writer.array, outputs))
     used = set(re.findall(r"\bv\d+", " ".join([*writer.always, results])))
     derived = "".join(f"{name}, " for name in sorted(used - writer.varying))
@@ -82,6 +84,23 @@ def link(x: Tensor, outputs: Sequence[Tensor]) -> tuple[Program, dict[str, np.nd
         derived=derived, always="\n    ".join(writer.always), results=results
     )
     return Program(setup, evaluate, tuple(sorted(writer.in_python))), writer.data
+
+
+def _sums(outputs: Sequence[Tensor]) -> dict[Tensor, Any]:
+    """For each array whose only use is to be added to others of its shape, the node that adds."""
+    uses = defaultdict(list, {output: [None] for output in outputs})
+    for node in {variable.owner for variable in ancestors(outputs)} - {None}:
+        for variable in node.inputs:
+            uses[variable].append(node)
+    return {
+        variable: node
+        for variable, (node, *others) in uses.items()
+        if not others
+        and type(getattr(node and node.op, "scalar_op", None)).__name__ == "Add"
+        and isinstance(node.op, Elemwise)
+        and _has_kept_form(node)
+        and variable.type.broadcastable == node.outputs[0].type.broadcastable
+    }
 
 
 def _single(variable: Tensor) -> bool:
@@ -114,8 +133,12 @@ def _has_kept_form(node: Any) -> bool:
 
 
 class _Writer:
-    def __init__(self, x: Tensor) -> None:
-        self.names, self.varying = {x: "x"}, {"x"}
+    def __init__(self, x: Tensor, sums: dict[Tensor, Any]) -> None:
+        self.names, self.varying, self.sums = {x: "x"}, {"x"}, sums
+        self.totals: dict[Any, str] = {}
+        """For a node that adds, the array that its terms' kernels add to."""
+        self.added: set[Tensor] = set()
+        """The terms that are in such an array, and are not its first."""
         self.once: list[str] = []
         self.always: list[str] = []
         self.kernels: dict[str, int] = {}
@@ -212,11 +235,28 @@ class _Writer:
         return None
 
     def _kernel(self, node: Any, arrays: list[str], varies: bool) -> str:
-        self.modules.add(node.op.function.__module__)
+        op = node.op
+        self.modules.add(op.function.__module__)
         if not varies:
-            return f"{node.op.name}({', '.join(arrays)})"
+            zeros = (f"np.zeros({arrays[i]}.shape)" for i in op.summed)
+            return f"{op.name}({', '.join([*map(str, op.lanes), *arrays, *zeros])})"
         self.contiguous.update(node.outputs)
-        return self._call(node.op.name, list(map(self._argument, node.inputs)))
+        lanes = [(str(own), f"typeof({own})") for own in op.lanes]
+        totals = [
+            (self._total(node.outputs[i], arrays[i]), _numba_type(node.inputs[i]))
+            for i in op.summed
+        ]
+        return self._call(op.name, [*lanes, *map(self._argument, node.inputs), *totals])
+
+    def _total(self, term: Tensor, like: str) -> str:
+        """The array that a kernel adds this output to."""
+        adder = self.sums.get(term, term)
+        if adder in self.totals:
+            self.added.add(term)
+        else:
+            self.totals[adder] = f"total{len(self.totals)}"
+            self.always.append(f"{self.totals[adder]} = np.zeros({like}.shape)")
+        return self.totals[adder]
 
     def _kept(self, node: Any) -> str:
         kind, output = type(node.op.scalar_op).__name__, node.outputs[0]
@@ -229,6 +269,7 @@ class _Writer:
                 "float64",
             )
             for v in node.inputs * (2 if kind == "Sqr" else 1)
+            if v not in self.added
         ]
         if kind in ("Add", "Mul"):
             # These take any number of terms. With an array first, every partial result is one.
@@ -236,6 +277,8 @@ class _Writer:
             while len(arguments) > 2:
                 arguments[:2] = [(self._call(function, arguments[:2]), _numba_type(output))]
         self.contiguous.add(output)
+        if kind == "Add" and len(arguments) == 1:
+            return arguments[0][0]
         return self._call(function, arguments)
 
     def _argument(self, variable: Tensor) -> tuple[str, str]:

@@ -14,18 +14,25 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from sbt_bayes.core.compiled import code_digest
+from sbt_bayes.core.vectors import Lanes
 from sbt_bayes.inference.kernels import Kernel, as_kernel_input
 
 
 class KernelOp(Op):
     """Calls a kernel whose outputs are float arrays of the given numbers of dimensions."""
 
-    __props__ = ("name", "outputs")
+    __props__ = ("name", "outputs", "lanes")
 
     def __init__(
-        self, function: Callable[..., Any], outputs: tuple[int, ...], kernel: Kernel | None = None
+        self,
+        function: Callable[..., Any],
+        outputs: tuple[int, ...],
+        lanes: tuple[Lanes, ...],
+        kernel: Kernel | None = None,
+        summed: tuple[int, ...] = (),
     ) -> None:
-        self.function, self.outputs, self.kernel = function, outputs, kernel
+        self.function, self.outputs, self.lanes = function, outputs, lanes
+        self.kernel, self.summed = kernel, summed
         self.name = f"{function.__module__}.{function.__name__}"
 
     def __str__(self) -> str:
@@ -40,7 +47,8 @@ class KernelOp(Op):
         )
 
     def perform(self, node: Apply, inputs: Sequence[Any], storage: list[list[Any]]) -> None:
-        results = self.function(*map(as_kernel_input, inputs))
+        sums = (np.zeros(inputs[i].shape) for i in self.summed)
+        results = self.function(*self.lanes, *map(as_kernel_input, inputs), *sums)
         for cell, result in zip(storage, results if len(storage) > 1 else [results], strict=True):
             cell[0] = np.asarray(result)
 
@@ -55,7 +63,8 @@ def _gradient(op: KernelOp, inputs: list[Any], outputs: list[Any], gradients: li
         pt.zeros_like(output) if isinstance(gradient.type, DisconnectedType) else gradient
         for output, gradient in zip(outputs[: len(outputs) - kernel.saved], gradients, strict=False)
     ]
-    adjoint = KernelOp(kernel.adjoint, tuple(value.ndim for value in inputs[:varying]))
+    ndims = tuple(value.ndim for value in inputs[:varying])
+    adjoint = KernelOp(kernel.adjoint, ndims, op.lanes, summed=kernel.summed)
     return [*adjoint(*inputs, *outputs, *carried, return_list=True), *others]
 
 
@@ -64,9 +73,9 @@ setattr(KernelOp, "pullback" if hasattr(Op, "pullback") else "L_op", _gradient)
 
 
 @cache
-def op_of(kernel: Kernel) -> KernelOp:
+def op_of(kernel: Kernel, lanes: tuple[Lanes, ...]) -> KernelOp:
     """The Op that runs a kernel, and whose gradient runs its adjoint."""
-    return KernelOp(kernel.forward, kernel.outputs, kernel)
+    return KernelOp(kernel.forward, kernel.outputs, lanes, kernel)
 
 
 @register_funcify_and_cache_key(KernelOp)
@@ -77,6 +86,7 @@ def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Callable[..., Any], 
         f"np.ascontiguousarray({name})" if value.ndim else f"{name}.item()"
         for name, value in zip(names, node.inputs, strict=True)
     ]
+    arguments = [*map(str, op.lanes), *arguments, *(f"np.zeros(x{i}.shape)" for i in op.summed)]
     results = [f"y{i}" for i in range(len(op.outputs))]
     returned = [
         name if ndim else f"np.array({name})"

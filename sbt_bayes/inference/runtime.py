@@ -23,9 +23,11 @@ from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.compiled import keep_on_disk
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.resources import cache_path
+from sbt_bayes.inference.packing import Packed, packed_types, unpacking
 
 Function = Callable[[Floats], Any]
 _WRITTEN = 1_600_000_000
+_OWN_SOURCE = "runtime.py", "packing.py"
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Program:
     """Defines ``KERNELS``, the operations left to PyTensor, and ``derive(data)``, which does all
     that depends on the data alone. Every constant and every name of the model is here."""
     evaluate: str
-    """Defines ``evaluate(x, at, *derived)``, which calls the kernels at the addresses ``at``."""
+    """Defines ``evaluate``, of x and of the kernels' addresses and what was derived, packed."""
     in_python: tuple[str, ...] = ()
     """The operations that PyTensor's Numba back end lacks too."""
 
@@ -53,10 +55,11 @@ class Program:
             derived = [
                 np.require(v, None, ["C", "W"]) if np.ndim(v) else v for v in names["derive"](data)
             ]
-        arguments = names["at"], *derived
-        types = tuple(map(numba.typeof, (np.zeros(1), *arguments))) if compiled else ()
-        evaluate = (compiled and _compiled(self, types)) or names["evaluate"]
-        return lambda x: evaluate(x, *arguments)
+        values = names["at"], *derived
+        if compiled and (evaluate := _compiled(self, tuple(map(numba.typeof, values)))):
+            packed = Packed(values)
+            return lambda x: evaluate(x, packed.table, packed.others)
+        return lambda x: names["evaluate"](x, None, values)
 
 
 def write_whole(path: Path, text: str) -> None:
@@ -114,7 +117,7 @@ def from_pytensor(pickled: bytes) -> Callable[..., Any]:
 @cache
 def _loaded(program: Program) -> dict[str, Any]:
     """The names of a program that runs as Python."""
-    names: dict[str, Any] = {}
+    names: dict[str, Any] = {"unpacked": lambda _, values: values}
     exec(compile(program.setup + program.evaluate, "<generated>", "exec"), names)
     names["results"] = results = []
     for number, (kernel, arguments) in enumerate(names["KERNELS"]):
@@ -132,20 +135,23 @@ def _compiled(program: Program, types: tuple[Any, ...]) -> Callable[..., Any] | 
     names = _loaded(program)
     signatures = [result.signature for result in names["results"]]
     about = program.evaluate, types, signatures, metadata.version("pytensor")
-    digest = hashlib.sha256(str(about).encode() + Path(__file__).read_bytes()).hexdigest()
+    own = b"".join(Path(__file__).with_name(name).read_bytes() for name in _OWN_SOURCE)
+    digest = hashlib.sha256(str(about).encode() + own).hexdigest()
     path = cache_path() / f"sbt_density_{digest[:16]}.py"
     if not path.is_file() or path.read_bytes() != program.evaluate.encode("ascii"):
         notice("Compiling the model's density. This is done once.")
         write_whole(path, program.evaluate)
     module = sys.modules[path.stem] = ModuleType(path.stem)
     vars(module).update(names | {f"k{i}": _by_address(s) for i, s in enumerate(signatures)})
+    module.unpacked = unpacking(types)  # type: ignore[attr-defined]
     exec(compile(program.evaluate, path, "exec"), vars(module))
-    evaluate = keep_on_disk(numba.njit(error_model="numpy")(module.evaluate), lambda: digest)
+    function = numba.njit(error_model="numpy", nogil=not program.in_python)(module.evaluate)
+    evaluate = keep_on_disk(function, lambda: digest)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             # Calling the one compiled version directly saves finding the arguments' types.
-            return evaluate.compile(types)  # type: ignore[no-any-return]
+            return evaluate.compile((numba.float64[::1], *packed_types(types)))  # type: ignore[no-any-return]
     except (NumbaError, NotImplementedError) as error:
         why = [line.strip() for line in str(error).splitlines() if line.strip()][:2]
         notice(f"Numba cannot compile this model, so it runs as Python, slowly: {' '.join(why)}")

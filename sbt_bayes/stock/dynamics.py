@@ -1,9 +1,12 @@
 """The yearly step of Annex D. Conditioning, projection and simulation all call it."""
 
+from typing import Any
+
 import numpy as np
 
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import inlined, kernel
+from sbt_bayes.core.vectors import Lanes, filled, largest, load, shifted_up, store, total
 
 EXACT_HARVEST = 0.7
 # Keeps a harvest rate finite when no fish are left.
@@ -13,25 +16,26 @@ _LEAST_NUMBERS = 1e-30
 
 
 @inlined
-def escapement(harvest: float) -> float:
-    """The share of an age that survives a season's fishing.
+def escapement(harvest: Any) -> Any:
+    """The share of an age that survives a season's fishing. It takes a number or a vector.
 
     It is ``1 - harvest`` up to a harvest rate of 0.7. Beyond, it falls towards zero with two
     continuous derivatives, so a catch that the stock cannot supply leaves no negative numbers.
     """
-    beyond = (harvest - EXACT_HARVEST) / (1 - EXACT_HARVEST)
-    if beyond <= 0:
+    if largest(harvest) <= EXACT_HARVEST:
         return 1 - harvest
-    return (1 - EXACT_HARVEST) / (1 + beyond + beyond * beyond)
+    beyond = max(harvest - EXACT_HARVEST, 0.0) * (1 / (1 - EXACT_HARVEST))
+    return (1 - min(harvest, EXACT_HARVEST)) / (1 + beyond + beyond * beyond)
 
 
 @inlined
-def escapement_slope(harvest: float) -> float:
+def escapement_slope(harvest: Any) -> Any:
     """The derivative of :func:`escapement`."""
-    beyond = (harvest - EXACT_HARVEST) / (1 - EXACT_HARVEST)
-    if beyond <= 0:
-        return -1.0
-    return -(1 + 2 * beyond) / (1 + beyond + beyond * beyond) ** 2
+    beyond = max(harvest - EXACT_HARVEST, 0.0) * (1 / (1 - EXACT_HARVEST))
+    if largest(harvest) <= EXACT_HARVEST:
+        return beyond - 1
+    divisor = 1 + beyond + beyond * beyond
+    return (-1 - 2 * beyond) / (divisor * divisor)
 
 
 @inlined
@@ -54,6 +58,7 @@ def next_deviation(previous: float, innovation: float, rho: float) -> float:
 
 @kernel
 def year_step(
+    ages: Lanes,
     numbers: Floats,
     half_survival: Floats,
     selectivity: Floats,
@@ -79,37 +84,25 @@ def year_step(
 
     ``removed[age]`` are fish taken in the first season directly, by no selectivity.
     """
-    ages = len(numbers)
-    for age in range(ages):
-        present[0, age] = numbers[age]
+    alive = load(ages, numbers)
     for half in range(2):
-        for age in range(ages):
-            harvest[half, age] = 0.0
-        if removed is not None and half == 0:
-            for age in range(ages):
-                harvest[0, age] = removed[age] / present[0, age] if removed[age] else 0.0
+        asked = filled(ages, 0.0)
+        if removed is not None and half == 0 and largest(load(ages, removed)) > 0:
+            asked = load(ages, removed) / alive
         for fishery in range(len(catch)):
             if season[fishery] != half:
                 continue
             rate[fishery] = 0.0
             if catch[fishery] == 0:
                 continue
-            row = np.uintp(curve[fishery])
-            vulnerable = 0.0
-            for age in range(ages):
-                vulnerable += weight[fishery, age] * selectivity[row, age] * present[half, age]
+            selected = load(ages, selectivity, curve[fishery])
+            vulnerable = total(load(ages, weight, fishery) * selected * alive)
             rate[fishery] = full_rate = harvest_rate(catch[fishery], vulnerable)
-            for age in range(ages):
-                harvest[half, age] += selectivity[row, age] * full_rate
-        if half == 0:
-            for age in range(ages):
-                present[1, age] = present[0, age] * escapement(harvest[0, age]) * half_survival[age]
-    last = ages - 1
-    for age in range(last):
-        survivors = present[1, age] * escapement(harvest[1, age]) * half_survival[age]
-        following[age + 1] = survivors + _LEAST_NUMBERS
-    following[last] += present[1, last] * escapement(harvest[1, last]) * half_survival[last]
-    following[0] = 0.0
+            asked += selected * full_rate
+        store(alive, present, half)
+        store(asked, harvest, half)
+        alive = alive * load(ages, half_survival) * escapement(asked)
+    store(shifted_up(alive + _LEAST_NUMBERS), following)
 
 
 @kernel

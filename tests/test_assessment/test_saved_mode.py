@@ -32,7 +32,8 @@ def ccsbts(paths):
     length = problem.mean_length[:, 1, :, None] + problem.sd_length[:, 1, :, None] * z
     mature = 1 / (1 + 19 ** ((150 - length) / 30))
     phi = (length ** (3 * ours.parameter("psi")) * mature) @ stats.norm.pdf(z)
-    series = np.zeros((1, phi[:, 1:].size)) + np.log(phi[:, 1:] / phi[:, -1:]).ravel()
+    series = np.zeros((len(phi), 2, phi.shape[1]))
+    series[:, 0, 1:] = np.log(phi[:, 1:] / phi[:, -1:])
     data = problem.stock._replace(phi_series=series, phi_pattern=np.arange(len(phi)))
     unit = Population(data, {**ours.parameters, "B0": 1.0})
     sized = {**ours.parameters, "B0": ours.population.initial[0] / unit.initial[0]}

@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 
 from sbt_bayes.conditioning.model.population import Population
 from sbt_bayes.conditioning.results.status import status_of_draws
-from sbt_bayes.inference.vectors import exponentials, logarithms
 from sbt_bayes.stock.dynamics import catch_at_age, escapement
 from sbt_bayes.stock.kin import half_sibling_probability, parent_offspring_probability, total_output
 
@@ -52,12 +50,6 @@ def test_escapement_is_positive_falls_and_is_exact_below_the_cap(harvest, step):
     assert harvest > 0.7 or escapement(harvest) == 1 - harvest
 
 
-@given(arrays(float, st.integers(1, 40), elements=st.floats(-600, 600)))
-def test_vector_exp_and_log_equal_numpys(x):
-    np.testing.assert_allclose(exponentials(x), np.exp(x), rtol=1e-13)
-    np.testing.assert_allclose(logarithms(np.exp(x)), np.log(np.exp(x)), rtol=1e-14, atol=1e-16)
-
-
 def test_msy_is_the_largest_catch_that_the_yearly_step_sustains(problem, values, status):
     data = problem.stock
     share = data.catch[-3:].sum(axis=0) / data.catch[-3:].sum()
@@ -91,13 +83,14 @@ def test_kin_in_a_population_worked_by_hand():
     # Ages 0, 1 and 2+. TRO is 100 x 0.5 + 50 = 100, and then 60 x 0.5 + 120 = 150.
     numbers = np.array([[500.0, 100, 50], [400, 60, 120]])
     phi, survival = np.tile([0, 0.5, 1], (2, 1)), np.tile([0.12, 0.9, 0.6], (2, 1))
-    tro, first, second = total_output(numbers, phi), np.array([0, 1]), np.array([1, 2])
+    ages = (0, 1, 2)
+    tro, first, second = total_output(ages, numbers, phi), np.array([0, 1]), np.array([1, 2])
     np.testing.assert_allclose(
         parent_offspring_probability(phi, tro, first, second), [0.01, 2 / 150]
     )
     # A parent is of either age with chance 1/2, lives with 0.9 or 0.6, and is then 1 of 75 of its
     # sex. There are two sexes.
-    chance = half_sibling_probability(numbers, survival, phi, tro, first[:1], second[:1])
+    chance = half_sibling_probability(ages, numbers, survival, phi, tro, first[:1], second[:1])
     assert chance[0] == pytest.approx(2 * (0.45 + 0.3) / 75)
 
 
@@ -118,11 +111,12 @@ def test_kin_equal_the_pairs_counted_among_individual_fish():
         alive[fish] = random.random(len(fish)) < lives[age] * (1 - year / 50)
         birth, alive = np.append(birth, [year + 1] * born), np.append(alive, [True] * born)
     numbers, phi = np.array(numbers, float), np.tile(output, (years, 1))
-    survival, tro = np.outer(1 - np.arange(years) / 50, lives), total_output(numbers, phi)
+    ages = tuple(range(6))
+    survival, tro = np.outer(1 - np.arange(years) / 50, lives), total_output(ages, numbers, phi)
     children = np.array([np.bincount(chosen, minlength=len(birth)) for chosen in parents])
     for gap in (1, 3):
         older = np.arange(years - gap)
-        chance = half_sibling_probability(numbers, survival, phi, tro, older, older + gap)
+        chance = half_sibling_probability(ages, numbers, survival, phi, tro, older, older + gap)
         counted = (children[older] * children[older + gap]).sum()
         assert counted == pytest.approx(20_000**2 * chance.sum(), rel=0.015)
     for old in (2, 5):

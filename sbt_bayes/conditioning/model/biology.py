@@ -5,8 +5,9 @@ import numpy as np
 from sbt_bayes.conditioning.model.priors import LARGEST_PSI
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
+from sbt_bayes.core.transcendental import exponentials
+from sbt_bayes.core.vectors import Lanes, add_to, filled, load, store, total
 from sbt_bayes.inference.kernels import Kernel
-from sbt_bayes.inference.vectors import exponentials
 from sbt_bayes.stock.dynamics import unfished_numbers
 from sbt_bayes.stock.kin import total_output
 from sbt_bayes.stock.mortality import natural_mortality
@@ -34,49 +35,63 @@ def _mortality_adjoint(
 
 
 @kernel
-def interpolated_phi(psi: float, series: Floats, pattern: Ints) -> tuple[Floats, Floats]:
-    """phi by year and age from the Chebyshev series of its logarithm, and its slope in psi."""
-    terms, width = series.shape
-    ages = width // (max(pattern) + 1)
+def interpolated_phi(
+    ages: Lanes, psi: float, series: Floats, pattern: Ints
+) -> tuple[Floats, Floats]:
+    """phi by year and age, and by pattern of growth and age the slope of its logarithm in psi.
+
+    That logarithm is a Chebyshev series, by pattern, term and age. phi is 0 at age 0.
+    """
+    patterns, terms = series.shape[:2]
     x = 2 * min(psi, LARGEST_PSI) / LARGEST_PSI - 1
     stretch = 2 / LARGEST_PSI if psi < LARGEST_PSI else 0.0
-    value, slope = series[0].copy(), np.zeros(width)
-    before, now, slope_before, slope_now = 1.0, x, 0.0, 1.0
-    for term in range(1, terms):
-        for i in range(width):
-            value[i] += series[term, i] * now
-            slope[i] += series[term, i] * slope_now
-        slope_before, slope_now = slope_now, 2 * now + 2 * x * slope_now - slope_before
-        before, now = now, 2 * x * now - before
-    value = exponentials(value)
-    for i in range(width):
-        slope[i] *= value[i] * stretch
-    phi, phi_slope = np.zeros((len(pattern), ages + 1)), np.zeros((len(pattern), ages + 1))
+    basis, basis_slope = np.empty(terms), np.empty(terms)
+    basis[0], basis[1], basis_slope[0], basis_slope[1] = 1.0, x, 0.0, 1.0
+    for n in range(2, terms):
+        basis[n] = 2 * x * basis[n - 1] - basis[n - 2]
+        basis_slope[n] = 2 * basis[n - 1] + 2 * x * basis_slope[n - 1] - basis_slope[n - 2]
+    logs, slope = np.empty(patterns * len(ages)), np.empty((patterns, len(ages)))
+    for own in range(patterns):
+        value = change = filled(ages, 0.0)
+        for n in range(terms):
+            value += basis[n] * load(ages, series, own, n)
+        for n in range(terms):
+            change += basis_slope[n] * load(ages, series, own, n)
+        store(value, logs, own * len(ages))
+        store(change * stretch, slope, own)
+    values, phi = exponentials(logs), np.empty((len(pattern), len(ages)))
     for year in range(len(pattern)):
-        start = np.uintp(pattern[year] * ages)
-        for age in range(ages):
-            phi[year, age + 1] = value[start + np.uintp(age)]
-            phi_slope[year, age + 1] = slope[start + np.uintp(age)]
-    return phi, phi_slope
+        store(load(ages, values, pattern[year] * len(ages)), phi, year)
+        phi[year, 0] = 0.0
+    return phi, slope
 
 
 @kernel
 def _phi_adjoint(
-    psi: float, series: Floats, pattern: Ints, phi: Floats, slope: Floats, d_phi: Floats
+    ages: Lanes,
+    psi: float,
+    series: Floats,
+    pattern: Ints,
+    phi: Floats,
+    slope: Floats,
+    d_phi: Floats,
 ) -> float:
-    return float(total_output(d_phi, slope).sum())
+    d_psi = filled(ages, 0.0)
+    for year in range(len(pattern)):
+        d_psi += load(ages, d_phi, year) * load(ages, phi, year) * load(ages, slope, pattern[year])
+    return float(total(d_psi))
 
 
 @kernel
 def selectivity_curves(log_selectivity: Floats, cell: Ints) -> Floats:
     """Selectivity by curve and age. Its scale cancels everywhere, so it is not normalised."""
-    values = exponentials(log_selectivity)
-    curves = np.zeros(cell.shape)
-    for curve in range(cell.shape[0]):
-        for age in range(cell.shape[1]):
-            if cell[curve, age] >= 0:
-                curves[curve, age] = values[cell[curve, age]]
-    return curves
+    values, cells = np.zeros(1 + len(log_selectivity)), cell.reshape(-1)
+    for i, value in enumerate(exponentials(log_selectivity)):
+        values[i + 1] = value
+    curves = np.empty(len(cells))
+    for i in range(len(cells)):
+        curves[i] = values[np.uintp(cells[i] + 1)]
+    return curves.reshape(cell.shape)
 
 
 @kernel
@@ -87,7 +102,7 @@ def _selectivity_adjoint(
     for curve in range(cell.shape[0]):
         for age in range(cell.shape[1]):
             if cell[curve, age] >= 0:
-                d_log[cell[curve, age]] += d_curves[curve, age] * curves[curve, age]
+                d_log[np.uintp(cell[curve, age])] += d_curves[curve, age] * curves[curve, age]
     return d_log
 
 
@@ -99,13 +114,17 @@ def initial_numbers(B0: float, mortality: Floats, fecundity: Floats) -> Floats:
 
 @kernel
 def _initial_adjoint(
-    B0: float, mortality: Floats, fecundity: Floats, numbers: Floats, d_numbers: Floats
+    B0: float,
+    mortality: Floats,
+    fecundity: Floats,
+    numbers: Floats,
+    d_numbers: Floats,
+    d_fecundity: Floats,
 ) -> tuple[float, Floats, Floats]:
     d_B0 = np.sum(d_numbers * numbers) / B0
-    d_fecundity, d_mortality = np.zeros(fecundity.shape), np.zeros(len(mortality))
-    older = 0.0
+    d_mortality, older = np.zeros(len(mortality)), 0.0
     for age in range(len(mortality) - 1, -1, -1):
-        d_fecundity[0, age] = -d_B0 * numbers[age]
+        d_fecundity[0, age] -= d_B0 * numbers[age]
         d_log_alive = (d_numbers[age] - d_B0 * fecundity[0, age]) * numbers[age]
         d_mortality[age] = -older
         if age == len(mortality) - 1:
@@ -116,19 +135,22 @@ def _initial_adjoint(
 
 @kernel
 def _output_adjoint(
-    numbers: Floats, fecundity: Floats, total: Floats, d_total: Floats
+    ages: Lanes,
+    numbers: Floats,
+    fecundity: Floats,
+    output: Floats,
+    d_output: Floats,
+    d_numbers: Floats,
+    d_fecundity: Floats,
 ) -> tuple[Floats, Floats]:
-    d_numbers, d_fecundity = np.empty(numbers.shape), np.empty(numbers.shape)
-    for year in range(len(total)):
-        gradient = d_total[year]
-        for age in range(numbers.shape[1]):
-            d_numbers[year, age] = gradient * fecundity[year, age]
-            d_fecundity[year, age] = gradient * numbers[year, age]
+    for year in range(len(output)):
+        add_to(d_output[year] * load(ages, fecundity, year), d_numbers, year)
+        add_to(d_output[year] * load(ages, numbers, year), d_fecundity, year)
     return d_numbers, d_fecundity
 
 
 MORTALITY = Kernel(natural_mortality, _mortality_adjoint, 4, (1,))
 PHI = Kernel(interpolated_phi, _phi_adjoint, 1, (2, 2), saved=1)
 SELECTIVITY = Kernel(selectivity_curves, _selectivity_adjoint, 1, (2,))
-INITIAL = Kernel(initial_numbers, _initial_adjoint, 3, (1,))
-OUTPUT = Kernel(total_output, _output_adjoint, 2, (1,))
+INITIAL = Kernel(initial_numbers, _initial_adjoint, 3, (1,), summed=(2,))
+OUTPUT = Kernel(total_output, _output_adjoint, 2, (1,), summed=(0, 1))

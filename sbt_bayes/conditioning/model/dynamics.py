@@ -4,8 +4,11 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
+from sbt_bayes.core.transcendental import exponentials
+from sbt_bayes.core.vectors import Lanes, add_to, filled, largest, load, shifted_down, store, total
 from sbt_bayes.inference.kernels import Kernel
 from sbt_bayes.stock.dynamics import (
+    EXACT_HARVEST,
     LEAST_BIOMASS,
     escapement,
     escapement_slope,
@@ -15,6 +18,7 @@ from sbt_bayes.stock.dynamics import (
 
 @kernel
 def population(
+    ages: Lanes,
     initial: Floats,
     mortality: Floats,
     log_recruitment: Floats,
@@ -31,15 +35,15 @@ def population(
     harvest that the cap refused, summed; H by year, season and age; the numbers after the last
     year; and, with no gradient, F by year and fishery, and ``exp(-M/2)``.
     """
-    years, ages = len(catch), len(initial)
-    numbers, middle = np.empty((years, ages)), np.empty((years, ages))
-    survival, harvest = np.empty((years, ages)), np.empty((years, 2, ages))
-    rate, present = np.empty(catch.shape), np.empty((2, ages))
-    half_survival, state = np.exp(-mortality / 2), initial.copy()
-    refused = 0.0
-    for year in range(years):
-        state[0] = np.exp(log_recruitment[year])
+    shape = len(catch), len(ages)
+    numbers, middle, survival = np.empty(shape), np.empty(shape), np.empty(shape)
+    harvest, present = np.empty((len(catch), 2, len(ages))), np.empty((2, len(ages)))
+    half_survival, recruits = exponentials(-mortality / 2), exponentials(log_recruitment)
+    rate, state, refused = np.empty(catch.shape), initial.copy(), 0.0
+    for year in range(len(catch)):
+        state[0] = recruits[year]
         year_step(
+            ages,
             state,
             half_survival,
             selectivity,
@@ -53,19 +57,22 @@ def population(
             state,
             removed[year],
         )
-        for age in range(ages):
-            numbers[year, age] = present[0, age]
-            middle[year, age] = present[1, age]
-        for age in range(ages):
-            first, second = harvest[year, 0, age], harvest[year, 1, age]
-            kept_first, kept_second = escapement(first), escapement(second)
-            survival[year, age] = kept_first * kept_second * half_survival[age] ** 2
-            refused += max(kept_first - (1 - first), 0.0) + max(kept_second - (1 - second), 0.0)
+        store(load(ages, present, 0), numbers, year)
+        store(load(ages, present, 1), middle, year)
+        lives = filled(ages, 1.0)
+        for half in range(2):
+            asked = load(ages, harvest, year, half)
+            kept = escapement(asked)
+            lives *= kept * load(ages, half_survival)
+            if largest(asked) > EXACT_HARVEST:
+                refused += total(max(kept - (1 - asked), 0.0))
+        store(lives, survival, year)
     return numbers, middle, survival, refused, harvest, state, rate, half_survival
 
 
 @kernel
 def _population_adjoint(
+    ages: Lanes,
     initial: Floats,
     mortality: Floats,
     log_recruitment: Floats,
@@ -89,49 +96,49 @@ def _population_adjoint(
     d_refused: float,
     d_harvests: Floats,
     d_final: Floats,
+    d_selectivity: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    years, ages = numbers.shape
-    d_mortality, d_log_recruitment = np.zeros(ages), np.empty(years)
-    d_selectivity, d_harvest = np.zeros(selectivity.shape), np.empty(ages)
+    d_initial, d_mortality = np.empty(len(ages)), np.zeros(len(ages))
+    d_log_recruitment = np.empty(len(numbers))
     # The gradient with respect to the fish alive, carried back one season at a time.
-    d_alive = d_final.copy()
-    for year in np.arange(years, dtype=np.uintp)[::-1]:
-        for age in range(ages - 1):
-            d_alive[age] = d_alive[age + 1]
-        for half in np.arange(2, dtype=np.uintp)[::-1]:
-            present, d_present = (middle, d_middle) if half else (numbers, d_numbers)
-            for age in range(ages):
-                kept = escapement(harvest[year, half, age])
-                slope = escapement_slope(harvest[year, half, age])
-                passed = d_alive[age] * kept * half_survival[age]
-                d_log = passed * present[year, age] + d_survival[year, age] * survival[year, age]
-                d_mortality[age] -= d_log / 2
-                own = d_harvests[year, half, age] + d_refused * (1 + slope)
-                d_harvest[age] = d_log * slope / kept + own
-                d_alive[age] = passed + d_present[year, age]
-            if not half:
-                for age in range(ages):
-                    d_alive[age] -= d_harvest[age] * removed[year, age] / numbers[year, age] ** 2
-            for fishery in range(catch.shape[1]):
+    d_alive = load(ages, d_final)
+    for year in range(len(numbers) - 1, -1, -1):
+        d_alive = shifted_down(d_alive)
+        d_log_survival = load(ages, d_survival, year) * load(ages, survival, year)
+        for half in range(1, -1, -1):
+            present = load(ages, middle, year) if half else load(ages, numbers, year)
+            asked = load(ages, harvest, year, half)
+            kept, slope = escapement(asked), escapement_slope(asked)
+            passed = d_alive * kept * load(ages, half_survival)
+            d_log = passed * present + d_log_survival
+            add_to(-0.5 * d_log, d_mortality)
+            own = load(ages, d_harvests, year, half) + d_refused * (1 + slope)
+            d_harvest = d_log * (slope / kept) + own
+            d_alive = passed + (load(ages, d_middle, year) if half else load(ages, d_numbers, year))
+            if not half and largest(load(ages, removed, year)) > 0:
+                d_alive -= d_harvest * load(ages, removed, year) / (present * present)
+            for fishery in range(len(season)):
                 if season[fishery] != half or catch[year, fishery] == 0:
                     continue
-                row, full_rate = np.uintp(curve[year, fishery]), rate[year, fishery]
-                d_rate = 0.0
-                for age in range(ages):
-                    d_rate += d_harvest[age] * selectivity[row, age]
-                vulnerable = catch[year, fishery] / full_rate
-                d_biomass = -d_rate * full_rate / vulnerable
-                if vulnerable < LEAST_BIOMASS * (1 + 1e-9):
-                    d_biomass = 0.0
-                for age in range(ages):
-                    d_caught = d_biomass * weight[year, fishery, age]
-                    d_selectivity[row, age] += (
-                        d_harvest[age] * full_rate + d_caught * present[year, age]
-                    )
-                    d_alive[age] += d_caught * selectivity[row, age]
-        d_log_recruitment[year] = d_alive[0] * numbers[year, 0]
-    d_alive[0] = 0.0
-    return d_alive, d_mortality, d_log_recruitment, d_selectivity
+                row, full_rate = curve[year, fishery], rate[year, fishery]
+                vulnerable, selected = (
+                    catch[year, fishery] / full_rate,
+                    load(ages, selectivity, row),
+                )
+                per_tonne = (
+                    0.0 if vulnerable < LEAST_BIOMASS * (1 + 1e-9) else full_rate / vulnerable
+                )
+                d_caught = (
+                    -per_tonne * total(d_harvest * selected) * load(ages, weight, year, fishery)
+                )
+                add_to(d_harvest * full_rate + d_caught * present, d_selectivity, row)
+                d_alive += d_caught * selected
+        store(d_alive, d_initial)
+        d_log_recruitment[year] = d_initial[0] * numbers[year, 0]
+    d_initial[0] = 0.0
+    return d_initial, d_mortality, d_log_recruitment, d_selectivity
 
 
-POPULATION = Kernel(population, _population_adjoint, 4, (2, 2, 2, 0, 3, 1, 2, 1), saved=2)
+POPULATION = Kernel(
+    population, _population_adjoint, 4, (2, 2, 2, 0, 3, 1, 2, 1), saved=2, summed=(3,)
+)

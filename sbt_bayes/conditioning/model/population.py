@@ -35,7 +35,7 @@ class Population:
     """Arrays are by position: the model's years from its first, and ages from 0."""
 
     def __init__(self, data: StockData, parameters: Mapping[str, Tensor]) -> None:
-        self.data, self.parameters = data, parameters
+        self.data, self.parameters, self.ages = data, parameters, data.age_classes
 
     def _take(self, *names: str) -> list[Tensor]:
         return [self.parameters[name] for name in names]
@@ -63,7 +63,8 @@ class Population:
     @cached_property
     def phi(self) -> Tensor:
         """Reproductive output by year and age."""
-        return biology.PHI(self.parameters["psi"], self.data.phi_series, self.data.phi_pattern)[0]
+        series = self.data.phi_series, self.data.phi_pattern
+        return biology.PHI(self.ages, self.parameters["psi"], *series)[0]
 
     @cached_property
     def fecundity(self) -> Tensor:
@@ -84,17 +85,17 @@ class Population:
     def trajectory(self) -> Trajectory:
         """Numbers, survival and harvest in every year."""
         start = self.initial, self.mortality, self.parameters["log_recruitment"]
-        return Trajectory(*dynamics.POPULATION(*start, *self._fishing))
+        return Trajectory(*dynamics.POPULATION(self.ages, *start, *self._fishing))
 
     @cached_property
     def spawning(self) -> Tensor:
         """Spawning output by year."""
-        return biology.OUTPUT(self.trajectory.numbers, self.fecundity)
+        return biology.OUTPUT(self.ages, self.trajectory.numbers, self.fecundity)
 
     @cached_property
     def tro(self) -> Tensor:
         """Total reproductive output by year, which close kin follow under every preset."""
-        return biology.OUTPUT(self.trajectory.numbers, self.phi)
+        return biology.OUTPUT(self.ages, self.trajectory.numbers, self.phi)
 
     @cached_property
     def deviation(self) -> Tensor:
@@ -137,7 +138,7 @@ class Population:
             deviation = np.full(len(self.data.catch), sigma_R**2 / 2)
         life = self.initial, self.mortality, self.fecundity
         inputs = deviation, B0, steepness, sigma_R, *life, *self._fishing
-        recruits = recruitment.recruitment_from_deviations(*map(as_kernel_input, inputs))
+        recruits = recruitment.recruitment_from_deviations(self.ages, *map(as_kernel_input, inputs))
         other = Population(self.data, {**self.parameters, "log_recruitment": recruits})
         return other.with_biology_of(self)
 

@@ -16,6 +16,8 @@ from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.core.account import LeftOut
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.errors import InputError
+from sbt_bayes.core.vectors import Lanes
+from sbt_bayes.inference.densities import diagonal_runs
 from sbt_bayes.inference.layout import Layout, Variable
 from sbt_bayes.stock.fleets import FISHERIES, SEASON
 from sbt_bayes.stock.growth import default_sd_length, fishery_weights, reproductive_output
@@ -38,6 +40,8 @@ _UNSETTLED_CLASSES, _FEWEST_CLASSES = 5, 10
 class StockData(NamedTuple):
     """What drives the population. A part that the settings leave out is None."""
 
+    age_classes: Lanes
+    """0 to the plus group. The kernels are compiled for their number."""
     catch: Tensor
     """Tonnes that are taken through selectivity, by year and fishery."""
     removed: Tensor
@@ -47,8 +51,7 @@ class StockData(NamedTuple):
     fishery_curve: Tensor
     selectivity_cells: Tensor
     precision_values: Tensor
-    precision_columns: Tensor
-    precision_starts: Tensor
+    precision_runs: Tensor
     selectivity_constant: Tensor
     phi_series: Tensor
     phi_pattern: Tensor
@@ -216,15 +219,14 @@ def stock_problem(inputs: xr.DataTree, settings: ModelSettings, follows_tro: boo
         removed = sliced_numbers(inputs, "LL4", years, catch[:, LL4], mean[:, 0], weight[:, LL4])
         selected[:, LL4] = 0
     stock = StockData(
+        tuple(range(len(ages))),
         selected,
         removed,
         weight,
         SEASON[: len(FISHERIES)],
         blocks.curve[:, : len(FISHERIES)],
         blocks.cell,
-        blocks.precision.data,
-        blocks.precision.indices,
-        blocks.precision.indptr,
+        *diagonal_runs(blocks.precision),
         blocks.half_log_determinant - len(blocks.labels) * np.log(2 * np.pi) / 2,
         *_phi_series(mean[:, 1], sd[:, 1]),
         weight[:, LL4] * (ages >= settings.maturity_age)
@@ -251,7 +253,7 @@ def _for_kernels(table: Rows) -> Rows:
     """Numbers in the one layout and the two types that the kernels are compiled for."""
 
     def array(value: Any) -> Any:
-        if value is None or isinstance(value, str | bool):
+        if value is None or isinstance(value, str | bool | tuple):
             return value
         whole = np.issubdtype(np.asarray(value).dtype, np.integer)
         return np.array(value, np.int64 if whole else np.float64, order="C")
@@ -327,11 +329,8 @@ def _phi_series(mean_length: Floats, sd_length: Floats) -> tuple[Floats, Ints]:
     lengths = np.stack([mean_length, sd_length], axis=1)
     patterns, pattern = np.unique(lengths, axis=0, return_inverse=True)
     nodes = np.polynomial.chebyshev.chebpts1(_PHI_DEGREE + 1)
-    phi = np.array(
-        [
-            reproductive_output(patterns[:, 0], patterns[:, 1], psi)[:, 1:].ravel()
-            for psi in (nodes + 1) * LARGEST_PSI / 2
-        ]
-    )
-    series = np.polynomial.chebyshev.chebfit(nodes, np.log(phi), _PHI_DEGREE)
-    return series, pattern.ravel()
+    psi = (nodes + 1) * LARGEST_PSI / 2
+    phi = np.array([reproductive_output(patterns[:, 0], patterns[:, 1], own) for own in psi])
+    phi[..., 0] = 1
+    series = np.polynomial.chebyshev.chebfit(nodes, np.log(phi).reshape(len(psi), -1), _PHI_DEGREE)
+    return series.reshape(phi.shape).swapaxes(0, 1), pattern.ravel()

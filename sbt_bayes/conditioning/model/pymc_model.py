@@ -223,7 +223,7 @@ class ModelStock(Stock):
         data, precision = self._stock_data, self.problem.blocks.precision
 
         def logp(value: Tensor, mean: Tensor) -> Tensor:
-            matrix = data.precision_values, data.precision_columns, data.precision_starts
+            matrix = data.precision_values, data.precision_runs
             return densities.SPARSE_NORMAL(value, *matrix)[0] + data.selectivity_constant
 
         def random(mean: Any, rng: np.random.Generator, size: Any) -> Any:
@@ -232,7 +232,7 @@ class ModelStock(Stock):
 
         return pm.CustomDist(
             "log_selectivity",
-            pt.zeros(data.precision_starts.shape[0] - 1),
+            pt.zeros(self.inputs["selectivity_cell"]),
             logp=logp,
             random=random,
             support_point=lambda rv, size, mean: mean,

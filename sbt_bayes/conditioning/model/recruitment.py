@@ -4,6 +4,7 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
+from sbt_bayes.core.vectors import Lanes, load, total
 from sbt_bayes.inference.kernels import Kernel
 from sbt_bayes.stock.dynamics import beverton_holt, year_step
 
@@ -42,19 +43,20 @@ def _deviation_adjoint(
     d_deviation: Floats,
 ) -> tuple[Floats, Floats, Floats, float, float, float]:
     d_spawning, d_initial = np.empty(len(spawning)), np.zeros(len(initial))
-    d_B0 = d_h = total = 0.0
+    d_B0 = d_h = d_all = 0.0
     for year in range(len(spawning)):
         d_denominator = d_deviation[year] / (B0 * (1 - h) + (5 * h - 1) * spawning[year])
         d_spawning[year] = d_denominator * (5 * h - 1) - d_deviation[year] / spawning[year]
         d_B0 += d_denominator * (1 - h)
         d_h += d_denominator * (5 * spawning[year] - B0)
-        total += d_deviation[year]
-    d_initial[0] = -total / initial[0]
-    return d_deviation.copy(), d_spawning, d_initial, d_B0, d_h - total / h, total * sigma_R
+        d_all += d_deviation[year]
+    d_initial[0] = -d_all / initial[0]
+    return d_deviation.copy(), d_spawning, d_initial, d_B0, d_h - d_all / h, d_all * sigma_R
 
 
 @kernel
 def recruitment_from_deviations(
+    ages: Lanes,
     deviation: Floats,
     B0: float,
     steepness: float,
@@ -74,11 +76,12 @@ def recruitment_from_deviations(
     present, harvest = np.empty((2, len(state))), np.empty((2, len(state)))
     half_survival, rate = np.exp(-mortality / 2), np.empty(catch.shape[1])
     for year in range(len(catch)):
-        spawning = max(np.sum(state * fecundity[year]), 1e-30)
+        spawning = max(total(load(ages, state) * load(ages, fecundity, year)), 1e-30)
         expected = beverton_holt(spawning, B0, initial[0], steepness)
         log_recruitment[year] = np.log(expected) + deviation[year] - sigma_R**2 / 2
         state[0] = np.exp(log_recruitment[year])
         year_step(
+            ages,
             state,
             half_survival,
             selectivity,
@@ -119,11 +122,13 @@ def _correlation_adjoint(deviation: Floats, classes: Ints, rho: float, d_rho: fl
 @kernel
 def ar1_tail(deviation: Floats, sigma: float, rho: float) -> float:
     """The log density of deviations that are independent, but for an AR(1) tail (CCSBT 2026)."""
-    total = -len(deviation) * np.log(sigma * np.sqrt(2 * np.pi)) - TAIL * np.log(1 - rho**2) / 2
+    density = -len(deviation) * np.log(sigma * np.sqrt(2 * np.pi)) - TAIL * np.log(1 - rho**2) / 2
     for year in range(len(deviation)):
         tie = rho if year >= len(deviation) - TAIL else 0.0
-        total -= (deviation[year] - tie * deviation[year - 1]) ** 2 / (2 * sigma**2 * (1 - tie**2))
-    return float(total)
+        density -= (deviation[year] - tie * deviation[year - 1]) ** 2 / (
+            2 * sigma**2 * (1 - tie**2)
+        )
+    return float(density)
 
 
 @kernel

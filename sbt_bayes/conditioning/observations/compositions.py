@@ -22,6 +22,7 @@ from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.errors import suggestion
 from sbt_bayes.core.tables import Column, Rule, TableSpec
+from sbt_bayes.core.vectors import Lanes, add_to, load, store, total
 from sbt_bayes.inference.kernels import Kernel, maths
 from sbt_bayes.stock.fleets import FLEETS, SEASON
 
@@ -85,7 +86,7 @@ class CompositionKind(DataKind[CompositionRows]):
     def distribution(self, data: DataSet[CompositionRows], stock: Stock) -> Distribution:
         rows, population = stock.rows(data), stock.population
         state = *population.trajectory[:2], population.selectivity
-        at_age = SELECTED(*state, rows.years, rows.seasons, rows.curves)
+        at_age = SELECTED(population.ages, *state, rows.years, rows.seasons, rows.curves)
         shares = POOLED(self.binned(at_age, rows), rows.least, rows.most)
         if rows.floor is None:
             return Multinomial(rows.observed, shares, rows.size)
@@ -188,9 +189,9 @@ def composition_table(
 
 def pooled(shares: Floats, bins: Ints, count: int) -> Floats:
     """Each row's shares added into its bins, and scaled to sum to 1."""
-    total = np.zeros((len(shares), count))
-    np.add.at(total, (np.arange(len(shares))[:, None], bins), shares)
-    return np.asarray(total / total.sum(axis=1, keepdims=True))
+    sums = np.zeros((len(shares), count))
+    np.add.at(sums, (np.arange(len(shares))[:, None], bins), shares)
+    return np.asarray(sums / sums.sum(axis=1, keepdims=True))
 
 
 def _floored(shares: Tensor, floor: Tensor) -> Tensor:
@@ -199,25 +200,26 @@ def _floored(shares: Tensor, floor: Tensor) -> Tensor:
 
 @kernel
 def selected_numbers(
-    numbers: Floats, middle: Floats, selectivity: Floats, years: Ints, seasons: Ints, curves: Ints
+    ages: Lanes,
+    numbers: Floats,
+    middle: Floats,
+    selectivity: Floats,
+    years: Ints,
+    seasons: Ints,
+    curves: Ints,
 ) -> Floats:
     """Shares at age, ``s N / sum(s N)``: Annex D's catch at age, in which F cancels."""
-    shares = np.empty((len(years), numbers.shape[1]))
-    for row in range(len(years)):
-        year, curve = np.uintp(years[row]), np.uintp(curves[row])
-        present = middle if seasons[row] else numbers
-        total = 0.0
-        for age in range(shares.shape[1]):
-            shares[row, age] = selected = selectivity[curve, age] * present[year, age]
-            total += selected
-        scale = 1 / total
-        for age in range(shares.shape[1]):
-            shares[row, age] *= scale
+    shares = np.empty((len(years), len(ages)))
+    for row, year in enumerate(years):
+        present = load(ages, middle, year) if seasons[row] else load(ages, numbers, year)
+        selected = load(ages, selectivity, curves[row]) * present
+        store(selected * (1 / total(selected)), shares, row)
     return shares
 
 
 @kernel
 def _selected_adjoint(
+    ages: Lanes,
     numbers: Floats,
     middle: Floats,
     selectivity: Floats,
@@ -226,21 +228,21 @@ def _selected_adjoint(
     curves: Ints,
     shares: Floats,
     d_shares: Floats,
+    d_numbers: Floats,
+    d_middle: Floats,
+    d_selectivity: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    d_numbers, d_middle = np.zeros(numbers.shape), np.zeros(numbers.shape)
-    d_selectivity = np.zeros(selectivity.shape)
-    for row in range(len(years)):
-        year, curve = np.uintp(years[row]), np.uintp(curves[row])
-        present, d_present = (middle, d_middle) if seasons[row] else (numbers, d_numbers)
-        total = mean = 0.0
-        for age in range(shares.shape[1]):
-            total += selectivity[curve, age] * present[year, age]
-            mean += d_shares[row, age] * shares[row, age]
-        scale = 1 / total
-        for age in range(shares.shape[1]):
-            d_selected = (d_shares[row, age] - mean) * scale
-            d_present[year, age] += d_selected * selectivity[curve, age]
-            d_selectivity[curve, age] += d_selected * present[year, age]
+    for row, year in enumerate(years):
+        present = load(ages, middle, year) if seasons[row] else load(ages, numbers, year)
+        curve, d_row = load(ages, selectivity, curves[row]), load(ages, d_shares, row)
+        selected = curve * present
+        scale = 1 / total(selected)
+        d_selected = (d_row - total(d_row * selected) * scale) * scale
+        add_to(d_selected * present, d_selectivity, curves[row])
+        if seasons[row]:
+            add_to(d_selected * curve, d_middle, year)
+        else:
+            add_to(d_selected * curve, d_numbers, year)
     return d_numbers, d_middle, d_selectivity
 
 
@@ -272,5 +274,5 @@ def _pooled_adjoint(
     return d_shares
 
 
-SELECTED = Kernel(selected_numbers, _selected_adjoint, 3, (2,))
+SELECTED = Kernel(selected_numbers, _selected_adjoint, 3, (2,), summed=(0, 1, 2))
 POOLED = Kernel(pooled_bins, _pooled_adjoint, 1, (2,))

@@ -27,6 +27,7 @@ from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.tables import Column, Rule, TableSpec
+from sbt_bayes.core.vectors import Lanes, add_to, load, total
 from sbt_bayes.inference.kernels import Kernel, maths
 
 DEFAULT_CREEP = 0.005
@@ -161,7 +162,7 @@ class Cpue(DataKind[CpueRows]):
     def distribution(self, data: DataSet[CpueRows], stock: Stock) -> Distribution:
         rows, population = stock.rows(data), stock.population
         state = population.trajectory.middle, population.selectivity
-        seen = CPUE(*state, rows.years, rows.curves, rows.ages, rows.reference)[0]
+        seen = CPUE(population.ages, *state, rows.years, rows.curves, rows.ages, rows.reference)[0]
         log_q, omega, sd = map(stock.parameter, ("log_q", "omega", "sigma_cpue"))
         if rows.late is not None:
             log_q = log_q + rows.late * (stock.parameter("log_q_late") - log_q)
@@ -247,43 +248,48 @@ def _variance(settings: CpueSettings, data: xr.Dataset) -> Floats:
 
 @kernel
 def cpue_abundance(
-    middle: Floats, selectivity: Floats, years: Ints, curves: Ints, ages: Floats, reference: Floats
+    ages: Lanes,
+    middle: Floats,
+    selectivity: Floats,
+    years: Ints,
+    curves: Ints,
+    counted: Floats,
+    reference: Floats,
 ) -> tuple[Floats, Floats]:
     """The numbers that CPUE follows, ``sum(s N*)`` with s scaled (Annex D), and that scale."""
     abundance, scale = np.empty(len(years)), np.empty(len(years))
-    for row in range(len(years)):
-        year, curve = np.uintp(years[row]), np.uintp(curves[row])
-        total = level = 0.0
-        for age in range(len(ages)):
-            total += ages[age] * selectivity[curve, age] * middle[year, age]
-            level += reference[age] * selectivity[curve, age]
-        abundance[row], scale[row] = total / level, level
+    for row, year in enumerate(years):
+        curve = load(ages, selectivity, curves[row])
+        scale[row] = total(load(ages, reference) * curve)
+        abundance[row] = total(load(ages, counted) * curve * load(ages, middle, year)) / scale[row]
     return abundance, scale
 
 
 @kernel
 def _cpue_adjoint(
+    ages: Lanes,
     middle: Floats,
     selectivity: Floats,
     years: Ints,
     curves: Ints,
-    ages: Floats,
+    counted: Floats,
     reference: Floats,
     abundance: Floats,
     scale: Floats,
     d_abundance: Floats,
+    d_middle: Floats,
+    d_selectivity: Floats,
 ) -> tuple[Floats, Floats]:
-    d_middle, d_selectivity = np.zeros(middle.shape), np.zeros(selectivity.shape)
-    for row in range(len(years)):
-        year, curve = np.uintp(years[row]), np.uintp(curves[row])
-        d_total, seen = d_abundance[row] / scale[row], abundance[row]
-        for age in range(len(ages)):
-            d_middle[year, age] += d_total * ages[age] * selectivity[curve, age]
-            d_selectivity[curve, age] += d_total * (
-                ages[age] * middle[year, age] - seen * reference[age]
-            )
+    for row, year in enumerate(years):
+        d_total = d_abundance[row] / scale[row]
+        d_selected = d_total * load(ages, counted)
+        d_curve = d_selected * load(ages, middle, year) - d_total * abundance[row] * load(
+            ages, reference
+        )
+        add_to(d_selected * load(ages, selectivity, curves[row]), d_middle, year)
+        add_to(d_curve, d_selectivity, curves[row])
     return d_middle, d_selectivity
 
 
-CPUE = Kernel(cpue_abundance, _cpue_adjoint, 2, (1, 1), saved=1)
+CPUE = Kernel(cpue_abundance, _cpue_adjoint, 2, (1, 1), saved=1, summed=(0, 1))
 KIND = Cpue()

@@ -147,14 +147,19 @@ def gene_tag_probability(numbers: Floats, released: Floats, years: Ints, ages: I
 
 @kernel
 def _gene_tag_adjoint(
-    numbers: Floats, released: Floats, years: Ints, ages: Ints, p: Floats, d_p: Floats
+    numbers: Floats,
+    released: Floats,
+    years: Ints,
+    ages: Ints,
+    p: Floats,
+    d_p: Floats,
+    d_numbers: Floats,
 ) -> Floats:
-    d_numbers = np.zeros(numbers.shape)
     for row in range(len(years)):
         year, age = years[row], ages[row]
         d_numbers[year, age] -= d_p[row] * p[row] / numbers[year, age]
     return d_numbers
 
 
-GENE_TAGS = Kernel(gene_tag_probability, _gene_tag_adjoint, 1, (1,))
+GENE_TAGS = Kernel(gene_tag_probability, _gene_tag_adjoint, 1, (1,), summed=(0,))
 KIND = GeneTags()

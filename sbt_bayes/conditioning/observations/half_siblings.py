@@ -28,11 +28,11 @@ from sbt_bayes.conditioning.observations.rows import in_years, labels, set_aside
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.tables import Column, TableSpec
+from sbt_bayes.core.vectors import Lanes, add_to, filled, load, shifted_down, shifted_up, store
 from sbt_bayes.inference.kernels import Kernel
 from sbt_bayes.stock.kin import (
     FALSE_NEGATIVE_FACTOR,
     half_sibling_probability,
-    surviving_parents,
 )
 
 
@@ -124,12 +124,13 @@ def _binomial(rows: HalfSiblingRows, stock: Stock) -> Binomial:
     population, trajectory = stock.population, stock.population.trajectory
     parents = trajectory.middle if rows.mid_year else trajectory.numbers
     adults = parents, trajectory.survival, population.phi, population.tro
-    p = HALF_SIBLINGS(*adults, rows.older, rows.younger) * rows.found
+    p = HALF_SIBLINGS(population.ages, *adults, rows.older, rows.younger) * rows.found
     return Binomial(rows.observed, rows.trials, BELOW_ONE(p))
 
 
 @kernel
 def _half_sibling_adjoint(
+    ages: Lanes,
     numbers: Floats,
     survival: Floats,
     phi: Floats,
@@ -138,35 +139,34 @@ def _half_sibling_adjoint(
     younger: Ints,
     p: Floats,
     d_p: Floats,
+    d_numbers: Floats,
+    d_survival: Floats,
+    d_phi: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    d_numbers, d_survival = np.zeros(numbers.shape), np.zeros(numbers.shape)
-    d_phi, d_tro = np.zeros(numbers.shape), np.zeros(len(tro))
-    oldest, row = numbers.shape[1] - 1, 0
-    while row < len(older):
-        first = older[row]
-        parents = surviving_parents(numbers, survival, phi, first, max(younger))
-        d_parents = np.zeros(parents.shape)
-        while row < len(older) and older[row] == first:
-            second, gap = np.uintp(younger[row]), np.uintp(younger[row] - first)
-            d_tro[first] -= d_p[row] * p[row] / tro[first]
-            d_tro[second] -= d_p[row] * p[row] / tro[second]
-            d_output = 4 * d_p[row] / (tro[first] * tro[second])
-            for age in range(oldest + 1):
-                d_parents[gap, age] += d_output * phi[second, age]
-                d_phi[second, age] += d_output * parents[gap, age]
-            row += 1
-        for back in range(len(parents) - 2, -1, -1):
-            gap, later, year = np.uintp(back), np.uintp(back + 1), np.uintp(first + back)
-            for age in range(oldest):
-                d_parents[gap, age] += d_parents[later, age + 1] * survival[year, age]
-                d_survival[year, age] += d_parents[later, age + 1] * parents[gap, age]
-            d_parents[gap, oldest] += d_parents[later, oldest] * survival[year, oldest]
-            d_survival[year, oldest] += d_parents[later, oldest] * parents[gap, oldest]
-        for age in range(oldest + 1):
-            d_numbers[first, age] += d_parents[0, age] * phi[first, age]
-            d_phi[first, age] += d_parents[0, age] * numbers[first, age]
+    d_tro, parents, row = np.zeros(len(tro)), np.empty(numbers.shape), len(older) - 1
+    while row >= 0:
+        first, year = older[row], younger[row]
+        alive = load(ages, numbers, first) * load(ages, phi, first)
+        for earlier in range(first, year + 1):
+            store(alive, parents, earlier)
+            alive = shifted_up(alive * load(ages, survival, earlier))
+        d_alive = filled(ages, 0.0)
+        while True:
+            while row >= 0 and older[row] == first and younger[row] == year:
+                d_tro[first] -= d_p[row] * p[row] / tro[first]
+                d_tro[year] -= d_p[row] * p[row] / tro[year]
+                d_output, row = 4 * d_p[row] / (tro[first] * tro[year]), row - 1
+                d_alive += d_output * load(ages, phi, year)
+                add_to(d_output * load(ages, parents, year), d_phi, year)
+            if year <= first:
+                break
+            d_alive, year = shifted_down(d_alive), year - 1
+            add_to(d_alive * load(ages, parents, year), d_survival, year)
+            d_alive *= load(ages, survival, year)
+        add_to(d_alive * load(ages, phi, first), d_numbers, first)
+        add_to(d_alive * load(ages, numbers, first), d_phi, first)
     return d_numbers, d_survival, d_phi, d_tro
 
 
-HALF_SIBLINGS = Kernel(half_sibling_probability, _half_sibling_adjoint, 4, (1,))
+HALF_SIBLINGS = Kernel(half_sibling_probability, _half_sibling_adjoint, 4, (1,), summed=(0, 1, 2))
 KIND = HalfSiblings()

@@ -28,18 +28,18 @@ from sbt_bayes.conditioning.observations.length_bins import (
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.tables import TableSpec
+from sbt_bayes.core.vectors import filled, load, store, total
 from sbt_bayes.inference.kernels import Kernel
-from sbt_bayes.inference.vectors import row_products
 from sbt_bayes.stock.fleets import FLEETS, SEASON
 from sbt_bayes.stock.growth import LENGTH_EDGES, length_at_age_key
 
 # By fleet, the bin that takes all shorter fish: the 11th for LL4, the 6th for the CPUE fleet.
 _FIRST_BIN = np.array([0, 0, 0, 10, 0, 0, 5])
 _BINS = np.append(LENGTH_EDGES, LENGTH_EDGES[-1] + 4).astype(int)
+_LANES = tuple(range(len(_BINS)))
 _SIMULATED_SIZE = {"LL1": 50, "LL2": 20, "LL3": 20, "LL4": 20, "CPUE": 30}
 
 TABLE = composition_table("length_compositions", ("lf_assessment", "length_freq"), "length")
-spread_over_bins, gather_from_bins = row_products(len(_BINS))
 
 
 class LengthSettings(CompositionSettings):
@@ -124,7 +124,10 @@ def catch_at_length(shares: Floats, keys: Floats, key: Ints) -> Floats:
     """Annex D's L: shares at age, spread over length bins by each row's ``keys[age, bin]``."""
     lengths = np.empty((len(shares), keys.shape[2]))
     for row in range(len(shares)):
-        spread_over_bins(shares[row], keys[key[row]], lengths[row])
+        by_bin, own = filled(_LANES, 0.0), key[row]
+        for age in range(shares.shape[1]):
+            by_bin += shares[row, age] * load(_LANES, keys, own, age)
+        store(by_bin, lengths, row)
     return lengths
 
 
@@ -134,7 +137,9 @@ def _length_adjoint(
 ) -> Floats:
     d_shares = np.empty(shares.shape)
     for row in range(len(shares)):
-        gather_from_bins(d_shares[row], keys[key[row]], d_lengths[row])
+        d_bins, own = load(_LANES, d_lengths, row), key[row]
+        for age in range(shares.shape[1]):
+            d_shares[row, age] = total(d_bins * load(_LANES, keys, own, age))
     return d_shares
 
 

@@ -229,9 +229,9 @@ def _partly_measured(aged: pd.DataFrame, truth: Truth) -> pd.DataFrame:
 
 @kernel
 def _parent_offspring_adjoint(
-    phi: Floats, tro: Floats, cohort: Ints, age: Ints, p: Floats, d_p: Floats
+    phi: Floats, tro: Floats, cohort: Ints, age: Ints, p: Floats, d_p: Floats, d_phi: Floats
 ) -> tuple[Floats, Floats]:
-    d_phi, d_tro = np.zeros(phi.shape), np.zeros(len(tro))
+    d_tro = np.zeros(len(tro))
     for row in range(len(cohort)):
         scaled = d_p[row] / tro[cohort[row]]
         d_phi[cohort[row], age[row]] += 2 * scaled
@@ -253,6 +253,8 @@ def _sums_adjoint(values: Floats, rows: Ints, total: Floats, d_total: Floats) ->
     return d_total[rows]
 
 
-PARENT_OFFSPRING = Kernel(parent_offspring_probability, _parent_offspring_adjoint, 2, (1,))
+PARENT_OFFSPRING = Kernel(
+    parent_offspring_probability, _parent_offspring_adjoint, 2, (1,), summed=(0,)
+)
 SUMS = Kernel(sums_by_row, _sums_adjoint, 1, (1,))
 KIND = ParentOffspring()

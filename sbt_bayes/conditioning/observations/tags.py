@@ -209,11 +209,12 @@ def _tags_adjoint(
     recaptures: Floats,
     tagged: Floats,
     d_recaptures: Floats,
+    d_numbers: Floats,
+    d_middle: Floats,
+    d_survival: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     half_survival, oldest = np.exp(-mortality / 2), len(mortality) - 1
-    d_numbers, d_middle = np.zeros(numbers.shape), np.zeros(numbers.shape)
-    d_survival, d_tagged = np.zeros(numbers.shape), np.zeros(numbers.shape)
-    d_mortality = np.zeros(oldest + 1)
+    d_tagged, d_mortality = np.zeros(numbers.shape), np.zeros(oldest + 1)
     for row in range(len(years)):
         y, a = years[row], ages[row]
         if recaptures[row] == 0:
@@ -235,5 +236,5 @@ def _tags_adjoint(
     return d_numbers, d_middle, d_survival, d_mortality
 
 
-TAGS = Kernel(tag_recaptures, _tags_adjoint, 4, (1, 2), saved=1)
+TAGS = Kernel(tag_recaptures, _tags_adjoint, 4, (1, 2), saved=1, summed=(0, 1, 2))
 KIND = Tags()

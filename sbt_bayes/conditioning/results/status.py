@@ -143,12 +143,12 @@ class _Calculator:
                 self.weight[-1],
             )
             return Msy(*maximum_sustainable_yield(*curve, *life, *fishing, data.season, self.share))  # type: ignore[arg-type]
-        selectivity, direct = population.selectivity[data.fishery_curve], data.removed.any(axis=1)
-        taken = data.removed[direct] / population.trajectory.numbers[direct]
-        selectivity[direct, FISHERIES.index("LL4")] = taken
+        selectivity, curves = population.selectivity, data.fishery_curve
+        if (direct := data.removed.any(axis=1)).any():
+            curves = curves.copy()
+            curves[direct, FISHERIES.index("LL4")] = len(selectivity) + np.arange(direct.sum())
+            taken = data.removed[direct] / population.trajectory.numbers[direct]
+            selectivity = np.vstack([selectivity, taken])
         life = population.mortality, population.fecundity
-        return Msy(
-            *yearly_msy(
-                *curve, *life, selectivity, data.weight, self.weight, data.season, self.shares
-            )
-        )
+        fishing = selectivity, curves, data.weight, self.weight, data.season, self.shares
+        return Msy(*yearly_msy(*curve, *life, *fishing))

@@ -11,6 +11,7 @@ from scipy.special import betaincinv
 
 from sbt_bayes.core.arrays import Bools, Floats, Ints
 from sbt_bayes.core.compiled import kernel
+from sbt_bayes.core.vectors import Lanes
 from sbt_bayes.evaluation.monitoring.observed import GENE_TAG_AGE
 from sbt_bayes.evaluation.monitoring.sampling_plan import JUVENILE_AGE
 from sbt_bayes.evaluation.operating_model.population import AUSTRALIA, INDONESIA, State, Stock
@@ -112,16 +113,17 @@ class Observer:
 
         parents, siblings = plan.parents.between(after, year), plan.siblings.between(after, year)
         cohort, capture = (parents[:, column] - plan.origin for column in (0, 1))
+        ages = tuple(range(state.numbers.shape[-1]))
         found = _parent_offspring(
-            state.numbers, state.phi, self._juveniles, self._adults, cohort, capture,
+            ages, state.numbers, state.phi, self._juveniles, self._adults, cohort, capture,
             parents[:, 2].copy(), self._streams.uniform(Stream.PARENTS, len(parents)), self.noisy,
         )  # fmt: skip
         order = np.argsort(siblings[:, 0], kind="stable")
         older, younger = (siblings[order, column] - plan.origin for column in (0, 1))
         uniform = self._streams.uniform(Stream.SIBLINGS, len(siblings)).take(order, axis=1)
         shared = _half_siblings(
-            state, self.starts.mid_year_parents, self.starts.false_negative_factor, self._juveniles,
-            older, younger, uniform, self.noisy,
+            ages, state, self.starts.mid_year_parents, self.starts.false_negative_factor,
+            self._juveniles, older, younger, uniform, self.noisy,
         )  # fmt: skip
         return Pairs(parents.astype(float), *found), Pairs(siblings[order].astype(float), *shared)
 
@@ -175,6 +177,7 @@ class Observer:
 
 @kernel
 def _parent_offspring(
+    ages: Lanes,
     numbers: Floats,
     phi: Floats,
     juveniles: Floats,
@@ -192,7 +195,8 @@ def _parent_offspring(
     for r in range(len(uniform)):
         for row in range(len(age)):
             comparisons[r, row] = juveniles[r, cohort[row]] * adults[r, capture[row], age[row]]
-        p = parent_offspring_probability(phi[r], total_output(numbers[r], phi[r]), cohort, age_then)
+        tro = total_output(ages, numbers[r], phi[r])
+        p = parent_offspring_probability(phi[r], tro, cohort, age_then)
         for row, count in enumerate(binomial(comparisons[r], p, uniform[r], noisy)):
             pairs[r, row] = count
     return pairs, comparisons
@@ -200,6 +204,7 @@ def _parent_offspring(
 
 @kernel
 def _half_siblings(
+    ages: Lanes,
     state: State,
     mid_year: Floats,
     detected: Floats,
@@ -212,8 +217,9 @@ def _half_siblings(
     pairs, comparisons = np.empty(uniform.shape), np.empty(uniform.shape)
     for r in range(len(uniform)):
         parents = state.mid_year_numbers[r] if mid_year[r] else state.numbers[r]
-        tro = total_output(state.numbers[r], state.phi[r])
-        p = half_sibling_probability(parents, state.survival[r], state.phi[r], tro, older, younger)
+        tro = total_output(ages, state.numbers[r], state.phi[r])
+        adults = parents, state.survival[r], state.phi[r], tro
+        p = half_sibling_probability(ages, *adults, older, younger)
         for row in range(len(older)):
             comparisons[r, row] = juveniles[r, older[row]] * juveniles[r, younger[row]]
             p[row] *= detected[r]

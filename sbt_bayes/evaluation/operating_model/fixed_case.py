@@ -31,6 +31,7 @@ _SHARES = np.array([0.55, 0.08, 0.0, 0.0, 0.07, 0.3])
 _PEAK_AGES, _WIDTHS = np.array([7, 4, 9, 14, 16, 3, 7]), np.array([4, 2, 4, 4, 5, 1.2, 4])
 _SELECTIVITY = np.exp(-(((_AGES - _PEAK_AGES[:, None]) / _WIDTHS[:, None]) ** 2) / 2) * (_AGES > 1)
 _CATCH = np.interp(_YEARS, [1960, 1985, 1995, 2020], [62_000, 44_000, 16_000, 18_000])
+_LANES = tuple(range(len(_AGES)))
 _LENGTH = 185 * (1 - np.exp(-0.15 * (_AGES + np.array([[1.6], [2.1]]))))
 _JUVENILES, _ADULTS_PER_AGE = 1200.0, 80.0
 
@@ -73,8 +74,9 @@ def _history(B0: float, steepness: float) -> xr.Dataset:
         expected = dynamics.beverton_holt(float(state @ phi), B0, initial[0], steepness)
         state[0] = expected * np.exp(deviation[y] - _SIGMA_R**2 / 2)
         dynamics.year_step(
-            state, half_survival, _SELECTIVITY, np.arange(fisheries), weight, tonnes * _SHARES,
-            SEASON[:fisheries], present[y], harvest[y], np.empty(fisheries), state,
+            _LANES, state, half_survival, _SELECTIVITY, np.arange(fisheries), weight,
+            tonnes * _SHARES, SEASON[:fisheries], present[y], harvest[y], np.empty(fisheries),
+            state,
         )  # fmt: skip
     seen = present[:, 1] @ (counted * _SELECTIVITY[-1]) / _SELECTIVITY[-1].sum()
     level = seen[(_YEARS >= 1969) & (_YEARS <= 2008)].mean()
@@ -117,14 +119,18 @@ def _inputs(stock: xr.Dataset) -> xr.DataTree:
 
     first = _YEARS[0]
     numbers, survival, phi = (stock[name].values for name in ("numbers", "survival", "phi"))
-    tro, cohorts, tagged = kin.total_output(numbers, phi), range(2002, 2017), np.arange(2014, 2020)
+    tro, cohorts, tagged = (
+        kin.total_output(_LANES, numbers, phi),
+        range(2002, 2017),
+        np.arange(2014, 2020),
+    )
     keys = np.array(list(product(cohorts, range(2008, 2020), range(10, 25))))
     gap = keys[:, 1] - keys[:, 0]
     cohort, capture, age = keys[(gap > 0) & (gap < keys[:, 2])].T
     parents = kin.parent_offspring_probability(phi, tro, cohort - first, age - capture + cohort)
     older, younger = np.array(list(combinations(cohorts, 2))).T
     siblings = kin.FALSE_NEGATIVE_FACTOR * kin.half_sibling_probability(
-        numbers, survival, phi, tro, older - first, younger - first
+        _LANES, numbers, survival, phi, tro, older - first, younger - first
     )
     adult_pairs, juvenile_pairs = _JUVENILES * _ADULTS_PER_AGE, _JUVENILES**2
     matches = np.round(5000 * 10_000 / numbers[tagged - first, 2])

@@ -10,6 +10,7 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import inlined, kernel
+from sbt_bayes.core.vectors import Lanes
 from sbt_bayes.stock.dynamics import (
     beverton_holt,
     catch_at_age,
@@ -89,6 +90,7 @@ class Future(NamedTuple):
     weight: Floats  # [epoch, fishery, age], tonnes
     stock_weight: Floats  # [epoch, age], tonnes
     season: Ints
+    ages: Lanes
 
 
 class State(NamedTuple):
@@ -195,8 +197,8 @@ def advance(
                 wanted[f] = state.quota[r, t, f] * future.implementation[t] * noise.catch[r, t, f]
                 removals[f] = wanted[f] * unreported[f]
             year_step(
-                numbers, half_survival, selectivity, curve, weight, removals, future.season,
-                present, harvest, rate, following,
+                future.ages, numbers, half_survival, selectivity, curve, weight, removals,
+                future.season, present, harvest, rate, following,
             )  # fmt: skip
             catch_at_age(selectivity, curve, future.season, present, harvest, rate, caught)
             for f in range(fisheries):

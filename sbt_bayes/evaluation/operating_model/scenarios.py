@@ -78,6 +78,7 @@ def make_world(
         regime=np.where(later, scenario.regime_shift, 1.0),
         depensation=scenario.depensation,
         implementation=np.where(later, scenario.implementation_bias, 1.0),
+        ages=tuple(range(weight.shape[-1])),
         weight=np.ascontiguousarray(weight),
         stock_weight=stock_weight,
         season=SEASON[: len(FISHERIES)],

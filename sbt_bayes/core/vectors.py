@@ -1,0 +1,231 @@
+"""A row of numbers that a kernel holds in the processor's vector registers.
+
+A loop over 31 ages spends most of its time starting and ending. A :class:`Vector` has its length
+in its type, so ``a * b + c`` becomes a few instructions and no loop. That length is given by a
+tuple, such as that of the ages, as Numba knows a tuple's length when it compiles.
+
+All of this works only inside kernels, and like their own indexing it checks no bounds.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+Lanes = tuple[int, ...]
+"""A tuple that stands for its length."""
+
+_FLAGS = ("contract",)
+_INDEX = ir.IntType(32)
+
+
+class Vector(types.Type):
+    """It is held in parts whose lengths are powers of 2, as LLVM keeps no others in registers."""
+
+    def __init__(self, dtype: Any, length: int) -> None:
+        self.dtype, self.length = dtype, length
+        number = ir.DoubleType() if dtype.bitwidth == 64 else ir.FloatType()
+        sizes = [1 << bit for bit in reversed(range(length.bit_length())) if length >> bit & 1]
+        self.parts = [ir.VectorType(number, size) for size in sizes]
+        super().__init__(f"Vector({dtype}, {length})")
+
+
+@register_model(Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.LiteralStructType(vector.parts))
+
+
+@intrinsic
+def load(context: Any, lanes: Any, array: Any, *index: Any) -> Any:
+    """The numbers of a contiguous array from an index on. Its missing last places are 0."""
+    vector = Vector(array.dtype, len(lanes))
+
+    def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
+        places = _addresses(context, builder, vector, own.args[1:], given[1:])
+        pairs = zip(places, vector.parts, strict=True)
+        return _joined(builder, [builder.load(at, align=4, typ=part) for at, part in pairs])
+
+    return (vector(lanes, array, types.StarArgTuple(index)), build) if array.is_c_contig else None
+
+
+@intrinsic
+def store(context: Any, vector: Any, array: Any, *index: Any) -> Any:
+    """Write a vector where :func:`load` would read it."""
+    return _writing(vector, array, index, adding=False)
+
+
+@intrinsic
+def add_to(context: Any, vector: Any, array: Any, *index: Any) -> Any:
+    """Add a vector to the numbers that :func:`load` would read."""
+    return _writing(vector, array, index, adding=True)
+
+
+@intrinsic
+def filled(context: Any, lanes: Any, number: Any) -> Any:
+    """One number in every place."""
+    vector = Vector(number, len(lanes))
+
+    def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
+        return _joined(builder, _parts(context, builder, vector, number, given[1]))
+
+    return vector(lanes, number), build
+
+
+@intrinsic
+def total(context: Any, vector: Any) -> Any:
+    """The sum of a vector's numbers."""
+    return _reducing(vector, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
+
+
+@intrinsic
+def largest(context: Any, vector: Any) -> Any:
+    """The largest of a vector's numbers, or a number itself. It may pass over a NaN."""
+    if not isinstance(vector, Vector):
+        return vector(vector), lambda context, builder, own, given: given[0]
+    return _reducing(vector, _larger)
+
+
+@intrinsic
+def shifted_up(context: Any, vector: Any) -> Any:
+    """Each number moved up one place. The first is then 0, and the last place keeps its own too."""
+
+    def moved(builder: Any, numbers: list[Any]) -> list[Any]:
+        return [numbers[0].type(0), *numbers[:-2], builder.fadd(*numbers[-2:])]
+
+    return _rearranging(vector, moved)
+
+
+@intrinsic
+def shifted_down(context: Any, vector: Any) -> Any:
+    """Each number moved down one place, and the last kept: the transpose of :func:`shifted_up`."""
+    return _rearranging(vector, lambda _, numbers: [*numbers[1:], numbers[-1]])
+
+
+def by_part(vector: Vector, function: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
+    """An intrinsic of one vector, from a ``function(builder, part)`` that writes LLVM's code."""
+
+    def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
+        parts = _parts(context, builder, vector, vector, given[0])
+        return _joined(builder, [function(builder, part) for part in parts])
+
+    return vector(vector), build
+
+
+def _parts(context: Any, builder: Any, vector: Vector, kind: Any, value: Any) -> list[Any]:
+    """Those of a vector, or of a number that stands in every place."""
+    if isinstance(kind, Vector):
+        return [builder.extract_value(value, i) for i in range(len(vector.parts))]
+    number = context.cast(builder, value, kind, vector.dtype)
+    one = builder.insert_element(ir.VectorType(number.type, 1)(None), number, _INDEX(0))
+    return [_picked(builder, one, [0] * part.count) for part in vector.parts]
+
+
+def _joined(builder: Any, parts: Sequence[Any]) -> Any:
+    return cgutils.make_anonymous_struct(builder, parts)
+
+
+def _picked(builder: Any, part: Any, places: Sequence[int]) -> Any:
+    mask = ir.VectorType(_INDEX, len(places))([_INDEX(place) for place in places])
+    return builder.shuffle_vector(part, part, mask)
+
+
+def _addresses(context: Any, builder: Any, vector: Vector, kinds: Any, given: Any) -> list[Any]:
+    array = context.make_array(kinds[0])(context, builder, given[0])
+    index = zip(cgutils.unpack_tuple(builder, given[1]), kinds[1], strict=True)
+    places = [context.cast(builder, value, kind, types.intp) for value, kind in index]
+    offset = cgutils.intp_t(0)
+    for axis, length in enumerate(cgutils.unpack_tuple(builder, array.shape)):
+        offset = builder.mul(offset, length)
+        offset = builder.add(offset, places[axis]) if axis < len(places) else offset
+    addresses, at = [], builder.gep(array.data, [offset])
+    for part in vector.parts:
+        addresses.append(builder.bitcast(at, part.as_pointer()))
+        at = builder.gep(at, [_INDEX(part.count)])
+    return addresses
+
+
+def _writing(vector: Vector, array: Any, index: Any, adding: bool) -> Any:
+    def build(context: Any, builder: Any, own: Any, given: Any) -> None:
+        places = _addresses(context, builder, vector, own.args[1:], given[1:])
+        parts = _parts(context, builder, vector, vector, given[0])
+        for at, part in zip(places, parts, strict=True):
+            if adding:
+                part = builder.fadd(builder.load(at, align=4, typ=part.type), part, flags=_FLAGS)
+            builder.store(part, at, align=4)
+
+    if array.is_c_contig and array.dtype == vector.dtype:
+        return types.none(vector, array, types.StarArgTuple(index)), build
+    return None
+
+
+def _reducing(vector: Vector, combine: Callable[..., Any]) -> Any:
+    def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
+        parts = _parts(context, builder, vector, vector, given[0])
+        result = parts.pop(0)
+        while (count := result.type.count) > 1:
+            halves = (
+                _picked(builder, result, range(at, at + count // 2)) for at in (0, count // 2)
+            )
+            result = combine(builder, *halves)
+            if parts and parts[0].type == result.type:
+                result = combine(builder, result, parts.pop(0))
+        return builder.extract_element(result, _INDEX(0))
+
+    return vector.dtype(vector), build
+
+
+def _rearranging(vector: Vector, moved: Callable[[Any, list[Any]], list[Any]]) -> Any:
+    def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
+        parts = _parts(context, builder, vector, vector, given[0])
+        places = [(n, _INDEX(i)) for n, part in enumerate(vector.parts) for i in range(part.count)]
+        numbers = moved(builder, [builder.extract_element(parts[n], i) for n, i in places])
+        for (n, i), number in zip(places, numbers, strict=True):
+            parts[n] = builder.insert_element(parts[n], number, i)
+        return _joined(builder, parts)
+
+    return vector(vector), build
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", b, a), b, a)
+
+
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", b, a), b, a)
+
+
+def _define(function: Any, combine: Callable[..., Any]) -> None:
+    """Let a function of two numbers take vectors, or a vector and a number."""
+
+    @infer_global(function)
+    class _Typing(AbstractTemplate):
+        def generic(self, given: Any, named: Any) -> Any:
+            vectors = {kind for kind in given if not isinstance(kind, types.Number)}
+            if len(given) == 2 and len(vectors) == 1 and isinstance(own := vectors.pop(), Vector):
+                return signature(own, *given)
+            return None
+
+    def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
+        both = zip(own.args, given, strict=True)
+        left, right = (_parts(context, builder, own.return_type, *one) for one in both)
+        return _joined(builder, [combine(builder, *pair) for pair in zip(left, right, strict=True)])
+
+    for kinds in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+        lower_builtin(function, *kinds)(build)
+
+
+def _instruction(name: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, name)(a, b, flags=_FLAGS)
+
+
+for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define(getattr(operator, _name), _instruction(_code))
+    _define(getattr(operator, f"i{_name}"), _instruction(_code))
+_define(max, _larger)
+_define(min, _smaller)

@@ -1,0 +1,71 @@
+"""Many arguments of a compiled function, passed as one table of their addresses and shapes.
+
+Numba would otherwise convert each of a model's 170 arrays and numbers at every call.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+
+
+class Packed:
+    """Keep this for as long as its table is in use. Arrays must be contiguous."""
+
+    def __init__(self, values: Sequence[Any]) -> None:
+        self._arrays = [np.asarray(v) for v in values if _in_table(numba.typeof(v))]
+        self.table = np.array([n for a in self._arrays for n in (a.ctypes.data, *a.shape)], np.intp)
+        self.others = tuple(v for v in values if not _in_table(numba.typeof(v)))
+
+
+def packed_types(kinds: Sequence[Any]) -> tuple[Any, Any]:
+    """The Numba types of a table and its ``others``, from those of the values."""
+    return types.intp[::1], types.BaseTuple.from_types([k for k in kinds if not _in_table(k)])
+
+
+def unpacking(kinds: Sequence[Any]) -> Any:
+    """A compiled function from a table and its ``others`` to the values, of these types."""
+
+    def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
+        table = context.make_array(own.args[0])(context, builder, given[0]).data
+        count = sum(1 + getattr(kind, "ndim", 0) for kind in kinds if _in_table(kind))
+        numbers = (builder.load(builder.gep(table, [cgutils.intp_t(i)])) for i in range(count))
+        others = iter(cgutils.unpack_tuple(builder, given[1], len(own.args[1])))
+        values = []
+        for kind in kinds:
+            if not _in_table(kind):
+                values.append(next(others))
+                context.nrt.incref(builder, kind, values[-1])
+                continue
+            dtype = getattr(kind, "dtype", kind)
+            data = builder.inttoptr(next(numbers), context.get_data_type(dtype).as_pointer())
+            if isinstance(kind, types.Array):
+                shape = [next(numbers) for _ in range(kind.ndim)]
+                values.append(_array(context, builder, kind, data, shape))
+            else:
+                values.append(context.unpack_value(builder, kind, data))
+        return context.make_tuple(builder, own.return_type, values)
+
+    def typed(context: Any, table: Any, others: Any) -> Any:
+        return types.Tuple(kinds)(table, others), build
+
+    return intrinsic(typed)
+
+
+def _in_table(kind: Any) -> bool:
+    number = kind.dtype if isinstance(kind, types.Array) else kind
+    return isinstance(number, types.Number | types.Boolean)
+
+
+def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    strides = [cgutils.intp_t(context.get_abi_sizeof(data.type.pointee))]
+    for length in reversed(shape):
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(kind)(context, builder)
+    populate_array(array, data, shape, strides[1:], strides[-1], meminfo=None)
+    return array._getvalue()
