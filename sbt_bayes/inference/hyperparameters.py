@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, ndtri
 
-from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
 
 # Beyond this many SDs the normal tail underflows; no trajectory that is kept goes there.
@@ -40,6 +40,14 @@ class Fraction(NamedTuple):
     constant: float
 
 
+class HyperArrays(NamedTuple):
+    """:class:`Hyperparameters`. With no fraction, its number is -1."""
+
+    places: Ints
+    bounds: Floats
+    fraction: Fraction
+
+
 @dataclass(frozen=True)
 class Hyperparameters:
     """Scalars that many other parameters follow: their places in the vector, and their bounds."""
@@ -56,19 +64,23 @@ class Hyperparameters:
 
     def scales(self, free: Floats) -> Scales:
         """Every scale, from the free one."""
-        return Scales(*_scales(free, *self._arrays))
+        return scales_at(free, self.arrays)
 
     @cached_property
-    def _arrays(self) -> tuple[Floats, int, Floats, float]:
+    def arrays(self) -> HyperArrays:
+        """This, as the kernels take it."""
         own, weights, constant = self.fraction or (-1, np.empty(0), 0.0)
-        bounds = np.array(self.bounds, float).reshape(-1, 2)
-        return bounds, own, np.array(weights, float), float(constant)
+        places, bounds = (
+            np.array(self.places, np.int64),
+            np.array(self.bounds, float).reshape(-1, 2),
+        )
+        return HyperArrays(places, bounds, Fraction(own, np.array(weights, float), float(constant)))
 
 
 @kernel
-def _scales(
-    free: Floats, bounds: Floats, own: int, weights: Floats, constant: float
-) -> tuple[Floats, Floats, Floats, Floats, float, Floats]:
+def scales_at(free: Floats, hyper: HyperArrays) -> Scales:
+    """:meth:`Hyperparameters.scales`."""
+    bounds, (own, weights, constant) = hyper.bounds, hyper.fraction
     size, log_jacobian = len(free), 0.0
     model, model_slope, natural = np.empty(size), np.empty(size), np.empty(size)
     slopes, log_jacobian_slope = np.zeros((size, size)), np.zeros(size)
@@ -96,4 +108,4 @@ def _scales(
                 slopes[own, i] = natural[own] * weights[i] * slopes[i, i]
         slopes[own, own] *= whole
         natural[own] *= whole
-    return model, model_slope, natural, slopes, log_jacobian, log_jacobian_slope
+    return Scales(model, model_slope, natural, slopes, log_jacobian, log_jacobian_slope)

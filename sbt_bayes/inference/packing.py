@@ -4,6 +4,7 @@ Numba would otherwise convert each of a model's 170 arrays and numbers at every 
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numba
@@ -18,9 +19,11 @@ class Packed:
     """Keep this for as long as its table is in use. Arrays must be contiguous."""
 
     def __init__(self, values: Sequence[Any]) -> None:
-        self._arrays = [np.asarray(v) for v in values if _in_table(numba.typeof(v))]
+        self.kinds = tuple(map(_kind, values))
+        pairs = list(zip(values, map(_in_table, self.kinds), strict=True))
+        self._arrays = [np.asarray(value) for value, in_table in pairs if in_table]
         self.table = np.array([n for a in self._arrays for n in (a.ctypes.data, *a.shape)], np.intp)
-        self.others = tuple(v for v in values if not _in_table(numba.typeof(v)))
+        self.others = tuple(value for value, in_table in pairs if not in_table)
 
 
 def packed_types(kinds: Sequence[Any]) -> tuple[Any, Any]:
@@ -55,6 +58,16 @@ def unpacking(kinds: Sequence[Any]) -> Any:
         return types.Tuple(kinds)(table, others), build
 
     return intrinsic(typed)
+
+
+def _kind(value: Any) -> Any:
+    is_array = isinstance(value, np.ndarray)
+    return _array_kind(value.dtype, value.ndim) if is_array else numba.typeof(value)
+
+
+@cache
+def _array_kind(dtype: Any, ndim: int) -> Any:
+    return types.Array(numba.from_dtype(dtype), ndim, "C")
 
 
 def _in_table(kind: Any) -> bool:

@@ -4,15 +4,15 @@ The curve is added to the parameters that follow it. No parameter that it reads 
 Jacobian is 1.
 """
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from sbt_bayes.core.arrays import Floats, Ints
+from sbt_bayes.core.compiled import kernel
+from sbt_bayes.inference.linear_map import add_rows, padded, row_products, single
 from sbt_bayes.inference.mode import damped_root
-from sbt_bayes.inference.whitening_kernels import bends
 
 # A ridge is straightened if its bend moves the other parameters by this many SDs, up to a limit.
 _LEAST_BEND, _MOST_RIDGES = 0.3, 8
@@ -29,8 +29,7 @@ class Sums(NamedTuple):
     """How the gradient of the log density changes as the sum's logarithm rises by 1."""
 
 
-@dataclass(frozen=True)
-class Ridges:
+class Ridges(NamedTuple):
     """Arrays are by ridge, and by the parameters in its sum."""
 
     places: Ints
@@ -42,18 +41,58 @@ class Ridges:
     response: Floats
     """How all the parameters move as a sum's logarithm rises by 1."""
 
-    def bend(self, x: Floats) -> tuple[Floats, Floats]:
-        """Each ridge's bend, and its gradient."""
-        return bends(x, self.places, self.centre, self.share, self.slope, self.level)
+
+def no_ridges(size: int) -> Ridges:
+    """For so many parameters."""
+    none = np.empty((0, 0))
+    return Ridges(none.astype(np.int64), none, none, none, np.empty(0), padded(np.empty((0, size))))
+
+
+@kernel
+def bends(ridges: Ridges, x: Floats) -> tuple[Floats, Floats]:
+    """Each ridge's bend, and its gradient by the parameters in its sum."""
+    places, centre, share, slope, level, _ = ridges
+    bend, gradient = np.empty(len(places)), np.empty(places.shape)
+    for ridge in range(len(places)):
+        whole, straight = 0.0, level[ridge]
+        for i in range(places.shape[1]):
+            change = x[places[ridge, i]] - centre[ridge, i]
+            gradient[ridge, i] = share[ridge, i] * np.exp(change) if share[ridge, i] else 0.0
+            whole += gradient[ridge, i]
+            straight += slope[ridge, i] * change
+        bend[ridge] = np.log(whole) - straight
+        for i in range(places.shape[1]):
+            gradient[ridge, i] = gradient[ridge, i] / whole - slope[ridge, i]
+    return bend, gradient
+
+
+@kernel
+def add_bends(ridges: Ridges, x: Floats) -> Floats:
+    """Move the parameters that follow the ridges, and return the gradient of the bends."""
+    (bend, slopes), moved = bends(ridges, x), np.zeros(ridges.response.shape[1], np.float32)
+    add_rows(single(bend, len(bend)), ridges.response, moved)
+    for i in range(len(x)):
+        x[i] += moved[i]
+    return slopes
+
+
+@kernel
+def add_through_bends(ridges: Ridges, slopes: Floats, gradient: Floats) -> None:
+    """Add to a gradient what comes to it by way of the bends."""
+    push = row_products(ridges.response, single(gradient, ridges.response.shape[1]))
+    for ridge in range(len(push)):
+        for i in range(slopes.shape[1]):
+            gradient[ridges.places[ridge, i]] += push[ridge] * slopes[ridge, i]
 
 
 def fit_ridges(sums: Sums, draws: Floats, curvature: Floats, rest: Ints) -> Ridges:
     """The ridges that bend most. Only the parameters in ``rest`` may respond."""
     places, share = np.ascontiguousarray(sums.places), np.ascontiguousarray(sums.share)
     pull, centre = sums.pull, draws.mean(axis=0)
-    ridges = Ridges(places, centre[places], share, 0 * share, np.zeros(len(places)), np.empty(0))
-    ridges = replace(ridges, slope=np.mean([ridges.bend(x)[1] for x in draws], axis=0))
-    bent = np.array([ridges.bend(x)[0] for x in draws])
+    none = no_ridges(len(centre)).response
+    ridges = Ridges(places, centre[places], share, 0 * share, np.zeros(len(places)), none)
+    ridges = ridges._replace(slope=np.mean([bends(ridges, x)[1] for x in draws], axis=0))
+    bent = np.array([bends(ridges, x)[0] for x in draws])
 
     def response(free: Ints, rows: Ints) -> Floats:
         moved = np.zeros((len(rows), len(centre)))
@@ -69,5 +108,5 @@ def fit_ridges(sums: Sums, draws: Floats, curvature: Floats, rest: Ints) -> Ridg
         share[kept],
         ridges.slope[kept],
         bent.mean(axis=0)[kept],
-        response(np.setdiff1d(rest, places[kept]), kept).astype(np.float32),
+        padded(response(np.setdiff1d(rest, places[kept]), kept)),
     )

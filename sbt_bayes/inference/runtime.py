@@ -56,8 +56,7 @@ class Program:
                 np.require(v, None, ["C", "W"]) if np.ndim(v) else v for v in names["derive"](data)
             ]
         values = names["at"], *derived
-        if compiled and (evaluate := _compiled(self, tuple(map(numba.typeof, values)))):
-            packed = Packed(values)
+        if compiled and (evaluate := _compiled(self, (packed := Packed(values)).kinds)):
             return lambda x: evaluate(x, packed.table, packed.others)
         return lambda x: names["evaluate"](x, None, values)
 

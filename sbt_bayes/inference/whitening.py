@@ -16,19 +16,28 @@ posterior itself is unchanged.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import linalg
-from scipy.linalg.lapack import dtbtrs
 
 from sbt_bayes.core.arrays import Floats
-from sbt_bayes.inference import whitening_kernels as kernels
+from sbt_bayes.core.compiled import kernel
 from sbt_bayes.inference.compiled import Density
-from sbt_bayes.inference.hyperparameters import Hyperparameters, Scales
+from sbt_bayes.inference.hyperparameters import HyperArrays, Hyperparameters, scales_at
 from sbt_bayes.inference.layout import Layout
+from sbt_bayes.inference.linear_map import BLOCK, Linear, linear_map, linear_map_transposed, padded
 from sbt_bayes.inference.mode import damped_root
-from sbt_bayes.inference.ridges import Ridges, Sums, fit_ridges
+from sbt_bayes.inference.ridges import (
+    Ridges,
+    Sums,
+    add_bends,
+    add_through_bends,
+    fit_ridges,
+    no_ridges,
+)
 
 # Directions whose variance the band misses by more than this factor are corrected, up to a limit.
 _MISSED, _MOST_CORRECTED = 1.4, 24
@@ -55,22 +64,14 @@ class Geometry:
         return cls(Hyperparameters(places, [(v.lower, v.upper) for v in chosen]))
 
 
-class Band(NamedTuple):
-    """The banded group's Cholesky factor, and the directions in which a band misses it."""
-
-    beyond_diagonal: Floats
-    """By row, over the diagonal."""
-    inverse_diagonal: Floats
-    directions: Floats
-    stretch: Floats
-
-    def corrected(self, z: Floats) -> Floats:
-        """z, stretched along those directions."""
-        z = z.copy()
-        kernels.add_rows(
-            self.stretch * kernels.row_products(self.directions, z), self.directions, z
-        )
-        return z
+class _Arrays(NamedTuple):
+    hyper: HyperArrays
+    centre: Floats
+    free_centre: Floats
+    natural_centre: Floats
+    hyper_root: Floats
+    linear: Linear
+    ridges: Ridges
 
 
 @dataclass(frozen=True)
@@ -82,48 +83,32 @@ class Whitening:
     free_centre: Floats
     natural_centre: Floats
     hyper_root: Floats
-    columns: Floats
-    """The effect on every parameter of the natural hyperparameters and the dense group's z."""
-    band: Band
-    ridges: Ridges | None = None
+    linear: Linear
+    ridges: Ridges
 
-    def place(self, z: Floats) -> tuple[Floats, Scales, Floats]:
-        """The parameters at z, the hyperparameters there, and the gradient of the ridges' bends."""
-        hyper, dense = len(self.hyper_root), len(self.columns)
-        scales = self.hyperparameters.scales(self.free_centre + self.hyper_root @ z[:hyper])
-        given, x = z[:dense].copy(), self.centre.copy()
-        given[:hyper] = scales.natural - self.natural_centre
-        kernels.add_rows(given, self.columns, x)
-        x[self.hyperparameters.places] = scales.model
-        kernels.add_band_solve(*self.band[:2], self.band.corrected(z[dense:]), x[dense:])
-        if not self.ridges:
-            return x, scales, np.empty(0)
-        bend, slope = self.ridges.bend(x)
-        kernels.add_rows(bend, self.ridges.response, x)
-        return x, scales, slope
+    def place(self, z: Floats) -> tuple[Floats, float]:
+        """The parameters at z, and the log of the map's Jacobian there, up to a constant."""
+        return _place(self._arrays, z)[:2]
 
     def whitened(self, density: Density) -> Density:
         """The log density and its gradient, as functions of z."""
-        hyper, dense = len(self.hyper_root), len(self.columns)
-        places = np.array(self.hyperparameters.places, int)
+        arrays = self._arrays
 
         def of_z(z: Floats) -> tuple[float, Floats]:
-            x, scales, slope = self.place(z)
+            x, log_jacobian, slopes = _place(arrays, z)
             value, gradient = density(x)
-            if not math.isfinite(value := value + scales.log_jacobian):
+            if not math.isfinite(value := value + log_jacobian):
                 return -math.inf, np.zeros(len(z))
-            if self.ridges:
-                push = kernels.row_products(self.ridges.response, gradient)
-                kernels.add_through_bends(push, self.ridges.places, slope, gradient)
-            result = np.empty(len(z))
-            result[:dense] = kernels.row_products(self.columns, gradient)
-            own = gradient[places] * scales.model_slope + scales.log_jacobian_slope
-            result[:hyper] = (own + result[:hyper] @ scales.natural_slope) @ self.hyper_root
-            solved = kernels.band_solve_transposed(*self.band[:2], gradient[dense:])
-            result[dense:] = self.band.corrected(solved)
-            return value, result
+            return value, _gradient_by_z(arrays, z, slopes, gradient)
 
         return of_z
+
+    @cached_property
+    def _arrays(self) -> _Arrays:
+        centres = self.centre, self.free_centre, self.natural_centre
+        return _Arrays(
+            self.hyperparameters.arrays, *centres, self.hyper_root, self.linear, self.ridges
+        )
 
     def moved(self, change: Floats) -> "Whitening":
         """This map for a similar posterior, whose mode lies further on by ``change``."""
@@ -131,9 +116,7 @@ class Whitening:
         before, after = (hyper.free(x) for x in (self.centre, self.centre + change))
         free = self.free_centre + after - before
         natural = hyper.scales(free).natural - hyper.scales(self.free_centre).natural
-        ridges = self.ridges and replace(
-            self.ridges, centre=self.ridges.centre + change[self.ridges.places]
-        )
+        ridges = self.ridges._replace(centre=self.ridges.centre + change[self.ridges.places])
         return replace(
             self,
             centre=self.centre + change,
@@ -141,6 +124,45 @@ class Whitening:
             natural_centre=self.natural_centre + natural,
             ridges=ridges,
         )
+
+
+@kernel
+def _free(own: _Arrays, z: Floats) -> Floats:
+    free = own.free_centre.copy()
+    for i in range(len(free)):
+        for j in range(i + 1):
+            free[i] += own.hyper_root[i, j] * z[j]
+    return free
+
+
+@kernel
+def _place(own: _Arrays, z: Floats) -> tuple[Floats, float, Floats]:
+    scales, given = scales_at(_free(own, z), own.hyper), z.copy()
+    for i in range(len(own.hyper_root)):
+        given[i] = scales.natural[i] - own.natural_centre[i]
+    x = linear_map(own.linear, given, own.centre)
+    for i, place in enumerate(own.hyper.places):
+        x[place] = scales.model[i]
+    return x, scales.log_jacobian, add_bends(own.ridges, x)
+
+
+@kernel
+def _gradient_by_z(own: _Arrays, z: Floats, slopes: Floats, gradient: Floats) -> Floats:
+    add_through_bends(own.ridges, slopes, gradient)
+    scales, result = (
+        scales_at(_free(own, z), own.hyper),
+        linear_map_transposed(own.linear, gradient),
+    )
+    count = len(own.hyper_root)
+    d_natural = result[:count].copy()
+    result[:count] = 0.0
+    for i, place in enumerate(own.hyper.places):
+        d_free = gradient[place] * scales.model_slope[i] + scales.log_jacobian_slope[i]
+        for j in range(count):
+            d_free += d_natural[j] * scales.natural_slope[j, i]
+        for j in range(i + 1):
+            result[j] += d_free * own.hyper_root[i, j]
+    return result
 
 
 def to_natural(hyper: Hyperparameters, curvature: Floats, x: Floats) -> Floats:
@@ -182,7 +204,7 @@ def _whitening(
     # With the banded group first, the Cholesky factor holds each group's law given the later ones.
     rest = np.concatenate([np.arange(dense, size), middle])
     root = damped_root(curvature[np.ix_(rest, rest)])[0]
-    columns = np.zeros((dense, size), np.float32)
+    columns = np.zeros((dense, size))
     pull = linalg.cho_solve((root, False), -curvature[rest][:, hyper.places])
     own = linalg.solve_triangular(root, np.eye(len(rest), len(middle), -banded))
     columns[:, rest] = np.hstack([pull, own]).T
@@ -193,29 +215,36 @@ def _whitening(
         free.mean(axis=0),
         np.mean([hyper.scales(point).natural for point in free], axis=0),
         np.linalg.cholesky(covariance),
-        columns,
-        _banded(root[:banded, :banded], geometry.bandwidth),
+        Linear(padded(columns), *_banded(root[:banded, :banded], geometry.bandwidth)),
+        no_ridges(size),
     )
 
 
-def _banded(root: Floats, width: int) -> Band:
-    if not len(root):
-        none = np.empty((0, 0), np.float32)
-        return Band(none, np.empty(0), none, np.empty(0))
-    padded = -(-width // kernels.BAND_MULTIPLE) * kernels.BAND_MULTIPLE
-    width, inverse = min(padded, len(root) - 1), 1 / np.diagonal(root)
-    band, rows = np.zeros((width + 1, len(root)), order="F"), np.zeros((len(root), padded))
-    band[width] = np.diagonal(root)
-    for offset in range(1, width + 1):
-        band[width - offset, offset:] = rows[:-offset, offset - 1] = np.diagonal(root, offset)
-    left = dtbtrs(band, root.T, trans="T")[0].astype(np.float32)
-    precision, directions = linalg.eigh(left @ left.T, driver="evd")
-    precision = np.maximum(precision.astype(float), _LEAST_PRECISION)
+def _banded(root: Floats, width: int) -> tuple[Floats, Floats, Floats]:
+    """The band of a Cholesky factor, and the directions that it misses, with their stretch."""
+    size, reach = len(root), BLOCK * (1 + math.ceil(width / BLOCK))
+    band = np.zeros((math.ceil(size / BLOCK), reach, BLOCK), np.float32)
+    for block, at in zip(band, range(0, size, BLOCK), strict=True):
+        rows = root[at : at + BLOCK, at : at + reach]
+        given = np.hstack([np.eye(len(rows)), -rows[:, len(rows) :]])
+        block[: rows.shape[1], : len(rows)] = linalg.solve_triangular(rows[:, : len(rows)], given).T
+    none, single = padded(np.empty((0, size))), np.ascontiguousarray(root, np.float32)
+    if size < 2:
+        return band, none, np.empty(0)
+    alone, centre = Linear(none, band, none, np.empty(0)), np.zeros(size)
+
+    def times_precision(z: Floats) -> Floats:
+        x = linear_map(alone, np.array(z), centre).astype(np.float32)
+        return linear_map_transposed(alone, (single @ x @ single).astype(float))
+
+    precision, directions = scipy.sparse.linalg.eigsh(
+        scipy.sparse.linalg.LinearOperator(root.shape, times_precision, dtype=float),
+        min(2 * _MOST_CORRECTED, size - 1),
+        which="BE",
+        v0=np.ones(size),
+        tol=0.01,
+    )
+    precision = np.maximum(precision, _LEAST_PRECISION)
     missed = np.abs(np.log(precision))
     worst = np.argsort(-missed)[: min(np.sum(missed > np.log(_MISSED)), _MOST_CORRECTED)]
-    return Band(
-        (rows * inverse[:, None]).astype(np.float32),
-        inverse,
-        np.ascontiguousarray(directions[:, worst].T),
-        precision[worst] ** -0.5 - 1,
-    )
+    return band, padded(directions[:, worst].T), precision[worst] ** -0.5 - 1

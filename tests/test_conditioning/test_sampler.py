@@ -46,9 +46,9 @@ def test_the_change_of_variables_leaves_the_posterior_as_it_is(example_fit, monk
     for z in np.random.default_rng(1).normal(0, 1.5, (3, problem.layout.size)):
         jacobian = [change.place(z + step)[0] - change.place(z - step)[0] for step in steps]
         value, gradient = change.whitened(density)(z)
-        x, scales, _ = change.place(z)
-        assert value - density(x)[0] == pytest.approx(scales.log_jacobian)
-        gaps.append(np.linalg.slogdet(jacobian)[1] - scales.log_jacobian)
+        x, log_jacobian = change.place(z)
+        assert value - density(x)[0] == pytest.approx(log_jacobian)
+        gaps.append(np.linalg.slogdet(jacobian)[1] - log_jacobian)
         whitened = change.whitened(density)
         differences = [(whitened(z + s)[0] - whitened(z - s)[0]) / 0.04 for s in steps]
         np.testing.assert_allclose(gradient, differences, atol=0.01, rtol=0.01)
