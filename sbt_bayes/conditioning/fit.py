@@ -37,6 +37,8 @@ def fit_model(
     with threadpool_limits(1):
         model = compiled_model(problem)
         density = model.density()
+        # Machine code lets threads run side by side, and they need no time to start.
+        executor = replace(executor, threads=not model.program.in_python)
         notice(f"Finding the mode of {size:,} parameters.")
         mode = find_mode(density, starting_vector(problem))
         curvature = hessian(density, mode.x)
@@ -49,8 +51,7 @@ def fit_model(
         else:
             drawn = Draws(_normal_draws(settings, mode, root), {})
             convergence = Convergence(draws=drawn.x.shape[1])
-            # Starting workers would take longer than the little that is left to do.
-            executor = Executor(1)
+            executor = Executor(executor.workers, threads=True)
         x, (chains, draws) = drawn.x.reshape(-1, size), drawn.x.shape[:2]
         cases = _cases(problem, density, mode, curvature, x)
         parameters = parameters_at(problem, x)

@@ -59,13 +59,13 @@ def sample_cells(
         f"Sampling {len(problems)} cells: {sampler.chains} chains of {sampler.draws:,} draws each."
     )
     posteriors = [
-        Chain(compiled_model(own), whitening.moved(modes[cell] - mode), sampler, (seed, 2, cell))
+        Chain(compiled_model(own), whitening.moved(modes[cell] - mode), (seed, 2, cell))
         for cell, own in problems.items()
     ]
     # Another size of ensemble can sample other cells, whose checkpoints must not be mixed up.
     skipped = ", ".join(str(cell) for cell in range(len(modes)) if cell not in problems)
     label = f"Chains, but for cells {skipped}" if skipped else "Chains"
-    parts, found, sampled = [], {}, sample_each(posteriors, executor, label)
+    parts, found, sampled = [], {}, sample_each(posteriors, sampler, executor, label)
     for (cell, problem), draws in zip(problems.items(), sampled, strict=True):
         found[cell] = nuts_convergence(problem, draws)
         x = draws.x.reshape(-1, draws.x.shape[-1])

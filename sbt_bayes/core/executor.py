@@ -1,6 +1,7 @@
 """One way to run independent tasks: in this process, in local workers, or on a Dask cluster."""
 
 import gc
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import closing
@@ -16,6 +17,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _IDLE_SECONDS = 120
 # The wait for a scheduler to answer, at first and after it is lost.
 _SCHEDULER_SECONDS = 20
+_thread = threading.local()
 
 
 class WorkLost(InputError):
@@ -108,6 +110,11 @@ def collect_seldom() -> None:
     gc.set_threshold(100_000)
 
 
+def cancellation() -> threading.Event:
+    """Set once the calling task is no longer wanted. A thread cannot be killed, and must look."""
+    return getattr(_thread, "cancelled", None) or threading.Event()
+
+
 def _call(function: Callable[[Any], Any], task: Any) -> Any:
     # Threaded linear algebra rounds differently with the number of cores.
     with threadpool_limits(1):
@@ -117,13 +124,18 @@ def _call(function: Callable[[Any], Any], task: Any) -> Any:
 def _in_threads(
     function: Callable[[Any], Any], tasks: dict[int, Any], workers: int
 ) -> Iterator[tuple[int, Any]]:
-    with threadpool_limits(1), ThreadPoolExecutor(workers) as pool:
+    cancelled = threading.Event()
+    pool = ThreadPoolExecutor(
+        workers, initializer=setattr, initargs=(_thread, "cancelled", cancelled)
+    )
+    with threadpool_limits(1), pool:
         futures = {number: pool.submit(function, task) for number, task in tasks.items()}
         try:
             # In order, so that the fault that is raised is always that of the earliest task.
             for number in tasks:
                 yield number, futures.pop(number).result()
         finally:
+            cancelled.set()
             pool.shutdown(cancel_futures=True)
 
 

@@ -43,15 +43,25 @@ class _Model(models.PrimitiveModel):
 
 @intrinsic
 def load(context: Any, lanes: Any, array: Any, *index: Any) -> Any:
-    """The numbers of a contiguous array from an index on. Its missing last places are 0."""
-    vector = Vector(array.dtype, len(lanes))
+    """The numbers of a contiguous array from an index on. Its missing last places are 0.
+
+    Short integers are read as numbers in single precision.
+    """
+    short = array.dtype == types.int16
+    vector = Vector(types.float32 if short else array.dtype, len(lanes))
+
+    def read(builder: Any, at: Any, part: Any) -> Any:
+        numbers = builder.load(at, align=2, typ=at.type.pointee)
+        return builder.sitofp(numbers, part) if short else numbers
 
     def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
         places = _addresses(context, builder, vector, own.args[1:], given[1:])
         pairs = zip(places, vector.parts, strict=True)
-        return _joined(builder, [builder.load(at, align=4, typ=part) for at, part in pairs])
+        return _joined(builder, [read(builder, *pair) for pair in pairs])
 
-    return (vector(lanes, array, types.StarArgTuple(index)), build) if array.is_c_contig else None
+    if array.is_c_contig and isinstance(vector.dtype, types.Float):
+        return vector(lanes, array, types.StarArgTuple(index)), build
+    return None
 
 
 @intrinsic
@@ -144,8 +154,9 @@ def _addresses(context: Any, builder: Any, vector: Vector, kinds: Any, given: An
         offset = builder.mul(offset, length)
         offset = builder.add(offset, places[axis]) if axis < len(places) else offset
     addresses, at = [], builder.gep(array.data, [offset])
+    number = context.get_data_type(kinds[0].dtype)
     for part in vector.parts:
-        addresses.append(builder.bitcast(at, part.as_pointer()))
+        addresses.append(builder.bitcast(at, ir.VectorType(number, part.count).as_pointer()))
         at = builder.gep(at, [_INDEX(part.count)])
     return addresses
 

@@ -1,6 +1,6 @@
 """The linear part of :mod:`whitening`, which is done at every step of the sampler.
 
-Its matrices are in single precision, as the time goes on reading them. Any rounding there changes
+Its matrices are held in 16 bits, as the time goes on reading them. Any rounding there changes
 only the map, and the density is still exact at the point that the map gives.
 """
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.vectors import add_to, filled, load, store, total
 
@@ -18,34 +18,75 @@ _LANES = tuple(range(BLOCK))
 _ZERO = np.float32(0)
 
 
-class Linear(NamedTuple):
-    """The linear part of a whitening. Rows are padded with zeros to whole blocks."""
+class Rows(NamedTuple):
+    """A matrix in whole numbers, and the unit of each row. Zeros pad the rows to whole blocks."""
 
-    columns: Floats
+    values: Ints
+    unit: Floats
+
+
+def rounded(rows: Floats) -> Rows:
+    """A matrix as :class:`Rows`."""
+    unit = np.abs(rows).max(axis=1, initial=1e-30) / np.iinfo(np.int16).max
+    values = np.pad(np.rint(rows / unit[:, None]), [(0, 0), (0, -rows.shape[1] % BLOCK)])
+    return Rows(np.ascontiguousarray(values, np.int16), unit.astype(np.float32))
+
+
+class Linear(NamedTuple):
+    """The linear part of a whitening."""
+
+    columns: Rows
     """The effect on every parameter of the natural hyperparameters and the dense group's z."""
-    band: Floats
-    """By block of the banded group: the effect on it of its own z, and of the next parameters."""
-    directions: Floats
-    """Those in which the band misses the banded group's variance."""
-    stretch: Floats
+    band: Rows
+    """For each block of the banded group in turn: the effect on it of its own z, and of the next
+    parameters."""
+    reach: int
+    """The number of those rows to a block."""
+
+
+class Stretch(NamedTuple):
+    """A factor along each of some orthonormal directions. It is its own transpose."""
+
+    directions: Rows
+    factor: Floats
+
+    def of_rows(self, z: Floats, power: int = 1) -> Floats:
+        """Each row, stretched; or with a power of -1, shrunk."""
+        directions = self.directions.values[:, : z.shape[-1]] * self.directions.unit[
+            :, None
+        ].astype(float)
+        return np.asarray(z + z @ directions.T * (self.factor**power - 1) @ directions)
+
+
+def no_stretch(size: int) -> Stretch:
+    """For so many parameters."""
+    return Stretch(rounded(np.empty((0, size))), np.empty(0))
+
+
+@kernel
+def stretched(stretch: Stretch, z: Floats) -> Floats:
+    """:meth:`Stretch.of_rows`, for one."""
+    directions, factor = stretch
+    along = row_products(directions, z)
+    for i in range(len(along)):
+        along[i] *= factor[i] - 1
+    result = z.copy()
+    add_rows(along, directions, result)
+    return result
 
 
 @kernel
 def linear_map(linear: Linear, given: Floats, centre: Floats) -> Floats:
     """``centre``, moved by the natural hyperparameters and the rest of z, which are ``given``."""
-    columns, band, directions, stretch = linear
-    dense, x = len(columns), np.empty(len(centre))
-    own = single(given[dense:], len(band) * BLOCK + band.shape[1])
-    _stretch(directions, stretch, own)
-    for block in range(len(band) - 1, -1, -1):
-        placed, at = filled(_LANES, _ZERO), np.uintp(block * BLOCK)
-        for row in range(np.uintp(band.shape[1])):
-            placed += own[at + row] * load(_LANES, band, block, row)
+    columns, (band, unit), reach = linear
+    dense, blocks, x = len(columns.unit), len(band) // reach, centre.copy()
+    own = _single(given[dense:], blocks * BLOCK + reach)
+    for block in range(blocks - 1, -1, -1):
+        placed, at, first = filled(_LANES, _ZERO), np.uintp(block * BLOCK), np.uintp(block * reach)
+        for row in range(np.uintp(reach)):
+            placed += own[at + row] * unit[first + row] * load(_LANES, band, first + row)
         store(placed, own, at)
-    moved = np.zeros(columns.shape[1], np.float32)
-    add_rows(single(given, dense), columns, moved)
-    for i in range(len(x)):
-        x[i] = centre[i] + moved[i]
+    add_rows(given, columns, x)
     banded = x[dense:]
     for i in range(len(banded)):
         banded[i] += own[i]
@@ -55,65 +96,52 @@ def linear_map(linear: Linear, given: Floats, centre: Floats) -> Floats:
 @kernel
 def linear_map_transposed(linear: Linear, gradient: Floats) -> Floats:
     """A gradient by what :func:`linear_map` is given, from one by what it returns."""
-    columns, band, directions, stretch = linear
-    dense, result = len(columns), np.empty(len(gradient))
-    products = row_products(columns, single(gradient, columns.shape[1]))
-    for i in range(dense):
-        result[i] = products[i]
-    own = single(gradient[dense:], len(band) * BLOCK + band.shape[1])
-    for block in range(len(band)):
-        at = np.uintp(block * BLOCK)
+    columns, (band, unit), reach = linear
+    dense, blocks, result = len(columns.unit), len(band) // reach, np.empty(len(gradient))
+    for i, product in enumerate(row_products(columns, gradient)):
+        result[i] = product
+    own = _single(gradient[dense:], blocks * BLOCK + reach)
+    for block in range(blocks):
+        at, first = np.uintp(block * BLOCK), np.uintp(block * reach)
         d_placed = load(_LANES, own, at)
         store(filled(_LANES, _ZERO), own, at)
-        for row in range(np.uintp(band.shape[1])):
-            own[at + row] += total(d_placed * load(_LANES, band, block, row))
-    _stretch(directions, stretch, own)
+        for row in range(np.uintp(reach)):
+            own[at + row] += total(d_placed * load(_LANES, band, first + row)) * unit[first + row]
     banded = result[dense:]
     for i in range(len(banded)):
         banded[i] = own[i]
     return result
 
 
-def padded(rows: Floats) -> Floats:
-    """Rows in single precision and whole blocks."""
-    return np.ascontiguousarray(np.pad(rows, [(0, 0), (0, -rows.shape[1] % BLOCK)]), np.float32)
+@kernel
+def add_rows(weights: Floats, rows: Rows, result: Floats) -> None:
+    """Add ``weights @ rows`` to ``result``."""
+    values, unit = rows
+    moved = np.zeros(values.shape[1], np.float32)
+    for row in range(len(values)):
+        weight = np.float32(weights[row] * unit[row])
+        for at in range(0, len(moved), BLOCK):
+            add_to(weight * load(_LANES, values, row, at), moved, at)
+    for i in range(len(result)):
+        result[i] += moved[i]
 
 
 @kernel
-def single(values: Floats, length: int) -> Floats:
-    """Values in single precision, cut or padded to a length."""
-    result = np.zeros(length, np.float32)
-    for i in range(min(length, len(values))):
-        result[i] = values[i]
-    return result
-
-
-@kernel
-def _stretch(directions: Floats, stretch: Floats, z: Floats) -> None:
-    along = row_products(directions, z)
-    for i in range(len(along)):
-        along[i] *= stretch[i]
-    add_rows(along, directions, z)
-
-
-@kernel
-def add_rows(weights: Floats, rows: Floats, result: Floats) -> None:
-    """Add ``weights @ rows``. Two rows at a time halves the writing."""
-    for row in range(0, len(rows), 2):
-        other = min(row + 1, len(rows) - 1)
-        first, second = weights[row], weights[other] if other > row else _ZERO
-        for at in range(0, rows.shape[1], BLOCK):
-            both = first * load(_LANES, rows, row, at) + second * load(_LANES, rows, other, at)
-            add_to(both, result, at)
-
-
-@kernel
-def row_products(rows: Floats, vector: Floats) -> Floats:
+def row_products(rows: Rows, vector: Floats) -> Floats:
     """``rows @ vector``."""
-    result = np.empty(len(rows), np.float32)
-    for row in range(len(rows)):
+    values, unit = rows
+    single, result = _single(vector, values.shape[1]), np.empty(len(values))
+    for row in range(len(values)):
         products = filled(_LANES, _ZERO)
-        for at in range(0, rows.shape[1], BLOCK):
-            products += load(_LANES, rows, row, at) * load(_LANES, vector, at)
-        result[row] = total(products)
+        for at in range(0, len(single), BLOCK):
+            products += load(_LANES, values, row, at) * load(_LANES, single, at)
+        result[row] = total(products) * unit[row]
     return result
+
+
+@kernel
+def _single(values: Floats, length: int) -> Floats:
+    single = np.zeros(length, np.float32)
+    for i in range(len(values)):
+        single[i] = values[i]
+    return single

@@ -11,7 +11,7 @@ from scipy import linalg
 
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
-from sbt_bayes.inference.linear_map import add_rows, padded, row_products, single
+from sbt_bayes.inference.linear_map import Rows, add_rows, rounded, row_products
 from sbt_bayes.inference.mode import damped_root
 
 # A ridge is straightened if its bend moves the other parameters by this many SDs, up to a limit.
@@ -38,14 +38,16 @@ class Ridges(NamedTuple):
     slope: Floats
     level: Floats
     """``level`` and ``slope`` give the straight part, which the whitening already has."""
-    response: Floats
+    response: Rows
     """How all the parameters move as a sum's logarithm rises by 1."""
 
 
 def no_ridges(size: int) -> Ridges:
     """For so many parameters."""
     none = np.empty((0, 0))
-    return Ridges(none.astype(np.int64), none, none, none, np.empty(0), padded(np.empty((0, size))))
+    return Ridges(
+        none.astype(np.int64), none, none, none, np.empty(0), rounded(np.empty((0, size)))
+    )
 
 
 @kernel
@@ -69,17 +71,15 @@ def bends(ridges: Ridges, x: Floats) -> tuple[Floats, Floats]:
 @kernel
 def add_bends(ridges: Ridges, x: Floats) -> Floats:
     """Move the parameters that follow the ridges, and return the gradient of the bends."""
-    (bend, slopes), moved = bends(ridges, x), np.zeros(ridges.response.shape[1], np.float32)
-    add_rows(single(bend, len(bend)), ridges.response, moved)
-    for i in range(len(x)):
-        x[i] += moved[i]
+    bend, slopes = bends(ridges, x)
+    add_rows(bend, ridges.response, x)
     return slopes
 
 
 @kernel
 def add_through_bends(ridges: Ridges, slopes: Floats, gradient: Floats) -> None:
     """Add to a gradient what comes to it by way of the bends."""
-    push = row_products(ridges.response, single(gradient, ridges.response.shape[1]))
+    push = row_products(ridges.response, gradient)
     for ridge in range(len(push)):
         for i in range(slopes.shape[1]):
             gradient[ridges.places[ridge, i]] += push[ridge] * slopes[ridge, i]
@@ -108,5 +108,5 @@ def fit_ridges(sums: Sums, draws: Floats, curvature: Floats, rest: Ints) -> Ridg
         share[kept],
         ridges.slope[kept],
         bent.mean(axis=0)[kept],
-        padded(response(np.setdiff1d(rest, places[kept]), kept)),
+        rounded(response(np.setdiff1d(rest, places[kept]), kept)),
     )

@@ -1,9 +1,9 @@
-"""NUTS by nutpie: a short pilot, then the chains that are kept. Each chain is one task."""
+"""A short pilot, the warm-up, and the chains that are kept. Each run of a chain is one task."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import ceil
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,25 +13,21 @@ from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.limits import MAX_DRAWS
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.settings import Settings
-from sbt_bayes.inference.compiled import CompiledModel
-from sbt_bayes.inference.libraries import import_arviz
+from sbt_bayes.inference.compiled import CompiledModel, Density
 from sbt_bayes.inference.mixing import Mixing, mixing
 from sbt_bayes.inference.mode import hessian
+from sbt_bayes.inference.nuts import STATISTICS, Adapting, nuts
+from sbt_bayes.inference.warm_up import LONGEST_STEP, depth_for, fit_stretch, next_step
 from sbt_bayes.inference.whitening import Geometry, Whitening, at_mode, from_pilot, to_natural
 
-_PILOTS, _HESSIANS_A_PILOT = 2, 5
+Arrays = dict[str, np.ndarray]
+
+_PILOTS, _HESSIANS_A_PILOT = 2, 2
 _PARAMETERS_A_TASK = 200
 _CONTINUED_SHARE = 0.25
-# nutpie's name for each statistic that is kept, by ArviZ's name.
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "lp": "logp",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "tree_depth": "depth",
-    "acceptance_rate": "mean_tree_accept",
-}
+_ADAPTING_DEPTH, _ADAPTING_ACCEPT = 4, 0.8
+# A warm-up goes on while its step had to be cut by more than this share, up to a limit.
+_UNSETTLED, _MOST_ROUNDS = 0.4, 4
 
 
 class Sampler(Settings):
@@ -46,16 +42,16 @@ class Sampler(Settings):
     pilot: int = Field(150, ge=20, le=MAX_DRAWS)
     """Draws in each of the two pilot chains, after as many of warm-up."""
     target_accept: float = Field(0.8, gt=0, lt=1)
-    """The acceptance rate that the step size is tuned to."""
+    """The step is cut until the acceptance rate is this high. A higher one diverges less."""
     max_depth: int = Field(10, ge=2, le=15)
-    """A trajectory is doubled at most this often. Once whitened, this posterior needs only 4."""
+    """A trajectory is doubled at most this often. The warm-up finds how often it needs to be."""
     continuations: int = Field(0, ge=0, le=20)
     """While R-hat or ESS misses its limit, the chains go on for a quarter of ``draws`` more, at
     most this often. Under ``2026`` and ``2002`` it is 4, unless you set ``draws``."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.chains * self.draws * (1 + _CONTINUED_SHARE * self.continuations) > MAX_DRAWS:
+        if self.chains * self.draws > MAX_DRAWS:
             raise ValueError(f"chains times draws may be at most {MAX_DRAWS:,}.")
         return self
 
@@ -66,8 +62,10 @@ class Chain:
 
     model: CompiledModel
     whitening: Whitening
-    settings: Sampler
     seed: tuple[int, ...]
+    draws: int = 0
+    depth: int = _ADAPTING_DEPTH
+    step: float | Adapting = LONGEST_STEP
     start: Floats | None = None
     """On the whitened scale. By default it is drawn with about the posterior's spread."""
 
@@ -92,9 +90,11 @@ def pilot_whitening(
 ) -> Whitening:
     """The whitening that two short chains give, which start from the Hessian at the mode."""
     notice("Running a short pilot, to learn the shape of the posterior.")
-    lengths = {"tune": settings.pilot, "draws": settings.pilot}
-    short = settings.model_copy(update=lengths | {"max_depth": settings.max_depth + 1})
-    first = Chain(model, at_mode(geometry, mode, curvature), short, ())
+    adapting, depth = (
+        Adapting(settings.pilot, _ADAPTING_ACCEPT),
+        min(_ADAPTING_DEPTH, settings.max_depth),
+    )
+    first = Chain(model, at_mode(geometry, mode, curvature), (), settings.pilot, depth, adapting)
     tasks = [replace(first, seed=(seed, 0, number)) for number in range(_PILOTS)]
     pilots = executor.map(run_pilot, tasks, "Pilot chains")
     return from_pilot(
@@ -109,30 +109,28 @@ def sample(
 ) -> Draws:
     """The chains that are kept."""
     notice(f"Sampling {settings.chains} chains of {settings.draws:,} draws.")
-    return sample_each([Chain(model, whitening, settings, (seed, 1))], executor, "Chains")[0]
+    return sample_each([Chain(model, whitening, (seed, 1))], settings, executor, "Chains")[0]
 
 
-def sample_each(posteriors: Sequence[Chain], executor: Executor, label: str) -> list[Draws]:
-    """Several chains like each of these, which share their settings, as one set of tasks."""
-    settings = posteriors[0].settings
+def sample_each(
+    posteriors: Sequence[Chain], settings: Sampler, executor: Executor, label: str
+) -> list[Draws]:
+    """Several chains like each of these, as one set of tasks."""
     found: dict[int, Draws] = {}
-    tasks = {
-        number: [replace(own, seed=(*own.seed, n)) for n in range(settings.chains)]
-        for number, own in enumerate(posteriors)
-    }
-    # A slow direction is the usual cause of poor mixing, and longer trajectories cross it sooner.
-    more = {"draws": ceil(_CONTINUED_SHARE * settings.draws), "max_depth": settings.max_depth + 1}
-    further = settings.model_copy(update=more)
-    for stage in range(settings.continuations + 1):
+    tasks, more = (
+        _warmed_up(posteriors, settings, executor, label),
+        ceil(_CONTINUED_SHARE * settings.draws),
+    )
+    room = (MAX_DRAWS // settings.chains - settings.draws) // more
+    for stage in range(min(settings.continuations, room) + 1):
         part = f"{label}, continuation {stage}" if stage else label
-        chains = executor.map(run_chain, [task for own in tasks.values() for task in own], part)
-        for number, own in tasks.items():
-            ran, chains = chains[: len(own)], chains[len(own) :]
+        for number, ran in _run(run_chain, tasks, executor, part).items():
             found[number] = _joined(found.get(number), ran)
-            tasks[number] = [
-                replace(task, settings=further, seed=(*task.seed, 1), start=result["end"])
-                for task, result in zip(own, ran, strict=True)
-            ]
+            # Poor mixing is most often in a slow direction, which longer trajectories cross sooner.
+            depth = min(tasks[number][0].depth + (not stage), settings.max_depth)
+            tasks[number] = _going_on(
+                tasks[number], [own["end"] for own in ran], draws=more, depth=depth
+            )
         for number, own_mixing in zip(
             list(tasks), _mixing_of([found[n].x for n in tasks], executor), strict=True
         ):
@@ -144,8 +142,67 @@ def sample_each(posteriors: Sequence[Chain], executor: Executor, label: str) -> 
     return list(found.values())
 
 
-def _joined(earlier: Draws | None, chains: Sequence[Mapping[str, np.ndarray]]) -> Draws:
-    arrays = {name: np.stack([chain[name] for chain in chains]) for name in ("x", *_STATISTICS)}
+def _warmed_up(
+    posteriors: Sequence[Chain], settings: Sampler, executor: Executor, label: str
+) -> dict[int, list[Chain]]:
+    """Each posterior's chains, ready to sample. They pool what they learn after each round."""
+    quarter, depth = settings.tune // 4, min(_ADAPTING_DEPTH, settings.max_depth)
+    first = {"draws": quarter, "depth": depth, "step": Adapting(quarter, _ADAPTING_ACCEPT)}
+    tasks = {
+        number: [replace(own, seed=(*own.seed, n), **first) for n in range(settings.chains)]
+        for number, own in enumerate(posteriors)
+    }
+    seen: dict[int, list[tuple[Floats, Floats]]] = {number: [] for number in tasks}
+    ready = {}
+    for stage in range(1, _MOST_ROUNDS + 1):
+        for number, ran in _run(run_warm_up, tasks, executor, f"{label}, warm-up {stage}").items():
+            chain = tasks[number][0]
+            old, pooled = chain.whitening.stretch, _stacked(ran)
+            seen[number].append((old.of_rows(pooled["z"]), old.of_rows(pooled["gradient"], -1)))
+            z, gradients = (np.concatenate(own, 1) for own in zip(*seen[number], strict=True))
+            stretch, widest = fit_stretch(np.vstack(z), np.vstack(gradients))
+            if isinstance(chain.step, Adapting):
+                step, settled = min(2 * np.median(pooled["step_size"]), LONGEST_STEP), False
+            else:
+                acceptance = pooled["acceptance_rate"].mean()
+                step = next_step(chain.step, acceptance, settings.target_accept)
+                settled = stage == _MOST_ROUNDS or step > (1 - _UNSETTLED) * chain.step
+            ready[number] = tasks[number] = _going_on(
+                tasks[number],
+                stretch.of_rows(z[:, -1], -1),
+                whitening=replace(chain.whitening, stretch=stretch),
+                step=float(step),
+                depth=min(depth_for(step, widest if settled else 0), settings.max_depth),
+                draws=settings.draws if settled else settings.tune - 2 * quarter,
+            )
+            if settled:
+                del tasks[number]
+        if not tasks:
+            break
+    return ready
+
+
+def _run(
+    function: Callable[[Chain], Arrays],
+    tasks: Mapping[int, list[Chain]],
+    executor: Executor,
+    label: str,
+) -> dict[int, list[Arrays]]:
+    ran = iter(executor.map(function, [task for own in tasks.values() for task in own], label))
+    return {number: [next(ran) for _ in own] for number, own in tasks.items()}
+
+
+def _going_on(chains: Sequence[Chain], starts: Iterable[Floats], **changes: Any) -> list[Chain]:
+    pairs = zip(chains, starts, strict=True)
+    return [replace(own, seed=(*own.seed, 1), start=start, **changes) for own, start in pairs]
+
+
+def _stacked(chains: Sequence[Arrays]) -> Arrays:
+    return {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
+
+
+def _joined(earlier: Draws | None, chains: Sequence[Arrays]) -> Draws:
+    arrays = {name: own for name, own in _stacked(chains).items() if name in ("x", *STATISTICS)}
     if earlier:
         before = {"x": earlier.x, **earlier.statistics}
         arrays = {name: np.hstack([before[name], own]) for name, own in arrays.items()}
@@ -159,51 +216,36 @@ def _mixing_of(draws: Sequence[Floats], executor: Executor) -> list[Mixing]:
     return [Mixing(*own) for own in np.split(rows, len(draws), 1)]
 
 
-def run_pilot(chain: Chain) -> dict[str, np.ndarray]:
+def run_pilot(chain: Chain) -> Arrays:
     """Draws, and the Hessian averaged over some: the mode lies well away from the bulk."""
     x, density = run_chain(chain)["x"], chain.model.density()
-    spaced = x[np.linspace(0, len(x) - 1, _HESSIANS_A_PILOT).astype(int)]
+    spaced = x[np.linspace(len(x) // 3, len(x) - 1, _HESSIANS_A_PILOT).astype(int)]
     hyper = chain.whitening.hyperparameters
     total = sum(to_natural(hyper, hessian(density, draw), draw) for draw in spaced)
     return {"x": x, "hessian": np.asarray(total / len(spaced))}
 
 
-def run_chain(chain: Chain) -> dict[str, np.ndarray]:
+def run_warm_up(chain: Chain) -> Arrays:
+    """Draws on the whitened scale, and the gradient at each."""
+    density, drawn = _drawn(chain)
+    return drawn | {"gradient": np.array([density(z)[1] for z in drawn["z"]])}
+
+
+def run_chain(chain: Chain) -> Arrays:
     """One chain, as arrays to checkpoint. ``end`` is where it would go on from."""
-    import_arviz()
-    import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
+    drawn = _drawn(chain)[1]
+    z = drawn.pop("z")
+    return {
+        "x": np.array([chain.whitening.place(own)[0] for own in z]),
+        "end": z[-1].copy(),
+    } | drawn
 
-    size, whitened = chain.model.layout.size, chain.whitening.whitened(chain.model.density())
-    end = np.empty(size)
 
-    def start(seed: int) -> Floats:
-        drawn = np.random.default_rng(seed).standard_normal(size)
-        return drawn if chain.start is None else chain.start
-
-    def kept(z: Floats) -> dict[str, Floats]:
-        end[:] = z
-        return {"x": chain.whitening.place(z)[0]}
-
-    shapes = [np.dtype(float)], [(size,)], ["x"]
-    model = from_pyfunc(
-        size, lambda: whitened, lambda *_: kept, *shapes, make_initial_point_fn=start
+def _drawn(chain: Chain) -> tuple[Density, Arrays]:
+    density, random = (
+        chain.whitening.whitened(chain.model.density()),
+        np.random.default_rng(chain.seed),
     )
-    trace = nutpie.sample(
-        model,
-        draws=chain.settings.draws,
-        tune=chain.settings.tune,
-        chains=1,
-        cores=1,
-        seed=int(np.random.SeedSequence(chain.seed).generate_state(1)[0]),
-        target_accept=chain.settings.target_accept,
-        maxdepth=chain.settings.max_depth,
-        save_warmup=False,
-        progress_bar=False,
-    )
-    x = trace["posterior"]["x"].values[0]
-    if len(x) < chain.settings.draws:
-        # On Ctrl-C nutpie returns what it has, which must not pass for a whole chain.
-        raise KeyboardInterrupt
-    statistics = {ours: trace["sample_stats"][its].values[0] for ours, its in _STATISTICS.items()}
-    return {"x": x, "end": end} | statistics
+    start = random.standard_normal(chain.model.layout.size) if chain.start is None else chain.start
+    seed = int(random.integers(2**32))
+    return density, nuts(density, start, seed, chain.draws, chain.depth, chain.step)

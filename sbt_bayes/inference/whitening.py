@@ -6,11 +6,11 @@ The parameters fall in three groups, each placed given those before it.
 2. The dense group. Its mean follows the hyperparameters on their natural scale. A mean that
    followed the logit would run on where the parameter has all but stopped at its bound, and that
    bend in the ridge is where trajectories diverge.
-3. The banded group. Given the rest, its Hessian is nearly a band, so a banded factor serves, with
-   a correction of low rank.
+3. The banded group. Given the rest, its Hessian is nearly a band, so a banded factor serves.
 
-Then :mod:`ridges` straightens what is still curved. The map's Jacobian is counted, so the
-posterior itself is unchanged.
+Then :mod:`ridges` straightens what is still curved. The few directions that all this misses are
+found by :mod:`warm_up`, and stretched first. The map's Jacobian is counted, so the posterior itself
+is unchanged.
 """
 
 import math
@@ -20,7 +20,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 from scipy import linalg
 
 from sbt_bayes.core.arrays import Floats
@@ -28,7 +27,17 @@ from sbt_bayes.core.compiled import kernel
 from sbt_bayes.inference.compiled import Density
 from sbt_bayes.inference.hyperparameters import HyperArrays, Hyperparameters, scales_at
 from sbt_bayes.inference.layout import Layout
-from sbt_bayes.inference.linear_map import BLOCK, Linear, linear_map, linear_map_transposed, padded
+from sbt_bayes.inference.linear_map import (
+    BLOCK,
+    Linear,
+    Rows,
+    Stretch,
+    linear_map,
+    linear_map_transposed,
+    no_stretch,
+    rounded,
+    stretched,
+)
 from sbt_bayes.inference.mode import damped_root
 from sbt_bayes.inference.ridges import (
     Ridges,
@@ -38,11 +47,6 @@ from sbt_bayes.inference.ridges import (
     fit_ridges,
     no_ridges,
 )
-
-# Directions whose variance the band misses by more than this factor are corrected, up to a limit.
-_MISSED, _MOST_CORRECTED = 1.4, 24
-# Single precision cannot tell a smaller eigenvalue from 0.
-_LEAST_PRECISION = 1e-4
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,7 @@ class _Arrays(NamedTuple):
     hyper_root: Floats
     linear: Linear
     ridges: Ridges
+    stretch: Stretch
 
 
 @dataclass(frozen=True)
@@ -85,6 +90,7 @@ class Whitening:
     hyper_root: Floats
     linear: Linear
     ridges: Ridges
+    stretch: Stretch
 
     def place(self, z: Floats) -> tuple[Floats, float]:
         """The parameters at z, and the log of the map's Jacobian there, up to a constant."""
@@ -95,11 +101,11 @@ class Whitening:
         arrays = self._arrays
 
         def of_z(z: Floats) -> tuple[float, Floats]:
-            x, log_jacobian, slopes = _place(arrays, z)
+            x, log_jacobian, free, slopes = _place(arrays, z)
             value, gradient = density(x)
             if not math.isfinite(value := value + log_jacobian):
                 return -math.inf, np.zeros(len(z))
-            return value, _gradient_by_z(arrays, z, slopes, gradient)
+            return value, _gradient_by_z(arrays, free, slopes, gradient)
 
         return of_z
 
@@ -107,7 +113,12 @@ class Whitening:
     def _arrays(self) -> _Arrays:
         centres = self.centre, self.free_centre, self.natural_centre
         return _Arrays(
-            self.hyperparameters.arrays, *centres, self.hyper_root, self.linear, self.ridges
+            self.hyperparameters.arrays,
+            *centres,
+            self.hyper_root,
+            self.linear,
+            self.ridges,
+            self.stretch,
         )
 
     def moved(self, change: Floats) -> "Whitening":
@@ -127,30 +138,26 @@ class Whitening:
 
 
 @kernel
-def _free(own: _Arrays, z: Floats) -> Floats:
-    free = own.free_centre.copy()
+def _place(own: _Arrays, z: Floats) -> tuple[Floats, float, Floats, Floats]:
+    """Also the hyperparameters on their free scale, and the gradient of the ridges' bends."""
+    given, free = stretched(own.stretch, z), own.free_centre.copy()
     for i in range(len(free)):
         for j in range(i + 1):
-            free[i] += own.hyper_root[i, j] * z[j]
-    return free
-
-
-@kernel
-def _place(own: _Arrays, z: Floats) -> tuple[Floats, float, Floats]:
-    scales, given = scales_at(_free(own, z), own.hyper), z.copy()
+            free[i] += own.hyper_root[i, j] * given[j]
+    scales = scales_at(free, own.hyper)
     for i in range(len(own.hyper_root)):
         given[i] = scales.natural[i] - own.natural_centre[i]
     x = linear_map(own.linear, given, own.centre)
     for i, place in enumerate(own.hyper.places):
         x[place] = scales.model[i]
-    return x, scales.log_jacobian, add_bends(own.ridges, x)
+    return x, scales.log_jacobian, free, add_bends(own.ridges, x)
 
 
 @kernel
-def _gradient_by_z(own: _Arrays, z: Floats, slopes: Floats, gradient: Floats) -> Floats:
+def _gradient_by_z(own: _Arrays, free: Floats, slopes: Floats, gradient: Floats) -> Floats:
     add_through_bends(own.ridges, slopes, gradient)
     scales, result = (
-        scales_at(_free(own, z), own.hyper),
+        scales_at(free, own.hyper),
         linear_map_transposed(own.linear, gradient),
     )
     count = len(own.hyper_root)
@@ -162,7 +169,7 @@ def _gradient_by_z(own: _Arrays, z: Floats, slopes: Floats, gradient: Floats) ->
             d_free += d_natural[j] * scales.natural_slope[j, i]
         for j in range(i + 1):
             result[j] += d_free * own.hyper_root[i, j]
-    return result
+    return stretched(own.stretch, result)
 
 
 def to_natural(hyper: Hyperparameters, curvature: Floats, x: Floats) -> Floats:
@@ -215,36 +222,18 @@ def _whitening(
         free.mean(axis=0),
         np.mean([hyper.scales(point).natural for point in free], axis=0),
         np.linalg.cholesky(covariance),
-        Linear(padded(columns), *_banded(root[:banded, :banded], geometry.bandwidth)),
+        Linear(rounded(columns), *_banded(root[:banded, :banded], geometry.bandwidth)),
         no_ridges(size),
+        no_stretch(size),
     )
 
 
-def _banded(root: Floats, width: int) -> tuple[Floats, Floats, Floats]:
-    """The band of a Cholesky factor, and the directions that it misses, with their stretch."""
+def _banded(root: Floats, width: int) -> tuple[Rows, int]:
+    """The blocks of a Cholesky factor that lie within a band, each solved for its own rows."""
     size, reach = len(root), BLOCK * (1 + math.ceil(width / BLOCK))
-    band = np.zeros((math.ceil(size / BLOCK), reach, BLOCK), np.float32)
+    band = np.zeros((math.ceil(size / BLOCK), reach, BLOCK))
     for block, at in zip(band, range(0, size, BLOCK), strict=True):
         rows = root[at : at + BLOCK, at : at + reach]
         given = np.hstack([np.eye(len(rows)), -rows[:, len(rows) :]])
         block[: rows.shape[1], : len(rows)] = linalg.solve_triangular(rows[:, : len(rows)], given).T
-    none, single = padded(np.empty((0, size))), np.ascontiguousarray(root, np.float32)
-    if size < 2:
-        return band, none, np.empty(0)
-    alone, centre = Linear(none, band, none, np.empty(0)), np.zeros(size)
-
-    def times_precision(z: Floats) -> Floats:
-        x = linear_map(alone, np.array(z), centre).astype(np.float32)
-        return linear_map_transposed(alone, (single @ x @ single).astype(float))
-
-    precision, directions = scipy.sparse.linalg.eigsh(
-        scipy.sparse.linalg.LinearOperator(root.shape, times_precision, dtype=float),
-        min(2 * _MOST_CORRECTED, size - 1),
-        which="BE",
-        v0=np.ones(size),
-        tol=0.01,
-    )
-    precision = np.maximum(precision, _LEAST_PRECISION)
-    missed = np.abs(np.log(precision))
-    worst = np.argsort(-missed)[: min(np.sum(missed > np.log(_MISSED)), _MOST_CORRECTED)]
-    return band, padded(directions[:, worst].T), precision[worst] ** -0.5 - 1
+    return rounded(band.reshape(-1, BLOCK)), reach

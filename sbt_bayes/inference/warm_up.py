@@ -1,0 +1,68 @@
+"""What the warm-up's draws say of the scales, the step and the length of a trajectory."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.special import ndtri
+
+from sbt_bayes.core.arrays import Floats
+from sbt_bayes.inference.linear_map import Stretch, rounded
+
+LONGEST_STEP = 0.33
+"""Seven such steps cross a standard normal. Longer ones would only diverge more."""
+_MOST_DIRECTIONS, _DRAWS_A_DIRECTION, _LEAST_FACTOR = 24, 8, 1.12
+# A trajectory is to last this many of the largest SD.
+_CROSSING = 1.0
+_LEAST_DEPTH = 3
+
+
+class Scales(NamedTuple):
+    """A stretch, and the largest SD that the draws have after it."""
+
+    stretch: Stretch
+    widest: float
+
+
+def fit_stretch(z: Floats, gradients: Floats) -> Scales:
+    """Rescale the few directions in which the draws are least like a standard normal's.
+
+    A standard normal's gradient is ``-z``, so those are the principal directions of their sum. In
+    them, the draws and the gradients are given the same spread (Seyboldt et al., nutpie).
+    """
+    z, gradients = z - z.mean(axis=0), gradients - gradients.mean(axis=0)
+    missed, count = z + gradients, min(_MOST_DIRECTIONS, len(z) // _DRAWS_A_DIRECTION, z.shape[1])
+    weights = linalg.eigh(missed @ missed.T, subset_by_index=[len(z) - count, len(z) - 1])[1]
+    basis = np.linalg.qr(missed.T @ weights)[0]
+    # Trajectories diverge at the rare steep places, so the least normal draws count for more.
+    leverage = (weights**2).sum(axis=1)
+    gradients = gradients * (leverage / np.sqrt(np.mean(leverage**2)))[:, None]
+    # Chains that hardly moved are given the scales that they had.
+    spread, steepness = (
+        (a.T @ a + np.eye(count)) / (len(a) + 1) for a in (z @ basis, gradients @ basis)
+    )
+    root = _power(steepness, 0.5)
+    inverse = np.linalg.inv(root)
+    variance, turn = np.linalg.eigh(inverse @ _power(root @ spread @ root, 0.5) @ inverse)
+    factor = np.sqrt(variance)
+    kept = np.abs(np.log(factor)) > math.log(_LEAST_FACTOR)
+    undone = turn / np.where(kept, factor, 1)
+    widest = math.sqrt(np.linalg.eigvalsh(undone.T @ spread @ undone)[-1])
+    return Scales(Stretch(rounded((basis @ turn[:, kept]).T), factor[kept]), widest)
+
+
+def next_step(step: float, acceptance: float, target: float) -> float:
+    """The step that should meet a target. The error in energy grows as its square."""
+    error, allowed = ndtri(1 - np.clip([acceptance, target], 0.001, 0.9999) / 2)
+    return min(step * min(math.sqrt(allowed / error), 2), LONGEST_STEP)
+
+
+def depth_for(step: float, widest: float) -> int:
+    """How often a trajectory must be doubled to cross the posterior's widest direction."""
+    return max(math.ceil(math.log2(1 + _CROSSING * max(widest, 2) / step)), _LEAST_DEPTH)
+
+
+def _power(matrix: Floats, power: float) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray(vectors * values**power @ vectors.T)
