@@ -7,6 +7,7 @@ renames one fixed file on each day's first import, so that two processes can tri
 import os
 import sys
 import tempfile
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,19 +18,22 @@ import platformdirs
 
 from sbt_bayes.core.resources import cache_path
 
+_IMPORTING = threading.Lock()
+
 
 def import_arviz() -> None:
     """Import ArviZ, whose note of the day goes to a folder of this process's own."""
-    if "arviz" in sys.modules:
-        return
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        _cache_folder(folder),
-        warnings.catch_warnings(),
-    ):
-        # ArviZ 0.23 announces its successor on import.
-        warnings.simplefilter("ignore", FutureWarning)
-        import arviz  # noqa: F401
+    with _IMPORTING:
+        if "arviz" in sys.modules:
+            return
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            _cache_folder(folder),
+            warnings.catch_warnings(),
+        ):
+            # ArviZ 0.23 announces its successor on import.
+            warnings.simplefilter("ignore", FutureWarning)
+            import arviz  # noqa: F401
 
 
 def import_pymc() -> None:

@@ -24,6 +24,10 @@ class Rows(NamedTuple):
     values: Ints
     unit: Floats
 
+    def matrix(self, columns: int) -> Floats:
+        """In double precision, with no padding."""
+        return np.asarray(self.values[:, :columns] * self.unit[:, None].astype(float))
+
 
 def rounded(rows: Floats) -> Rows:
     """A matrix as :class:`Rows`."""
@@ -52,9 +56,7 @@ class Stretch(NamedTuple):
 
     def of_rows(self, z: Floats, power: int = 1) -> Floats:
         """Each row, stretched; or with a power of -1, shrunk."""
-        directions = self.directions.values[:, : z.shape[-1]] * self.directions.unit[
-            :, None
-        ].astype(float)
+        directions = self.directions.matrix(z.shape[-1])
         return np.asarray(z + z @ directions.T * (self.factor**power - 1) @ directions)
 
 

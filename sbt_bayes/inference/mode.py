@@ -33,12 +33,18 @@ class Mode:
 
 def hessian(density: Density, x: Floats) -> Floats:
     """Minus the second derivatives of the log density, from differences of its exact gradient."""
-    gradient, rows = density(x)[1], np.empty((len(x), len(x)))
-    for i in range(len(x)):
+    rows = hessian_rows(density, x, np.arange(len(x)))
+    return (rows + rows.T) / 2
+
+
+def hessian_rows(density: Density, x: Floats, places: Ints) -> Floats:
+    """Some rows of :func:`hessian`."""
+    gradient, rows = density(x)[1], np.empty((len(places), len(x)))
+    for row, place in zip(rows, places, strict=True):
         moved = x.copy()
-        moved[i] += _STEP
-        rows[i] = gradient - density(moved)[1]
-    return (rows + rows.T) / (2 * _STEP)
+        moved[place] += _STEP
+        row[:] = (gradient - density(moved)[1]) / _STEP
+    return rows
 
 
 def damped_root(curvature: Floats) -> tuple[Floats, float]:

@@ -11,8 +11,9 @@ from scipy import linalg
 
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
+from sbt_bayes.inference.compiled import Density
 from sbt_bayes.inference.linear_map import Rows, add_rows, rounded, row_products
-from sbt_bayes.inference.mode import damped_root
+from sbt_bayes.inference.mode import damped_root, hessian_rows
 
 # A ridge is straightened if its bend moves the other parameters by this many SDs, up to a limit.
 _LEAST_BEND, _MOST_RIDGES = 0.3, 8
@@ -83,6 +84,22 @@ def add_through_bends(ridges: Ridges, slopes: Floats, gradient: Floats) -> None:
     for ridge in range(len(push)):
         for i in range(slopes.shape[1]):
             gradient[ridges.places[ridge, i]] += push[ridge] * slopes[ridge, i]
+
+
+def straightened_rows(ridges: Ridges, density: Density, x: Floats) -> Floats:
+    """The Hessian at x with the bends taken out, in the rows of the parameters that they read.
+
+    No other rows differ. This is in double precision, as differences need.
+    """
+    response, at_x = ridges.response.matrix(len(x)), bends(ridges, x)[0]
+
+    def straightened(straight: Floats) -> tuple[float, Floats]:
+        bend, slopes = bends(ridges, straight)
+        value, gradient = density(straight + (bend - at_x) @ response)
+        np.add.at(gradient, ridges.places, (response @ gradient)[:, None] * slopes)
+        return value, gradient
+
+    return hessian_rows(straightened, x, np.unique(ridges.places))
 
 
 def fit_ridges(sums: Sums, draws: Floats, curvature: Floats, rest: Ints) -> Ridges:

@@ -22,12 +22,13 @@ from sbt_bayes.inference.whitening import Geometry, Whitening, at_mode, from_pil
 
 Arrays = dict[str, np.ndarray]
 
-_PILOTS, _HESSIANS_A_PILOT = 2, 2
+_PILOTS, _HESSIANS_A_PILOT = 2, 5
 _PARAMETERS_A_TASK = 200
 _CONTINUED_SHARE = 0.25
 _ADAPTING_DEPTH, _ADAPTING_ACCEPT = 4, 0.8
 # A warm-up goes on while its step had to be cut by more than this share, up to a limit.
 _UNSETTLED, _MOST_ROUNDS = 0.4, 4
+_AFTER_DIVERGING = 0.7
 
 
 class Sampler(Settings):
@@ -97,11 +98,10 @@ def pilot_whitening(
     first = Chain(model, at_mode(geometry, mode, curvature), (), settings.pilot, depth, adapting)
     tasks = [replace(first, seed=(seed, 0, number)) for number in range(_PILOTS)]
     pilots = executor.map(run_pilot, tasks, "Pilot chains")
-    return from_pilot(
-        geometry,
-        np.concatenate([pilot["x"] for pilot in pilots]),
-        np.mean([pilot["hessian"] for pilot in pilots], axis=0),
+    draws, points, curvatures = (
+        np.concatenate([own[name] for own in pilots]) for name in ("x", "points", "hessian")
     )
+    return from_pilot(geometry, model.density(), draws, points, curvatures.mean(axis=0))
 
 
 def sample(
@@ -166,6 +166,7 @@ def _warmed_up(
             else:
                 acceptance = pooled["acceptance_rate"].mean()
                 step = next_step(chain.step, acceptance, settings.target_accept)
+                step *= _AFTER_DIVERGING if pooled["diverging"].any() else 1
                 settled = stage == _MOST_ROUNDS or step > (1 - _UNSETTLED) * chain.step
             ready[number] = tasks[number] = _going_on(
                 tasks[number],
@@ -219,10 +220,10 @@ def _mixing_of(draws: Sequence[Floats], executor: Executor) -> list[Mixing]:
 def run_pilot(chain: Chain) -> Arrays:
     """Draws, and the Hessian averaged over some: the mode lies well away from the bulk."""
     x, density = run_chain(chain)["x"], chain.model.density()
-    spaced = x[np.linspace(len(x) // 3, len(x) - 1, _HESSIANS_A_PILOT).astype(int)]
+    spaced = x[np.linspace(0, len(x) - 1, _HESSIANS_A_PILOT).astype(int)]
     hyper = chain.whitening.hyperparameters
     total = sum(to_natural(hyper, hessian(density, draw), draw) for draw in spaced)
-    return {"x": x, "hessian": np.asarray(total / len(spaced))}
+    return {"x": x, "points": spaced, "hessian": np.asarray(total / len(spaced))[None]}
 
 
 def run_warm_up(chain: Chain) -> Arrays:

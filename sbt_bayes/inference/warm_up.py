@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.inference.linear_map import Stretch, rounded
 
-LONGEST_STEP = 0.33
+LONGEST_STEP = 0.3
 """Seven such steps cross a standard normal. Longer ones would only diverge more."""
 _MOST_DIRECTIONS, _DRAWS_A_DIRECTION, _LEAST_FACTOR = 24, 8, 1.12
 # A trajectory is to last this many of the largest SD.

@@ -46,6 +46,7 @@ from sbt_bayes.inference.ridges import (
     add_through_bends,
     fit_ridges,
     no_ridges,
+    straightened_rows,
 )
 
 
@@ -189,17 +190,25 @@ def at_mode(geometry: Geometry, mode: Floats, curvature: Floats) -> Whitening:
     return _whitening(geometry, mode[None], covariance, to_natural(hyper, curvature, mode))
 
 
-def from_pilot(geometry: Geometry, draws: Floats, curvature: Floats) -> Whitening:
-    """The second whitening, from pilot draws and the mean of :func:`to_natural` over some."""
+def from_pilot(
+    geometry: Geometry, density: Density, draws: Floats, points: Floats, curvature: Floats
+) -> Whitening:
+    """The second whitening, from pilot draws, and the mean of :func:`to_natural` at some points."""
     spread = geometry.hyperparameters.free(draws)
     spread -= spread.mean(axis=0)
     covariance = spread.T @ spread / len(draws)
     covariance += np.diag(np.diag(covariance) * 5 / len(draws) + 1e-12)
-    whitening = _whitening(geometry, draws, covariance, curvature)
     if geometry.sums is None:
-        return whitening
-    rest = np.setdiff1d(np.arange(len(curvature)), geometry.hyperparameters.places)
-    return replace(whitening, ridges=fit_ridges(geometry.sums(draws), draws, curvature, rest))
+        return _whitening(geometry, draws, covariance, curvature)
+    hyper = geometry.hyperparameters
+    rest = np.setdiff1d(np.arange(len(curvature)), hyper.places)
+    ridges = fit_ridges(geometry.sums(draws), draws, curvature, rest)
+    # A ridge is far wider once it is straight.
+    rows = [to_natural(hyper, straightened_rows(ridges, density, x), x) for x in points]
+    read, curvature = np.unique(ridges.places), curvature.copy()
+    curvature[read] = np.mean(rows, axis=0)
+    curvature[:, read] = curvature[read].T
+    return replace(_whitening(geometry, draws, covariance, curvature), ridges=ridges)
 
 
 def _whitening(

@@ -40,7 +40,7 @@ def test_the_change_of_variables_leaves_the_posterior_as_it_is(example_fit, monk
     centre = draws.mean(axis=0)
     geometry = geometry_of(problem)
     curvature = whitening.to_natural(geometry.hyperparameters, hessian(density, centre), centre)
-    change = whitening.from_pilot(geometry, draws, curvature)
+    change = whitening.from_pilot(geometry, density, draws, centre[None], curvature)
     assert len(change.ridges.places) == 8
     gaps, steps = [], np.eye(problem.layout.size) * 0.02
     for z in np.random.default_rng(1).normal(0, 1.5, (3, problem.layout.size)):
