@@ -1,8 +1,8 @@
 """One chain of NUTS, by nutpie, on a density that is close to a standard normal.
 
 On a standard normal, a leapfrog step whose force is a little too strong is an exact rotation, and
-keeps the energy. So only the departure from a normal limits the step, which can be half as long
-again. Any force that depends on the position alone leaves the target as it is, since draws are
+keeps the energy. So only the departure from a normal costs acceptance, however many parameters
+there are. Any force that depends on the position alone leaves the target as it is, since draws are
 weighted by the true density.
 """
 

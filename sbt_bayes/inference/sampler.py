@@ -28,7 +28,7 @@ _CONTINUED_SHARE = 0.25
 _ADAPTING_DEPTH, _ADAPTING_ACCEPT = 4, 0.8
 # A warm-up goes on while its step had to be cut by more than this share, up to a limit.
 _UNSETTLED, _MOST_ROUNDS = 0.4, 4
-_AFTER_DIVERGING = 0.7
+_AFTER_DIVERGING = 0.8
 
 
 class Sampler(Settings):
@@ -126,11 +126,7 @@ def sample_each(
         part = f"{label}, continuation {stage}" if stage else label
         for number, ran in _run(run_chain, tasks, executor, part).items():
             found[number] = _joined(found.get(number), ran)
-            # Poor mixing is most often in a slow direction, which longer trajectories cross sooner.
-            depth = min(tasks[number][0].depth + (not stage), settings.max_depth)
-            tasks[number] = _going_on(
-                tasks[number], [own["end"] for own in ran], draws=more, depth=depth
-            )
+            tasks[number] = _going_on(tasks[number], [own["end"] for own in ran], draws=more)
         for number, own_mixing in zip(
             list(tasks), _mixing_of([found[n].x for n in tasks], executor), strict=True
         ):

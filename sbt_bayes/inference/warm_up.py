@@ -10,12 +10,12 @@ from scipy.special import ndtri
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.inference.linear_map import Stretch, rounded
 
-LONGEST_STEP = 0.3
-"""Seven such steps cross a standard normal. Longer ones would only diverge more."""
+LONGEST_STEP = 0.21
+"""Fifteen such steps cross a standard normal. Longer ones keep the energy too, but now and then
+jump into a wall, which a warm-up is too short to meet."""
 _MOST_DIRECTIONS, _DRAWS_A_DIRECTION, _LEAST_FACTOR = 24, 8, 1.12
-# A trajectory is to last this many of the largest SD.
-_CROSSING = 1.0
-_LEAST_DEPTH = 3
+# A trajectory lasts as long as the largest SD, and at least this long.
+_LEAST_TIME = 2.0
 
 
 class Scales(NamedTuple):
@@ -37,7 +37,7 @@ def fit_stretch(z: Floats, gradients: Floats) -> Scales:
     basis = np.linalg.qr(missed.T @ weights)[0]
     # Trajectories diverge at the rare steep places, so the least normal draws count for more.
     leverage = (weights**2).sum(axis=1)
-    gradients = gradients * (leverage / np.sqrt(np.mean(leverage**2)))[:, None]
+    gradients = gradients * np.sqrt(leverage / leverage.mean())[:, None]
     # Chains that hardly moved are given the scales that they had.
     spread, steepness = (
         (a.T @ a + np.eye(count)) / (len(a) + 1) for a in (z @ basis, gradients @ basis)
@@ -60,7 +60,7 @@ def next_step(step: float, acceptance: float, target: float) -> float:
 
 def depth_for(step: float, widest: float) -> int:
     """How often a trajectory must be doubled to cross the posterior's widest direction."""
-    return max(math.ceil(math.log2(1 + _CROSSING * max(widest, 2) / step)), _LEAST_DEPTH)
+    return math.ceil(math.log2(1 + max(widest, _LEAST_TIME) / step))
 
 
 def _power(matrix: Floats, power: float) -> Floats:

@@ -18,8 +18,7 @@ _ANNEX_D: dict[str, Any] = {
     },
     "data": {"parent_offspring": False, "half_siblings": False, "gene_tags": False},
     # With less to fix its scale, this posterior has longer tails, which take more draws.
-    # It narrows where the stock is small, and only short steps do not diverge there.
-    "sampler": {"draws": 2000, "target_accept": 0.95, "continuations": 4},
+    "sampler": {"draws": 2000, "continuations": 4},
 }
 _CCSBT_2026: dict[str, Any] = {
     "mortality_curve": "length",
@@ -33,7 +32,7 @@ _CCSBT_2026: dict[str, Any] = {
     "warn_of_missing_data": True,
     "msy": "yearly",
     "status_year": "next",
-    "sampler": {"pilot": 60, "continuations": 4},
+    "sampler": {"draws": 750, "tune": 120, "pilot": 100, "continuations": 4},
 }
 PRESETS = {"2002": _ANNEX_D, "2026": _CCSBT_2026}
 
