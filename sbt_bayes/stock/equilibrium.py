@@ -38,7 +38,7 @@ def yearly_fishing_mortality(numbers: Floats, weight: Floats, harvest: Floats) -
 
 
 class _Equilibrium(NamedTuple):
-    """A stock that is fished the same in every year. The last three are filled in."""
+    """A stock that is fished the same in every year. From ``rate`` on, it is filled in."""
 
     B0: float
     R0: float
@@ -47,9 +47,11 @@ class _Equilibrium(NamedTuple):
     season: Ints
     rate: Floats
     """By fishery. It is also the first guess at the next solution."""
+    yields: Floats
     present: Floats
     harvest: Floats
-    """These two are by season and age, for one recruit."""
+    supplied: Floats
+    """These three are by season and age, for one recruit."""
 
 
 def maximum_sustainable_yield(
@@ -107,7 +109,7 @@ def yearly_msy(
 def _unsolved(
     B0: float, R0: float, steepness: float, mortality: Floats, season: Ints
 ) -> tuple[Lanes, _Equilibrium]:
-    filled_in = np.zeros(len(season)), *np.empty((2, 2, len(mortality)))
+    filled_in = *np.zeros((2, len(season))), *np.empty((3, 2, len(mortality)))
     curve = float(B0), float(R0), float(steepness)
     return tuple(range(len(mortality))), _Equilibrium(
         *curve, np.exp(-mortality / 2), season, *filled_in
@@ -135,27 +137,28 @@ def _sustained(
     tolerance: float,
 ) -> tuple[float, float]:
     """Yield and spawning output, at the rates that sum to ``effort`` and give the catch shares."""
-    B0, R0, steepness, half_survival, season, rate, present, harvest = stock
-    yields, supplied, catch = np.empty(len(rate)), np.empty(present.shape), 0.0
+    B0, R0, steepness, half_survival, season, rate, yields, present, harvest, supplied = stock
+    catch = 0.0
     for _ in range(500):
         scale = 0.0
         for fishery in range(len(rate)):
-            scale += rate[fishery] / effort
+            scale += rate[fishery]
+        scale = effort / scale
         for half in range(2):
             asked = filled(ages, 0.0)
             for fishery in range(len(rate)):
                 if season[fishery] == half and rate[fishery]:
-                    rate[fishery] /= scale
+                    rate[fishery] *= scale
                     asked += load(ages, selectivity, fishery) * rate[fishery]
             store(asked, harvest, half)
             store(escapement(asked) * load(ages, half_survival), present, half)
-        alive = 1.0
+        alive, survival = 1.0, 0.0
         for age in range(len(ages)):
             to_middle, survival = present[0, age], present[0, age] * present[1, age]
-            if age == len(ages) - 1:
-                alive /= 1 - survival
             present[0, age], present[1, age] = alive, alive * to_middle
             alive *= survival
+        for half in range(2):
+            present[half, len(ages) - 1] /= 1 - survival
         for half in range(2):
             asked, fish = load(ages, harvest, half), load(ages, present, half)
             if largest(asked) > EXACT_HARVEST:
@@ -173,7 +176,7 @@ def _sustained(
                 ratio = share[fishery] * catch / yields[fishery]
                 gap = ratio - 1
                 worst = max(worst, abs(gap))
-                rate[fishery] *= ratio**0.8 if abs(gap) > 0.01 else 1 + 0.95 * gap
+                rate[fishery] *= ratio**0.8 if abs(gap) > 0.2 else 1 + 0.95 * gap
         if worst < tolerance:
             break
     output = total(load(ages, present) * load(ages, fecundity))
@@ -231,6 +234,8 @@ def _parabolic_searches(
     """Each year's steps to the peak of the parabola through three yields. NaN where they fail."""
     found, yields = np.full((3, len(share)), np.nan), np.empty(3)
     rate, log_effort = stock.rate, np.log(_USUAL_EFFORT)
+    # How each fishery's part of the effort changes with its logarithm, for a close first guess.
+    part, drift = np.zeros(len(rate)), np.zeros(len(rate))
     for year in range(len(share)):
         if not share[year].any():
             continue
@@ -238,10 +243,18 @@ def _parabolic_searches(
         for fishery in range(len(rate)):
             if not (rate[fishery] > 0 and share[year, fishery] > 0):
                 rate[fishery] = share[year, fishery] * np.exp(log_effort)
+        before = log_effort
         for trial in range(3 * _MOST_STEPS + 1):
-            effort = np.exp(log_effort if settled else log_effort + (trial % 3 - 1) * _SPACING)
-            fisheries = peaked, weight[year], share[year]
+            at = log_effort if settled else log_effort + (trial % 3 - 1) * _SPACING
+            for fishery in range(len(rate)):
+                rate[fishery] *= max(1 + drift[fishery] * (at - before), 0.5)
+            effort, fisheries = np.exp(at), (peaked, weight[year], share[year])
             catch, spawning = _sustained(ages, stock, effort, fecundity[year], *fisheries, 1e-5)
+            for fishery in range(len(rate)):
+                if rate[fishery] and trial % 3:
+                    drift[fishery] = (rate[fishery] / effort / part[fishery] - 1) / _SPACING
+                part[fishery] = rate[fishery] / effort
+            before = at
             if settled:
                 break
             yields[trial % 3] = catch
@@ -254,5 +267,5 @@ def _parabolic_searches(
             found[0, year], found[1, year] = catch, spawning
             found[2, year] = fishing_mortality(stock.present[0], stock_weight[year], stock.harvest)
         else:
-            log_effort, rate[:] = np.log(_USUAL_EFFORT), 0.0
+            log_effort, rate[:], drift[:] = np.log(_USUAL_EFFORT), 0.0, 0.0
     return found

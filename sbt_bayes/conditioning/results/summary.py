@@ -26,7 +26,9 @@ def status_table(fit: xr.DataTree, width: float = 0.95) -> pd.DataFrame:
     for name, values in quantities.items():
         draws = values.values.reshape(values.shape[0] * values.shape[1], -1)
         table = _labels(str(name).removeprefix("yearly_") if name not in own else str(name), values)
-        count, found = np.isfinite(draws).sum(axis=0), np.quantile(draws, points, axis=0)
+        # Sorting first is the quicker way to quantiles.
+        ordered = np.sort(draws.T)
+        count, found = np.isfinite(ordered).sum(axis=1), np.quantile(ordered, points, axis=1)
         if (partly := (count > 0) & (count < len(draws))).any():
             found[:, partly] = np.nanquantile(draws[:, partly], points, axis=0)
         table[["median", "lower", "upper"]], table["draws"] = found.T, count
