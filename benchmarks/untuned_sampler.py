@@ -1,7 +1,8 @@
 """A stored NUTS fit, beside the same model sampled with none of the sampler's tuning.
 
-The untuned chains use one dense linear whitening: no probit, band or straightened ridge. Each
-difference is given in Monte Carlo standard errors, so about 1 in 20 should be beyond 2.
+The untuned chains use one dense linear whitening: no probit, band or straightened ridge, and
+nutpie's own warm-up and force. Each difference is given in Monte Carlo standard errors, so about
+1 in 20 should be beyond 2.
 """
 
 import argparse
@@ -21,7 +22,8 @@ from sbt_bayes.core.executor import Executor
 from sbt_bayes.inference.compat import arviz
 from sbt_bayes.inference.compiled import Density
 from sbt_bayes.inference.mode import damped_root, hessian
-from sbt_bayes.inference.sampler import Chain, Sampler, run_chain
+from sbt_bayes.inference.nuts import Adapting
+from sbt_bayes.inference.sampler import Chain, run_chain
 
 POINTS = (0.025, 0.5, 0.975)
 
@@ -70,7 +72,7 @@ def main() -> None:
     x, density = problem.layout.to_vector(flattened(fit["posterior"])), model.density()
     root = damped_root(np.mean([hessian(density, draw) for draw in x[:: len(x) // 10]], axis=0))[0]
     dense = Dense(x.mean(axis=0), solve_triangular(root, np.eye(len(root))).astype(np.float32))
-    tasks = [Chain(model, dense, Sampler(draws=given.draws), (99, number)) for number in range(4)]
+    tasks = [Chain(model, dense, (99, n), given.draws, 10, Adapting(200, 0.8)) for n in range(4)]
     chains = Executor(given.workers).map(run_chain, tasks, "Untuned chains")
     plain = np.stack([chain["x"] for chain in chains])
     parameters = parameters_at(problem, plain.reshape(-1, size))

@@ -15,9 +15,11 @@ from cpue.account import Account as Sentences
 from cpue.method import Corner
 from cpue.run import check_records
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
-from sbt_bayes.api.cpue_figures import saving_figures, second_process
+from sbt_bayes.api.cpue_figures import saving_figures
+from sbt_bayes.api.second_process import second_process
 from sbt_bayes.core.account import Account, FileAccount
 from sbt_bayes.core.errors import InputError
+from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.resources import data_path
 from sbt_bayes.io.example import is_labelled, label_warnings
@@ -175,7 +177,8 @@ def standardise_cpue(
     options = load_settings(config, "read", ReadOptions)
     if out is not None:
         check_writable(Path(out))
-    with second_process(workers if out is not None and settings.figures else 1) as pool:
+    draws = out is not None and settings.figures and Executor(workers).local_workers() > 1
+    with second_process(draws, "sbt_bayes.report.cpue"):
         inputs = _read_inputs(Path(file), settings, options, config)
         notice(f"Standardising {len(inputs.records):,} records.")
         result = _standardised(inputs, settings)
@@ -186,7 +189,7 @@ def standardise_cpue(
                 write_result(
                     Path(out), "cpue", settings=recorded, inputs=inputs.paths, account=account
                 ) as folder,
-                saving_figures(result, folder, pool) if settings.figures else nullcontext(),
+                saving_figures(result, folder) if settings.figures else nullcontext(),
             ):
                 _write_tables(result, folder)
     return result

@@ -9,6 +9,9 @@ from sbt_bayes.api.study import run
 from sbt_bayes.core.resources import data_path
 from sbt_bayes.core.settings import merged
 
+# The example has few parameters, so its chains agree sooner than the real data's.
+_SAMPLER = {"draws": 500, "tune": 80, "pilot": 60, "continuations": 8}
+
 
 def demo(
     *,
@@ -37,4 +40,6 @@ def demo(
     study = {name: str(data_path("example", example["study"][name])) for name in inputs}
     study_steps = {"steps": ["cpue", "condition", "project"], "title": "The simulated example"}
     tables = merged(merged(example, {"study": study | study_steps}), read_config(config)[1])
+    if isinstance(condition := tables.get("condition"), dict):
+        condition.setdefault("sampler", _SAMPLER)
     return run(tables, out=Path(out), seed=seed, workers=workers)

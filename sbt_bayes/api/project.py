@@ -1,6 +1,7 @@
 """Closed-loop projections of management procedures."""
 
 import json
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike
 from sbt_bayes.api.experiments import Fit, Rules, checkpointed, project_settings, set_up
-from sbt_bayes.api.projection_figures import drawing_process, saving_figures
+from sbt_bayes.api.second_process import meanwhile, second_process
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.evaluation.closed_loop.design import chosen_scenarios, make_design
@@ -17,8 +18,9 @@ from sbt_bayes.evaluation.performance.summary import check_kept, evaluate
 from sbt_bayes.io.formats import read_tree, write_csv, write_tree
 from sbt_bayes.io.results import check_writable, open_result, write_result
 from sbt_bayes.report.parts import Section
-from sbt_bayes.report.projection import projection_section
+from sbt_bayes.report.projection import DRAWN_REPLICATES, projection_section
 
+_CHARTS = "sbt_bayes.report.projection_charts"
 _TABLES = (
     "trajectories",
     "statistics",
@@ -90,7 +92,8 @@ def project(
     check_kept(s, len(s.procedure) * (1 if s.tier == 5 else len(chosen_scenarios(s))))
     if out is not None:
         check_writable(Path(out))
-    with drawing_process(1 if out is None else executor.local_workers()) as pool:
+    draws = out is not None and executor.local_workers() > 1
+    with second_process(draws and "matplotlib.figure" not in sys.modules, _CHARTS):
         setup = set_up(fit, config, s, functions)
         procedures = [setup.catalogue.make(name) for name in s.procedure]
         design = make_design(s, setup.models, procedures)
@@ -98,11 +101,12 @@ def project(
             projection = evaluate(design, procedures, executor)
             if out is not None:
                 inputs = setup.files(procedures)
+                drawn = projection.isel(replicate=slice(DRAWN_REPLICATES))
                 with (
                     write_result(
                         Path(out), "project", settings=setup.record(), seed=s.seed, inputs=inputs
                     ) as folder,
-                    saving_figures(projection, folder, pool),
+                    meanwhile(_save_figures, drawn, folder),
                 ):
                     write_tree(projection, folder / "projection.nc")
                     for name in _TABLES:
@@ -121,3 +125,7 @@ def load_projection(folder: PathLike) -> xr.DataTree:
 def stored_section(folder: Path) -> Section:
     """A stored projection's part of the report."""
     return projection_section(load_projection(folder))
+
+
+def _save_figures(projection: xr.DataTree, folder: Path) -> None:
+    projection_section(projection).save_figures(folder)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sbt_bayes.api.config import Config, PathLike, read_config
+from sbt_bayes.api.second_process import shared_map
 from sbt_bayes.api.steps import StudySettings
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import progress
@@ -86,7 +87,7 @@ def report_on(
                 tick()
 
     warnings = [*warnings, *_out_of_step(names, records)]
-    page = render_page(title, overview, entries(), warnings, csv_text)
+    page = render_page(title, overview, entries(), warnings, csv_text, shared_map)
     if out is not None:
         inputs = [record_path(folder, kind) for kind, folder in results]
         with write_result(out, "report", settings={"title": title}, inputs=inputs) as staging:

@@ -13,10 +13,12 @@ import pandas as pd
 import sbt_bayes
 from sbt_bayes.api.config import Config, PathLike, config_path
 from sbt_bayes.api.report import report_on
+from sbt_bayes.api.second_process import second_process, start
 from sbt_bayes.api.steps import STEPS, StudySettings
-from sbt_bayes.api.study_checks import check_study
+from sbt_bayes.api.study_checks import Checked, check_study
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.core.progress import notice
+from sbt_bayes.core.executor import Executor
+from sbt_bayes.core.progress import notice, quietly
 from sbt_bayes.io.example import copy_example
 from sbt_bayes.io.results import LaterFormat, file_hash, input_hashes, open_result, write_result
 
@@ -70,6 +72,28 @@ def run(
     with checked.account.collecting():
         ledger = _Ledger(folder)
     checked.refuse()
+    with second_process(Executor(workers).local_workers() > 1, "sbt_bayes.report.page"):
+        if "project" in checked.steps and "project" not in ledger.entries:
+            start(_compile_projection)
+        return _run_steps(
+            study, checked, ledger, seed, {"workers": workers, "scheduler": scheduler}
+        )
+
+
+def _compile_projection() -> None:
+    """While a new user's model is being compiled and fitted."""
+    from sbt_bayes.api.fixed_case import run_fixed_case
+    from sbt_bayes.evaluation.closed_loop.experiment import is_compiled
+
+    if not is_compiled():
+        with quietly():
+            run_fixed_case()
+
+
+def _run_steps(
+    study: Config, checked: Checked, ledger: "_Ledger", seed: int | None, where: dict[str, Any]
+) -> pd.DataFrame:
+    folder = ledger.out
     plan, chosen, files, warnings = checked.study, checked.steps, checked.files, checked.warnings
     assert plan is not None
     for warning in warnings:
@@ -84,7 +108,7 @@ def run(
         identity = [given, *(plan.table(x).model_dump(mode="json") for x in STEPS[name].tables)]
         # Each path is hashed alone, so that moving or renaming the study's folder redoes nothing.
         identity += [_contents(path) for path in files[name]]
-        options: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
+        options = dict(where)
         for earlier in plan.settings.before(name)[-1:]:
             made = folder / earlier / ("index.csv" if earlier == "cpue" else "posterior.nc")
             identity.append(file_hash(made))

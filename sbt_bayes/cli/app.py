@@ -10,6 +10,7 @@ import typer
 
 from sbt_bayes import __version__
 from sbt_bayes.core.errors import InputError
+from sbt_bayes.core.executor import collect_seldom
 
 app = typer.Typer(
     help="Southern bluefin tuna, from logbooks to catch advice.",
@@ -37,8 +38,7 @@ def main(arguments: list[str] | None = None) -> None:
         # A console that cannot show a file's name must not stop the run.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # Importing the libraries makes millions of objects, which every collection would walk.
-    gc.set_threshold(100_000)
+    collect_seldom()
     atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="sbt-bayes")

@@ -3,7 +3,7 @@
 import base64
 import json
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
@@ -22,6 +22,8 @@ _MOST_ROWS = 300
 _IN_VIEW = {"metarule": 2, "sensitivities": 2, "compare": 2, "diagnose": 0, "fixed_case": 0}
 _GRAVE = ("has not converged", "implausible")
 AsCsv = Callable[[pd.DataFrame], str]
+Draw = Callable[[Callable[[Any], bytes], Sequence[Any]], list[bytes]]
+"""Applies a function to each figure, perhaps in more than one process."""
 
 
 @dataclass(frozen=True)
@@ -77,9 +79,10 @@ def render_page(
     entries: Iterable[Entry],
     warnings: list[str],
     as_csv: AsCsv,
+    draw: Draw,
 ) -> str:
     """The page. Entries are drawn one at a time, so their figures are never all in memory."""
-    parts = [_part(f"part-{n}", entry, as_csv) for n, entry in enumerate(entries, 1)]
+    parts = [_part(f"part-{n}", entry, as_csv, draw) for n, entry in enumerate(entries, 1)]
     titles = [part.title for part in parts]
     raised: dict[str, list[_Part]] = {warning: [] for warning in warnings}
     for part in parts:
@@ -92,7 +95,7 @@ def render_page(
     return environment.from_string(_asset("page.html")).render(
         title=title,
         version=__version__,
-        overview=[_item(item, as_csv) for item in overview],
+        overview=_items(overview, as_csv, draw),
         found=[part for part in parts if part.findings and not part.leads],
         parts=parts,
         warnings=[(text, raised[text]) for text in dict.fromkeys([*grave, *raised])],
@@ -103,9 +106,9 @@ def render_page(
     )
 
 
-def _part(anchor: str, entry: Entry, as_csv: AsCsv) -> _Part:
+def _part(anchor: str, entry: Entry, as_csv: AsCsv, draw: Draw) -> _Part:
     section, kind = entry.section, entry.record["kind"]
-    items = [_item(item, as_csv) for item in section.items if item.name not in entry.elsewhere]
+    items = _items([x for x in section.items if x.name not in entry.elsewhere], as_csv, draw)
     # A fit or a projection that is not on the first screen shows its table here.
     count = _IN_VIEW.get(kind, 1) + (not entry.leads and kind in ("condition", "grid", "project"))
     return _Part(
@@ -124,11 +127,16 @@ def _part(anchor: str, entry: Entry, as_csv: AsCsv) -> _Part:
     )
 
 
-def _item(item: Chart | Listing, as_csv: AsCsv) -> _Item:
+def _items(items: Sequence[Chart | Listing], as_csv: AsCsv, draw: Draw) -> list[_Item]:
+    images = iter(draw(png, [item.figure for item in items if isinstance(item, Chart)]))
+    return [_item(item, as_csv, images) for item in items]
+
+
+def _item(item: Chart | Listing, as_csv: AsCsv, images: Iterator[bytes]) -> _Item:
     # Excel needs the byte-order mark to show text beyond ASCII.
     csv = _encoded(as_csv(item.numbers).encode("utf-8-sig", "replace"))
     if isinstance(item, Chart):
-        return _Item(item.name, item.title, item.caption, csv, _encoded(png(item.figure)))
+        return _Item(item.name, item.title, item.caption, csv, _encoded(next(images)))
     table = in_words(item.numbers) if item.text is None else item.text
     numeric = [_is_numeric(column) for _, column in table.items()]
     rows = [

@@ -12,7 +12,7 @@ import xarray as xr
 from pytest import approx
 
 from sbt_bayes import InputError, load_fit, project, tac
-from sbt_bayes.api import metarule, projection_figures
+from sbt_bayes.api import metarule
 from sbt_bayes.api.experiments import operating_model
 from sbt_bayes.api.project import stored_section
 from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
@@ -87,7 +87,7 @@ def test_project_then_metarule(command, example_fit, fitted, example_data, tmp_p
 def test_another_process_draws_the_same_figures(model, tmp_path, monkeypatch):
     settings = {"replicates": 3, "years": 2}
     project(model, out=tmp_path / "here", workers=1, **settings)
-    monkeypatch.setattr(projection_figures, "sys", SimpleNamespace(modules={}))
+    monkeypatch.setattr("sbt_bayes.api.project.sys", SimpleNamespace(modules={}))
     monkeypatch.setattr("sbt_bayes.report.parts.png", None)
     project(model, out=tmp_path / "there", workers=2, **settings)
     here, there = (

@@ -24,14 +24,19 @@ _WAVE = 120
 _WORTH_WORKERS = 8000
 
 
+def is_compiled() -> bool:
+    """Whether the projection's kernels have been compiled, in this run or an earlier one."""
+    compiled: Any = advance
+    return bool(compiled.signatures or any(Path(compiled.stats.cache_path).glob("*.advance-*")))
+
+
 def first_replicates(design: Design, procedures: Sequence[Procedure]) -> str:
     """Run each procedure's first replicate here, and return a hash of what happened.
 
     A fault then shows before workers start, and they find the kernels compiled. The hash tells a
     rerun whether a procedure still does what it did.
     """
-    compiled: Any = advance
-    if not compiled.signatures and not any(Path(compiled.stats.cache_path).glob("*.advance-*")):
+    if not is_compiled():
         notice("Compiling the projection. That takes up to a minute, the first time only.")
     digest = hashlib.sha256()
     for procedure in procedures:

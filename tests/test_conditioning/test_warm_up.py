@@ -1,0 +1,79 @@
+"""The leapfrog's force, the stretch and the step, on densities whose answers are known."""
+
+import threading
+import time
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from sbt_bayes.core.executor import Executor
+from sbt_bayes.inference.linear_map import stretched
+from sbt_bayes.inference.nuts import nuts
+from sbt_bayes.inference.sampler import Sampler
+from sbt_bayes.inference.warm_up import LONGEST_STEP, depth_for, fit_stretch, next_step
+
+
+def standard_normal(z):
+    return -z @ z / 2, -z
+
+
+def test_nutpie_keeps_unit_scales_and_the_step_so_a_normal_loses_no_energy():
+    """A plain leapfrog step of this length would be accepted about half the time."""
+    drawn = nuts(standard_normal, np.random.default_rng(1).normal(size=2000), 1, 50, 3, 0.33)
+    assert drawn["acceptance_rate"].min() > 0.9999 and (drawn["step_size"] == 0.33).all()
+    assert drawn["z"].std() == pytest.approx(1, abs=0.02)
+
+
+def test_the_stronger_force_leaves_a_skewed_target_as_it_is():
+    """At this step the force is 25% too strong. As a gradient, it would take 10% off the SD."""
+
+    def log_gamma(z):
+        return np.sum(2 * z - 4 * np.exp(z / 2)), 2 - 2 * np.exp(z / 2)
+
+    z = nuts(log_gamma, np.array([0.3, -0.2]), 1, 8000, 4, 0.8)["z"].ravel()
+    exact = stats.loggamma(4, loc=-2 * np.log(4), scale=2)
+    assert stats.kstest(z, exact.cdf).statistic < 0.02
+    assert z.std() == pytest.approx(exact.std(), rel=0.03)
+
+
+def test_the_stretch_finds_the_directions_that_are_too_wide_or_too_narrow():
+    random = np.random.default_rng(1)
+    turn, sd = np.linalg.qr(random.normal(size=(300, 300)))[0], np.append([4, 0.25], np.ones(298))
+    standard = random.normal(size=(200, 300))
+    stretch, widest = fit_stretch(standard * sd @ turn, -standard / sd @ turn)
+    assert stretch.factor == pytest.approx([0.25, 4], rel=0.15) and widest < 1.4
+    after = np.array([stretched(stretch, row.copy()) for row in turn[:3]])
+    np.testing.assert_allclose(np.sum(after * turn[:3], axis=1), sd[:3], rtol=0.15)
+    np.testing.assert_allclose(stretch.of_rows(after, -1), turn[:3], atol=1e-3)
+
+
+def test_the_step_and_the_depth():
+    # Acceptances of 0.617 and 0.9005 are errors in energy of 0.5 and 0.125, in normal deviates.
+    assert next_step(0.2, 2 * stats.norm.sf(0.5), 2 * stats.norm.sf(0.125)) == pytest.approx(0.1)
+    assert next_step(0.2, 1.0, 0.8) == LONGEST_STEP and 0 < next_step(0.2, 0.0, 0.8) < 0.06
+    assert [depth_for(0.2, widest) for widest in (1, 2.9, 3.1, 13)] == [4, 4, 5, 7]
+
+
+def test_a_chain_in_a_thread_stops_when_another_fails():
+    begun, calls = threading.Event(), []
+
+    def counted(z):
+        begun.set()
+        calls.append(time.sleep(0.001))
+        return standard_normal(z)
+
+    def task(fails):
+        if fails and begun.wait(60):
+            raise ValueError("the first chain")
+        return nuts(counted, np.ones(3), 1, 5000, 3, 0.2)
+
+    with pytest.raises(ValueError, match="the first chain"):
+        Executor(2, threads=True).map(task, [True, False], "Chains")
+    assert 0 < len(calls) < 5000
+
+
+def test_continuations_do_not_count_against_the_limit_on_draws():
+    assert Sampler(chains=50, draws=2000, continuations=4).chains == 50
+    with pytest.raises(ValueError, match="at most 100,000"):
+        Sampler(chains=51, draws=2000)
