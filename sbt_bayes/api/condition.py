@@ -55,7 +55,7 @@ def condition(
         mode_only: Draw from the normal approximation at the mode, in place of NUTS.
         extend: Your own additions to the model: functions of the stock, kinds of data, or their
             names as ``module:name``. They follow any in ``condition.extend``.
-        workers: Local processes. By default, one for each core.
+        workers: Local workers. By default, one for each core.
         scheduler: The address of a Dask scheduler to run on.
 
     Returns:

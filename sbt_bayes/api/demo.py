@@ -27,7 +27,7 @@ def demo(
         config: Settings to lay over the example's ``study.toml``. Paths in them start from the
             current folder.
         seed: Seed of the random numbers.
-        workers: Local processes. By default, one for each core.
+        workers: Local workers. By default, one for each core.
 
     Returns:
         What :func:`run` does.

@@ -41,7 +41,7 @@ def diagnose(
         config: A settings file or mapping. Its ``[diagnose]`` table is used.
         seed: Seed of the random numbers.
         extend: The fit's extensions, if ``config`` does not name them. Only refits need them.
-        workers: Local processes. By default, one for each core.
+        workers: Local workers. By default, one for each core.
         scheduler: The address of a Dask scheduler to run on.
 
     Returns:

@@ -50,7 +50,7 @@ def grid(
         last_year: Later data are set aside.
         cpue: A table of year and CPUE, or an ``index.csv``, in place of the folder's.
         extend: As in :func:`condition`.
-        workers: Local processes. By default, one for each core.
+        workers: Local workers. By default, one for each core.
         scheduler: The address of a Dask scheduler to run on.
 
     Returns:

@@ -65,7 +65,7 @@ def project(
         replicates: Futures for each procedure and scenario.
         futures: Future replicates of each historical replicate.
         tac: The TAC in force at the start, in tonnes.
-        workers: Local processes. By default, one for each core.
+        workers: Local workers. By default, one for each core.
         scheduler: The address of a Dask scheduler to run on.
         conventions: ``"ccsbt"`` or ``"plain"``. By default the first for a fit of the 2026 preset.
         sensitivities: The folder of :func:`sensitivities`, each of whose runs is then a scenario.

@@ -58,7 +58,7 @@ def run(
             beside the study file.
         seed: Takes the place of every step's seed.
         steps: Only these of the study's steps, and those that they rest on.
-        workers: Local processes. By default, one for each core.
+        workers: Local workers. By default, one for each core.
         scheduler: The address of a Dask scheduler to run on.
 
     Returns:

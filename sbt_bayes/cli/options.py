@@ -11,7 +11,7 @@ ConfigFile = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option("--seed", min=0, help="Seed of the random numbers.")]
 Workers = Annotated[
-    int | None, typer.Option("--workers", min=1, help="Local processes. Default: all cores.")
+    int | None, typer.Option("--workers", min=1, help="Local workers. Default: all cores.")
 ]
 Scheduler = Annotated[
     str | None,

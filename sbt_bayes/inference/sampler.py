@@ -1,9 +1,9 @@
-"""A short pilot, the warm-up, and the chains that are kept. Each run of a chain is one task."""
+"""A short pilot, the warm-up, and the chains that are kept."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,19 +13,32 @@ from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.limits import MAX_DRAWS
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.settings import Settings
-from sbt_bayes.inference.compiled import CompiledModel, Density
+from sbt_bayes.inference.chains import (
+    USUAL_DEPTH,
+    Arrays,
+    Chain,
+    going_on,
+    run_chain,
+    run_each,
+    run_warm_up,
+    stacked,
+)
+from sbt_bayes.inference.compiled import CompiledModel
 from sbt_bayes.inference.mixing import Mixing, mixing
 from sbt_bayes.inference.mode import hessian
-from sbt_bayes.inference.nuts import STATISTICS, Adapting, nuts
-from sbt_bayes.inference.warm_up import LONGEST_STEP, depth_for, fit_stretch, next_step
+from sbt_bayes.inference.nuts import STATISTICS, Adapting
+from sbt_bayes.inference.warm_up import (
+    LONGEST_STEP,
+    USUAL_ACCEPT,
+    depth_for,
+    fit_stretch,
+    next_step,
+)
 from sbt_bayes.inference.whitening import Geometry, Whitening, at_mode, from_pilot, to_natural
-
-Arrays = dict[str, np.ndarray]
 
 _PILOTS, _HESSIANS_A_PILOT = 2, 5
 _PARAMETERS_A_TASK = 200
 _CONTINUED_SHARE = 0.25
-_ADAPTING_DEPTH, _ADAPTING_ACCEPT = 4, 0.8
 # A warm-up goes on while its step had to be cut by more than this share, up to a limit.
 _UNSETTLED, _MOST_ROUNDS = 0.4, 4
 _AFTER_DIVERGING = 0.8
@@ -42,8 +55,8 @@ class Sampler(Settings):
     """Warm-up draws in each chain."""
     pilot: int = Field(150, ge=20, le=MAX_DRAWS)
     """Draws in each of the two pilot chains, after as many of warm-up."""
-    target_accept: float = Field(0.8, gt=0, lt=1)
-    """The step is cut until the acceptance rate is this high. A higher one diverges less."""
+    target_accept: float = Field(USUAL_ACCEPT, gt=0, lt=1)
+    """The least acceptance rate. A higher one takes shorter steps, which diverge less."""
     max_depth: int = Field(10, ge=2, le=15)
     """A trajectory is doubled at most this often. The warm-up finds how often it needs to be."""
     continuations: int = Field(0, ge=0, le=20)
@@ -55,20 +68,6 @@ class Sampler(Settings):
         if self.chains * self.draws > MAX_DRAWS:
             raise ValueError(f"chains times draws may be at most {MAX_DRAWS:,}.")
         return self
-
-
-@dataclass(frozen=True)
-class Chain:
-    """All that a worker needs to run one chain."""
-
-    model: CompiledModel
-    whitening: Whitening
-    seed: tuple[int, ...]
-    draws: int = 0
-    depth: int = _ADAPTING_DEPTH
-    step: float | Adapting = LONGEST_STEP
-    start: Floats | None = None
-    """On the whitened scale. By default it is drawn with about the posterior's spread."""
 
 
 class Draws(NamedTuple):
@@ -91,17 +90,13 @@ def pilot_whitening(
 ) -> Whitening:
     """The whitening that two short chains give, which start from the Hessian at the mode."""
     notice("Running a short pilot, to learn the shape of the posterior.")
-    adapting, depth = (
-        Adapting(settings.pilot, _ADAPTING_ACCEPT),
-        min(_ADAPTING_DEPTH, settings.max_depth),
-    )
+    adapting, depth = Adapting(settings.pilot, USUAL_ACCEPT), min(USUAL_DEPTH, settings.max_depth)
     first = Chain(model, at_mode(geometry, mode, curvature), (), settings.pilot, depth, adapting)
     tasks = [replace(first, seed=(seed, 0, number)) for number in range(_PILOTS)]
     pilots = executor.map(run_pilot, tasks, "Pilot chains")
-    draws, points, curvatures = (
-        np.concatenate([own[name] for own in pilots]) for name in ("x", "points", "hessian")
-    )
-    return from_pilot(geometry, model.density(), draws, points, curvatures.mean(axis=0))
+    draws, points = (np.concatenate([own[name] for own in pilots]) for name in ("x", "points"))
+    averaged = np.mean([own["hessian"] for own in pilots], axis=0)
+    return from_pilot(geometry, model.density(), draws, points, averaged)
 
 
 def sample(
@@ -117,16 +112,14 @@ def sample_each(
 ) -> list[Draws]:
     """Several chains like each of these, as one set of tasks."""
     found: dict[int, Draws] = {}
-    tasks, more = (
-        _warmed_up(posteriors, settings, executor, label),
-        ceil(_CONTINUED_SHARE * settings.draws),
-    )
+    tasks = _warmed_up(posteriors, settings, executor, label)
+    more = ceil(_CONTINUED_SHARE * settings.draws)
     room = (MAX_DRAWS // settings.chains - settings.draws) // more
     for stage in range(min(settings.continuations, room) + 1):
         part = f"{label}, continuation {stage}" if stage else label
-        for number, ran in _run(run_chain, tasks, executor, part).items():
+        for number, ran in run_each(run_chain, tasks, executor, part).items():
             found[number] = _joined(found.get(number), ran)
-            tasks[number] = _going_on(tasks[number], [own["end"] for own in ran], draws=more)
+            tasks[number] = going_on(tasks[number], [own["end"] for own in ran], draws=more)
         for number, own_mixing in zip(
             list(tasks), _mixing_of([found[n].x for n in tasks], executor), strict=True
         ):
@@ -142,8 +135,8 @@ def _warmed_up(
     posteriors: Sequence[Chain], settings: Sampler, executor: Executor, label: str
 ) -> dict[int, list[Chain]]:
     """Each posterior's chains, ready to sample. They pool what they learn after each round."""
-    quarter, depth = settings.tune // 4, min(_ADAPTING_DEPTH, settings.max_depth)
-    first = {"draws": quarter, "depth": depth, "step": Adapting(quarter, _ADAPTING_ACCEPT)}
+    quarter, depth = settings.tune // 4, min(USUAL_DEPTH, settings.max_depth)
+    first = {"draws": quarter, "depth": depth, "step": Adapting(quarter, USUAL_ACCEPT)}
     tasks = {
         number: [replace(own, seed=(*own.seed, n), **first) for n in range(settings.chains)]
         for number, own in enumerate(posteriors)
@@ -151,9 +144,11 @@ def _warmed_up(
     seen: dict[int, list[tuple[Floats, Floats]]] = {number: [] for number in tasks}
     ready = {}
     for stage in range(1, _MOST_ROUNDS + 1):
-        for number, ran in _run(run_warm_up, tasks, executor, f"{label}, warm-up {stage}").items():
+        for number, ran in run_each(
+            run_warm_up, tasks, executor, f"{label}, warm-up {stage}"
+        ).items():
             chain = tasks[number][0]
-            old, pooled = chain.whitening.stretch, _stacked(ran)
+            old, pooled = chain.whitening.stretch, stacked(ran)
             seen[number].append((old.of_rows(pooled["z"]), old.of_rows(pooled["gradient"], -1)))
             z, gradients = (np.concatenate(own, 1) for own in zip(*seen[number], strict=True))
             stretch, widest = fit_stretch(np.vstack(z), np.vstack(gradients))
@@ -164,7 +159,7 @@ def _warmed_up(
                 step = next_step(chain.step, acceptance, settings.target_accept)
                 step *= _AFTER_DIVERGING if pooled["diverging"].any() else 1
                 settled = stage == _MOST_ROUNDS or step > (1 - _UNSETTLED) * chain.step
-            ready[number] = tasks[number] = _going_on(
+            ready[number] = tasks[number] = going_on(
                 tasks[number],
                 stretch.of_rows(z[:, -1], -1),
                 whitening=replace(chain.whitening, stretch=stretch),
@@ -179,27 +174,8 @@ def _warmed_up(
     return ready
 
 
-def _run(
-    function: Callable[[Chain], Arrays],
-    tasks: Mapping[int, list[Chain]],
-    executor: Executor,
-    label: str,
-) -> dict[int, list[Arrays]]:
-    ran = iter(executor.map(function, [task for own in tasks.values() for task in own], label))
-    return {number: [next(ran) for _ in own] for number, own in tasks.items()}
-
-
-def _going_on(chains: Sequence[Chain], starts: Iterable[Floats], **changes: Any) -> list[Chain]:
-    pairs = zip(chains, starts, strict=True)
-    return [replace(own, seed=(*own.seed, 1), start=start, **changes) for own, start in pairs]
-
-
-def _stacked(chains: Sequence[Arrays]) -> Arrays:
-    return {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
-
-
 def _joined(earlier: Draws | None, chains: Sequence[Arrays]) -> Draws:
-    arrays = {name: own for name, own in _stacked(chains).items() if name in ("x", *STATISTICS)}
+    arrays = {name: own for name, own in stacked(chains).items() if name in ("x", *STATISTICS)}
     if earlier:
         before = {"x": earlier.x, **earlier.statistics}
         arrays = {name: np.hstack([before[name], own]) for name, own in arrays.items()}
@@ -219,30 +195,4 @@ def run_pilot(chain: Chain) -> Arrays:
     spaced = x[np.linspace(0, len(x) - 1, _HESSIANS_A_PILOT).astype(int)]
     hyper = chain.whitening.hyperparameters
     total = sum(to_natural(hyper, hessian(density, draw), draw) for draw in spaced)
-    return {"x": x, "points": spaced, "hessian": np.asarray(total / len(spaced))[None]}
-
-
-def run_warm_up(chain: Chain) -> Arrays:
-    """Draws on the whitened scale, and the gradient at each."""
-    density, drawn = _drawn(chain)
-    return drawn | {"gradient": np.array([density(z)[1] for z in drawn["z"]])}
-
-
-def run_chain(chain: Chain) -> Arrays:
-    """One chain, as arrays to checkpoint. ``end`` is where it would go on from."""
-    drawn = _drawn(chain)[1]
-    z = drawn.pop("z")
-    return {
-        "x": np.array([chain.whitening.place(own)[0] for own in z]),
-        "end": z[-1].copy(),
-    } | drawn
-
-
-def _drawn(chain: Chain) -> tuple[Density, Arrays]:
-    density, random = (
-        chain.whitening.whitened(chain.model.density()),
-        np.random.default_rng(chain.seed),
-    )
-    start = random.standard_normal(chain.model.layout.size) if chain.start is None else chain.start
-    seed = int(random.integers(2**32))
-    return density, nuts(density, start, seed, chain.draws, chain.depth, chain.step)
+    return {"x": x, "points": spaced, "hessian": np.asarray(total / len(spaced))}

@@ -13,6 +13,7 @@ from sbt_bayes.inference.linear_map import Stretch, rounded
 LONGEST_STEP = 0.21
 """Fifteen such steps cross a standard normal. Longer ones keep the energy too, but now and then
 jump into a wall, which a warm-up is too short to meet."""
+USUAL_ACCEPT = 0.8
 _MOST_DIRECTIONS, _DRAWS_A_DIRECTION, _LEAST_FACTOR = 24, 8, 1.12
 # A trajectory lasts as long as the largest SD, and at least this long.
 _LEAST_TIME = 2.0
@@ -53,9 +54,13 @@ def fit_stretch(z: Floats, gradients: Floats) -> Scales:
 
 
 def next_step(step: float, acceptance: float, target: float) -> float:
-    """The step that should meet a target. The error in energy grows as its square."""
-    error, allowed = ndtri(1 - np.clip([acceptance, target], 0.001, 0.9999) / 2)
-    return min(step * min(math.sqrt(allowed / error), 2), LONGEST_STEP)
+    """The step that should meet a target. The error in energy grows as its square.
+
+    The longest step mostly passes the usual target, and so a higher one shortens that too.
+    """
+    error, allowed, usual = ndtri(1 - np.clip([acceptance, target, USUAL_ACCEPT], 1e-3, 0.9999) / 2)
+    longest = LONGEST_STEP * min(math.sqrt(allowed / usual), 1)
+    return min(step * min(math.sqrt(allowed / error), 2), longest)
 
 
 def depth_for(step: float, widest: float) -> int:

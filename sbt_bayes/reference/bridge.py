@@ -12,7 +12,7 @@ from sbt_bayes.core.errors import InputError
 from sbt_bayes.reference.biology import Stock, caught_share
 from sbt_bayes.reference.points import Points
 from sbt_bayes.reference.recruits import Recruitment
-from sbt_bayes.reference.result import Result
+from sbt_bayes.reference.result import Result, general
 from sbt_bayes.reference.series import FIT_KEYS, choices_of, fit_all, fits_table, prepare_series
 from sbt_bayes.reference.settings import RecruitmentSettings, RefpointsSettings
 
@@ -131,10 +131,9 @@ def refpoints_by_draw(
         "yield_curve": _over_draws(stacked("yield_curve"), ["point"], curve, []),
     }
     said = Counter(
-        # Each draw's ridge has its own numbers.
-        warning.partition("Flat ridge")[0] + "a flat ridge." if "Flat ridge" in warning else warning
+        warning
         for result in results.values()
-        for warning in set(result.summary["warnings"])
+        for warning in set(map(general, result.summary["warnings"]))
     )
     said.update(f"{error} These draws are left out." for error in failures.values())
     summary: dict[str, Any] = next(iter(results.values())).summary | {"draws": count}

@@ -12,6 +12,7 @@ import numpy as np
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.reference.curves import WITH_BREAK_POINT, Curve
 from sbt_bayes.reference.likelihood import LARGEST_RHO, best_likelihood
+from sbt_bayes.reference.result import Particular
 from sbt_bayes.reference.settings import DEFAULT_GAMMA, FitChoice
 
 TIE = 1e-6
@@ -97,10 +98,7 @@ def fit_curve(pairs: Pairs, choice: FitChoice) -> Fit:
         ridge = _flat_ridge(profile, log_b, best, grid[0], grid[-1])
     if ridge:
         log_b = float(np.log(np.mean(ridge)))
-        notes.append(
-            f"Flat ridge: every b from {ridge[0]:.6g} to {ridge[1]:.6g} fits as well. "
-            "The median is used."
-        )
+        notes.append(_ridge_note("every b", *ridge))
     elif at_an_end:
         upper = bool(values[-1] > values[0])
         log_b = grid[-1 if upper else 0]
@@ -112,10 +110,7 @@ def fit_curve(pairs: Pairs, choice: FitChoice) -> Fit:
         log_a = np.log((np.exp(low) + np.exp(high)) / 2)
         if high - low > TIE:
             ridge = ridge or (b, b)
-            notes.append(
-                f"Flat ridge: at this b, every a from {np.exp(low):.6g} to {np.exp(high):.6g} "
-                "fits as well. The median is used."
-            )
+            notes.append(_ridge_note("at this b, every a", np.exp(low), np.exp(high)))
     curve = Curve(choice.curve, float(np.exp(log_a)), b, profile.gamma)
     if choice.ar == "simultaneous" and choice.method == "L2":
         sd, shown_rho = _spread(pairs, curve, (rho, rho))
@@ -188,6 +183,11 @@ def _medians(values: Floats, pairs: Pairs) -> tuple[float, float]:
     share = np.cumsum(pairs.weights[order]) / pairs.weights.sum()
     low, high = values[order[np.searchsorted(share, [0.5 - 1e-12, 0.5 + 1e-12])]]
     return float(low), float(high)
+
+
+def _ridge_note(which: str, low: float, high: float) -> Particular:
+    text = f"Flat ridge: {which} from {low:.6g} to {high:.6g} fits as well. The median is used."
+    return Particular(text, "a flat ridge.")
 
 
 def _end_note(model: str, upper: bool) -> str:

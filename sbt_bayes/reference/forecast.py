@@ -15,7 +15,7 @@ from sbt_bayes.reference.management import Belief, ControlRule, Forecast, Year
 from sbt_bayes.reference.points import NO_FMAX, Points, describe, recruitment_text
 from sbt_bayes.reference.population import check_recruits_follow_spawners
 from sbt_bayes.reference.recruits import Recruitment
-from sbt_bayes.reference.result import Result
+from sbt_bayes.reference.result import Result, headed
 from sbt_bayes.reference.series import Series
 from sbt_bayes.reference.settings import ForecastSettings, RefpointsSettings
 from sbt_bayes.reference.summaries import chances_of, mean_of, spread_of
@@ -47,7 +47,7 @@ def run_forecast(
         theirs = basis.model_copy(update=s.mse.model_dump())
         their_rule, their_errors, doubts = control_rule(stock, assumed, theirs, ForecastSettings())
         belief = Belief(assumed, their_rule)
-        warnings += [f"Managers' curve: {warning}" for warning in (*assumed.warnings, *doubts)]
+        warnings += [headed("Managers' curve", warning) for warning in (*assumed.warnings, *doubts)]
         summary["mse"] = {"recruitment": recruitment_text(assumed, s.mse), **asdict(their_rule)}
 
     rows: dict[str, list[dict[str, Any]]] = {"forecast": [], "beta": [], "mse": []}

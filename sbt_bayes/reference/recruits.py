@@ -9,6 +9,7 @@ from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.reference.curves import Curve
 from sbt_bayes.reference.fitting import Pairs, fit_curve, residual_spread
+from sbt_bayes.reference.result import headed
 from sbt_bayes.reference.series import Series, label
 from sbt_bayes.reference.settings import DEFAULT_GAMMA, RecruitSettings
 
@@ -119,7 +120,7 @@ class Recruitment:
         else:
             fit = fit_curve(pairs, s)
             curve, sd, rho = fit.curve, fit.sd, fit.rho
-            self.warnings += [f"{label(s)}: {note}" for note in fit.notes if named]
+            self.warnings += [headed(label(s), note) for note in fit.notes if named]
         if s.residuals == "resample":
             chances = pairs.weights / pairs.weights.sum()
             return Recruits(curve, sd, 0.0, pairs.residuals(curve), chances)

@@ -42,7 +42,9 @@ def test_the_stretch_finds_the_directions_that_are_too_wide_or_too_narrow():
     turn, sd = np.linalg.qr(random.normal(size=(300, 300)))[0], np.append([4, 0.25], np.ones(298))
     standard = random.normal(size=(200, 300))
     stretch, widest = fit_stretch(standard * sd @ turn, -standard / sd @ turn)
-    assert stretch.factor == pytest.approx([0.25, 4], rel=0.15) and widest < 1.4
+    least, *others, most = stretch.factor
+    assert [least, most] == pytest.approx([0.25, 4], rel=0.15) and widest < 1.4
+    assert others == pytest.approx([1] * len(others), abs=0.2)
     after = np.array([stretched(stretch, row.copy()) for row in turn[:3]])
     np.testing.assert_allclose(np.sum(after * turn[:3], axis=1), sd[:3], rtol=0.15)
     np.testing.assert_allclose(stretch.of_rows(after, -1), turn[:3], atol=1e-3)
@@ -52,6 +54,7 @@ def test_the_step_and_the_depth():
     # Acceptances of 0.617 and 0.9005 are errors in energy of 0.5 and 0.125, in normal deviates.
     assert next_step(0.2, 2 * stats.norm.sf(0.5), 2 * stats.norm.sf(0.125)) == pytest.approx(0.1)
     assert next_step(0.2, 1.0, 0.8) == LONGEST_STEP and 0 < next_step(0.2, 0.0, 0.8) < 0.06
+    assert next_step(0.2, 1.0, 0.95) == pytest.approx(LONGEST_STEP / 2, rel=0.01)
     assert [depth_for(0.2, widest) for widest in (1, 2.9, 3.1, 13)] == [4, 4, 5, 7]
 
 
