@@ -7,7 +7,7 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.inference.layout import Layout
-from sbt_bayes.inference.runtime import Program
+from sbt_bayes.inference.runtime import MachineCode, Program
 
 Density = Callable[[Floats], tuple[float, Floats]]
 
@@ -32,6 +32,8 @@ class CompiledModel:
         Without ``compiled``, the steps between the kernels run as Python, at half the speed.
         """
         function = self.program.bound(self._inputs, compiled and self.in_machine_code)
+        if isinstance(function, MachineCode) and function.address:
+            return function
 
         def density(x: Floats) -> tuple[float, Floats]:
             value, gradient = function(np.ascontiguousarray(x, dtype=float))

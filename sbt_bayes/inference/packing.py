@@ -1,10 +1,12 @@
 """Many arguments of a compiled function, passed as one table of their addresses and shapes.
 
-Numba would otherwise convert each of a model's 170 arrays and numbers at every call.
+Numba would otherwise convert each of a model's 170 arrays and numbers at every call. Values may
+lie in named tuples.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
+from itertools import count, islice
 from typing import Any
 
 import numba
@@ -20,15 +22,18 @@ class Packed:
 
     def __init__(self, values: Sequence[Any]) -> None:
         self.kinds = tuple(map(_kind, values))
-        pairs = list(zip(values, map(_in_table, self.kinds), strict=True))
+        pairs = [(value, _in_table(_kind(value))) for value in _flat(values)]
         self._arrays = [np.asarray(value) for value, in_table in pairs if in_table]
+        assert all(array.flags.c_contiguous for array in self._arrays)
         self.table = np.array([n for a in self._arrays for n in (a.ctypes.data, *a.shape)], np.intp)
         self.others = tuple(value for value, in_table in pairs if not in_table)
 
 
 def packed_types(kinds: Sequence[Any]) -> tuple[Any, Any]:
     """The Numba types of a table and its ``others``, from those of the values."""
-    return types.intp[::1], types.BaseTuple.from_types([k for k in kinds if not _in_table(k)])
+    return types.intp[::1], types.BaseTuple.from_types(
+        [k for k in _flat(kinds) if not _in_table(k)]
+    )
 
 
 def unpacking(kinds: Sequence[Any]) -> Any:
@@ -36,28 +41,34 @@ def unpacking(kinds: Sequence[Any]) -> Any:
 
     def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
         table = context.make_array(own.args[0])(context, builder, given[0]).data
-        count = sum(1 + getattr(kind, "ndim", 0) for kind in kinds if _in_table(kind))
-        numbers = (builder.load(builder.gep(table, [cgutils.intp_t(i)])) for i in range(count))
+        numbers = (builder.load(builder.gep(table, [cgutils.intp_t(i)])) for i in count())
         others = iter(cgutils.unpack_tuple(builder, given[1], len(own.args[1])))
-        values = []
-        for kind in kinds:
+
+        def read(kind: Any) -> Any:
+            if kind is own.return_type or isinstance(kind, types.BaseNamedTuple):
+                return context.make_tuple(builder, kind, list(map(read, kind)))
             if not _in_table(kind):
-                values.append(next(others))
-                context.nrt.incref(builder, kind, values[-1])
-                continue
+                context.nrt.incref(builder, kind, other := next(others))
+                return other
             dtype = getattr(kind, "dtype", kind)
             data = builder.inttoptr(next(numbers), context.get_data_type(dtype).as_pointer())
             if isinstance(kind, types.Array):
-                shape = [next(numbers) for _ in range(kind.ndim)]
-                values.append(_array(context, builder, kind, data, shape))
-            else:
-                values.append(context.unpack_value(builder, kind, data))
-        return context.make_tuple(builder, own.return_type, values)
+                return _array(context, builder, kind, data, list(islice(numbers, kind.ndim)))
+            return context.unpack_value(builder, kind, data)
+
+        return read(own.return_type)
 
     def typed(context: Any, table: Any, others: Any) -> Any:
         return types.Tuple(kinds)(table, others), build
 
     return intrinsic(typed)
+
+
+def _flat(items: Iterable[Any]) -> Iterator[Any]:
+    """Values or types, with each named tuple's in its place."""
+    for item in items:
+        named = hasattr(item, "_fields") or isinstance(item, types.BaseNamedTuple)
+        yield from _flat(item) if named else [item]
 
 
 def _kind(value: Any) -> Any:

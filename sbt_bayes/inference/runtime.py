@@ -28,6 +28,22 @@ from sbt_bayes.inference.packing import Packed, packed_types, unpacking
 Function = Callable[[Floats], Any]
 _WRITTEN = 1_600_000_000
 _OWN_SOURCE = "runtime.py", "packing.py"
+_DENSITY = numba.types.Tuple((numba.float64, numba.float64[::1]))(
+    numba.float64[::1], *packed_types(())
+)
+
+
+@dataclass(frozen=True)
+class MachineCode:
+    """A compiled program with its data, as a function of x."""
+
+    evaluate: Callable[..., Any]
+    address: int | None
+    """For :func:`density_at`, if this is a density that needs only its table."""
+    packed: Packed
+
+    def __call__(self, x: Floats) -> Any:
+        return self.evaluate(np.ascontiguousarray(x, float), self.packed.table, self.packed.others)
 
 
 @dataclass(frozen=True)
@@ -57,7 +73,7 @@ class Program:
             ]
         values = names["at"], *derived
         if compiled and (evaluate := _compiled(self, (packed := Packed(values)).kinds)):
-            return lambda x: evaluate(x, packed.table, packed.others)
+            return MachineCode(*evaluate, packed)
         return lambda x: names["evaluate"](x, None, values)
 
 
@@ -123,14 +139,15 @@ def _loaded(program: Program) -> dict[str, Any]:
         kernel.compile(arguments)
         results.append(kernel.overloads[arguments])
         names[f"k{number}"] = _directly(results[-1])
-    addresses = [r.library.get_pointer_to_function(r.fndesc.llvm_func_name) for r in results]
-    names["at"] = np.array(addresses, np.int64)
+    names["at"] = np.array(list(map(_address, results)), np.int64)
     names["evaluate"] = np.errstate(all="ignore")(names["evaluate"])
     return names
 
 
 @cache
-def _compiled(program: Program, types: tuple[Any, ...]) -> Callable[..., Any] | None:
+def _compiled(
+    program: Program, types: tuple[Any, ...]
+) -> tuple[Callable[..., Any], int | None] | None:
     names = _loaded(program)
     signatures = [result.signature for result in names["results"]]
     about = program.evaluate, types, signatures, metadata.version("pytensor")
@@ -149,12 +166,20 @@ def _compiled(program: Program, types: tuple[Any, ...]) -> Callable[..., Any] | 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            # Calling the one compiled version directly saves finding the arguments' types.
-            return evaluate.compile((numba.float64[::1], *packed_types(types)))  # type: ignore[no-any-return]
+            evaluate.compile(arguments := (numba.float64[::1], *packed_types(types)))
     except (NumbaError, NotImplementedError) as error:
         why = [line.strip() for line in str(error).splitlines() if line.strip()][:2]
         notice(f"Numba cannot compile this model, so it runs as Python, slowly: {' '.join(why)}")
         return None
+    result = evaluate.overloads[arguments]
+    # Calling the one compiled version directly saves finding the arguments' types.
+    return result.entry_point, _address(
+        result
+    ) if result.signature == _DENSITY and not program.in_python else None
+
+
+def _address(result: Any) -> int:
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
 def _directly(result: Any) -> Any:
@@ -180,3 +205,7 @@ def _by_address(signature: Any) -> Any:
         return signature.return_type(address, given), call
 
     return intrinsic(typed)
+
+
+density_at = _by_address(_DENSITY)
+"""Inside a kernel, ``density_at(address, (x, table, ()))`` calls a :class:`MachineCode`."""

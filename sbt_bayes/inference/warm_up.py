@@ -15,8 +15,8 @@ LONGEST_STEP = 0.21
 jump into a wall, which a warm-up is too short to meet."""
 USUAL_ACCEPT = 0.8
 _MOST_DIRECTIONS, _DRAWS_A_DIRECTION, _LEAST_FACTOR = 24, 8, 1.12
-# A trajectory lasts as long as the largest SD, and at least this long.
-_LEAST_TIME = 2.0
+# A trajectory lasts this many of the largest SD, and at least this long.
+_CROSSING, _LEAST_TIME = 0.75, 2.0
 
 
 class Scales(NamedTuple):
@@ -65,7 +65,7 @@ def next_step(step: float, acceptance: float, target: float) -> float:
 
 def depth_for(step: float, widest: float) -> int:
     """How often a trajectory must be doubled to cross the posterior's widest direction."""
-    return math.ceil(math.log2(1 + max(widest, _LEAST_TIME) / step))
+    return math.ceil(math.log2(1 + max(_CROSSING * widest, _LEAST_TIME) / step))
 
 
 def _power(matrix: Floats, power: float) -> Floats:

@@ -16,13 +16,13 @@ is unchanged.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.inference.compiled import Density
 from sbt_bayes.inference.hyperparameters import HyperArrays, Hyperparameters, scales_at
@@ -39,6 +39,7 @@ from sbt_bayes.inference.linear_map import (
     stretched,
 )
 from sbt_bayes.inference.mode import damped_root
+from sbt_bayes.inference.packing import Packed, unpacking
 from sbt_bayes.inference.ridges import (
     Ridges,
     Sums,
@@ -48,6 +49,7 @@ from sbt_bayes.inference.ridges import (
     no_ridges,
     straightened_rows,
 )
+from sbt_bayes.inference.runtime import MachineCode, density_at
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,11 @@ class Whitening:
     def whitened(self, density: Density) -> Density:
         """The log density and its gradient, as functions of z."""
         arrays = self._arrays
+        if isinstance(density, MachineCode):
+            # One call into machine code, as Python's part in three would take a third of the time.
+            own = Packed([arrays])
+            step = _in_one_call(own.kinds)
+            return lambda z: step(z, own.table, density.address, density.packed.table)
 
         def of_z(z: Floats) -> tuple[float, Floats]:
             x, log_jacobian, free, slopes = _place(arrays, z)
@@ -116,7 +123,7 @@ class Whitening:
         return _Arrays(
             self.hyperparameters.arrays,
             *centres,
-            self.hyper_root,
+            np.ascontiguousarray(self.hyper_root),
             self.linear,
             self.ridges,
             self.stretch,
@@ -171,6 +178,23 @@ def _gradient_by_z(own: _Arrays, free: Floats, slopes: Floats, gradient: Floats)
         for j in range(i + 1):
             result[j] += d_free * own.hyper_root[i, j]
     return stretched(own.stretch, result)
+
+
+@cache
+def _in_one_call(kinds: tuple[Any, ...]) -> Callable[..., tuple[float, Floats]]:
+    """:meth:`Whitening.whitened`, given the tables of the whitening and of the density."""
+    unpacked = unpacking(kinds)
+
+    @kernel
+    def whitened(z: Floats, table: Ints, address: int, data: Ints) -> tuple[float, Floats]:
+        (own,) = unpacked(table, ())
+        x, log_jacobian, free, slopes = _place(own, z)
+        value, gradient = density_at(address, (x, data, ()))
+        if not math.isfinite(value + log_jacobian):
+            return -math.inf, np.zeros(len(z))
+        return value + log_jacobian, _gradient_by_z(own, free, slopes, gradient)
+
+    return whitened
 
 
 def to_natural(hyper: Hyperparameters, curvature: Floats, x: Floats) -> Floats:

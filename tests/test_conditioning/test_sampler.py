@@ -46,6 +46,8 @@ def test_the_change_of_variables_leaves_the_posterior_as_it_is(example_fit, monk
     for z in np.random.default_rng(1).normal(0, 1.5, (3, problem.layout.size)):
         jacobian = [change.place(z + step)[0] - change.place(z - step)[0] for step in steps]
         value, gradient = change.whitened(density)(z)
+        in_steps = change.whitened(lambda x: density(x))(z)
+        np.testing.assert_allclose(np.append(*in_steps), np.append(value, gradient), atol=1e-3)
         x, log_jacobian = change.place(z)
         assert value - density(x)[0] == pytest.approx(log_jacobian)
         gaps.append(np.linalg.slogdet(jacobian)[1] - log_jacobian)

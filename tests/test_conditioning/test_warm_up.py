@@ -55,7 +55,7 @@ def test_the_step_and_the_depth():
     assert next_step(0.2, 2 * stats.norm.sf(0.5), 2 * stats.norm.sf(0.125)) == pytest.approx(0.1)
     assert next_step(0.2, 1.0, 0.8) == LONGEST_STEP and 0 < next_step(0.2, 0.0, 0.8) < 0.06
     assert next_step(0.2, 1.0, 0.95) == pytest.approx(LONGEST_STEP / 2, rel=0.01)
-    assert [depth_for(0.2, widest) for widest in (1, 2.9, 3.1, 13)] == [4, 4, 5, 7]
+    assert [depth_for(0.2, widest) for widest in (1, 3.9, 4.1, 17)] == [4, 4, 5, 7]
 
 
 def test_a_chain_in_a_thread_stops_when_another_fails():
