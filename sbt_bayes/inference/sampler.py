@@ -54,7 +54,7 @@ class Sampler(Settings):
     tune: int = Field(200, ge=20, le=MAX_DRAWS)
     """Warm-up draws in each chain."""
     pilot: int = Field(150, ge=20, le=MAX_DRAWS)
-    """Draws in each of the two pilot chains, after as many of warm-up."""
+    """Draws in each of the two pilot chains, after half as many of warm-up."""
     target_accept: float = Field(USUAL_ACCEPT, gt=0, lt=1)
     """The least acceptance rate. A higher one takes shorter steps, which diverge less."""
     max_depth: int = Field(10, ge=2, le=15)
@@ -90,7 +90,10 @@ def pilot_whitening(
 ) -> Whitening:
     """The whitening that two short chains give, which start from the Hessian at the mode."""
     notice("Running a short pilot, to learn the shape of the posterior.")
-    adapting, depth = Adapting(settings.pilot, USUAL_ACCEPT), min(USUAL_DEPTH, settings.max_depth)
+    adapting, depth = (
+        Adapting(settings.pilot // 2, USUAL_ACCEPT),
+        min(USUAL_DEPTH, settings.max_depth),
+    )
     first = Chain(model, at_mode(geometry, mode, curvature), (), settings.pilot, depth, adapting)
     tasks = [replace(first, seed=(seed, 0, number)) for number in range(_PILOTS)]
     pilots = executor.map(run_pilot, tasks, "Pilot chains")
