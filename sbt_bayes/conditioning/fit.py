@@ -26,6 +26,7 @@ from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.inference.compiled import Density
 from sbt_bayes.inference.mode import Mode, damped_root, find_mode, hessian
+from sbt_bayes.inference.runtime import MachineCode
 from sbt_bayes.inference.sampler import Draws, pilot_whitening, sample
 
 
@@ -38,7 +39,7 @@ def fit_model(
         model = compiled_model(problem)
         density = model.density()
         # Machine code lets threads run side by side, and they need no time to start.
-        executor = replace(executor, threads=not model.program.in_python)
+        executor = replace(executor, threads=isinstance(density, MachineCode))
         notice(f"Finding the mode of {size:,} parameters.")
         mode = find_mode(density, starting_vector(problem))
         curvature = hessian(density, mode.x)

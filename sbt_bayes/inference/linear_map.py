@@ -19,21 +19,32 @@ _ZERO = np.float32(0)
 
 
 class Rows(NamedTuple):
-    """A matrix in whole numbers, and the unit of each row. Zeros pad the rows to whole blocks."""
+    """A matrix in whole numbers, with units by row and column. Zeros pad rows to whole blocks."""
 
     values: Ints
     unit: Floats
+    scale: Floats
 
-    def matrix(self, columns: int) -> Floats:
+    def matrix(self) -> Floats:
         """In double precision, with no padding."""
-        return np.asarray(self.values[:, :columns] * self.unit[:, None].astype(float))
+        return np.asarray(self.values[:, : len(self.scale)] * self.scale * self.unit[:, None])
 
 
-def rounded(rows: Floats) -> Rows:
-    """A matrix as :class:`Rows`."""
-    unit = np.abs(rows).max(axis=1, initial=1e-30) / np.iinfo(np.int16).max
-    values = np.pad(np.rint(rows / unit[:, None]), [(0, 0), (0, -rows.shape[1] % BLOCK)])
-    return Rows(np.ascontiguousarray(values, np.int16), unit.astype(np.float32))
+def rounded(rows: Floats, scale: Floats | None = None) -> Rows:
+    """A matrix as :class:`Rows`, given the size of a number that matters in each column.
+
+    Only 0 becomes 0, so a triangular matrix keeps its rank.
+    """
+    scale = np.ones(rows.shape[1]) if scale is None else scale
+    unit = np.abs(rows / scale).max(axis=1, initial=1e-30) / np.iinfo(np.int16).max
+    values = np.sign(rows) * np.maximum(np.rint(np.abs(rows / scale) / unit[:, None]), 1)
+    values = np.pad(values, [(0, 0), (0, -rows.shape[1] % BLOCK)])
+    return Rows(np.ascontiguousarray(values, np.int16), unit.astype(np.float32), scale)
+
+
+def conditional_sd(curvature: Floats) -> Floats:
+    """About each parameter's SD given all the others: its ``scale`` for :func:`rounded`."""
+    return np.asarray(np.maximum(np.abs(np.nan_to_num(np.diagonal(curvature))), 1e-30) ** -0.5)
 
 
 class Linear(NamedTuple):
@@ -56,7 +67,7 @@ class Stretch(NamedTuple):
 
     def of_rows(self, z: Floats, power: int = 1) -> Floats:
         """Each row, stretched; or with a power of -1, shrunk."""
-        directions = self.directions.matrix(z.shape[-1])
+        directions = self.directions.matrix()
         return np.asarray(z + z @ directions.T * (self.factor**power - 1) @ directions)
 
 
@@ -80,7 +91,7 @@ def stretched(stretch: Stretch, z: Floats) -> Floats:
 @kernel
 def linear_map(linear: Linear, given: Floats, centre: Floats) -> Floats:
     """``centre``, moved by the natural hyperparameters and the rest of z, which are ``given``."""
-    columns, (band, unit), reach = linear
+    columns, (band, unit, _), reach = linear
     dense, blocks, x = len(columns.unit), len(band) // reach, centre.copy()
     own = _single(given[dense:], blocks * BLOCK + reach)
     for block in range(blocks - 1, -1, -1):
@@ -98,7 +109,7 @@ def linear_map(linear: Linear, given: Floats, centre: Floats) -> Floats:
 @kernel
 def linear_map_transposed(linear: Linear, gradient: Floats) -> Floats:
     """A gradient by what :func:`linear_map` is given, from one by what it returns."""
-    columns, (band, unit), reach = linear
+    columns, (band, unit, _), reach = linear
     dense, blocks, result = len(columns.unit), len(band) // reach, np.empty(len(gradient))
     for i, product in enumerate(row_products(columns, gradient)):
         result[i] = product
@@ -118,21 +129,23 @@ def linear_map_transposed(linear: Linear, gradient: Floats) -> Floats:
 @kernel
 def add_rows(weights: Floats, rows: Rows, result: Floats) -> None:
     """Add ``weights @ rows`` to ``result``."""
-    values, unit = rows
+    values, unit, scale = rows
     moved = np.zeros(values.shape[1], np.float32)
     for row in range(len(values)):
         weight = np.float32(weights[row] * unit[row])
         for at in range(0, len(moved), BLOCK):
             add_to(weight * load(_LANES, values, row, at), moved, at)
     for i in range(len(result)):
-        result[i] += moved[i]
+        result[i] += moved[i] * scale[i]
 
 
 @kernel
 def row_products(rows: Rows, vector: Floats) -> Floats:
     """``rows @ vector``."""
-    values, unit = rows
-    single, result = _single(vector, values.shape[1]), np.empty(len(values))
+    values, unit, scale = rows
+    single, result = np.zeros(values.shape[1], np.float32), np.empty(len(values))
+    for i in range(len(vector)):
+        single[i] = vector[i] * scale[i]
     for row in range(len(values)):
         products = filled(_LANES, _ZERO)
         for at in range(0, len(single), BLOCK):

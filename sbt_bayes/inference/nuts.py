@@ -44,6 +44,7 @@ def nuts(
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
+    options: dict[str, float | str | None]
     if isinstance(step, Adapting):
         force, options = 1.0, {"tune": step.draws, "target_accept": step.target_accept}
     else:

@@ -12,7 +12,7 @@ from scipy import linalg
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.inference.compiled import Density
-from sbt_bayes.inference.linear_map import Rows, add_rows, rounded, row_products
+from sbt_bayes.inference.linear_map import Rows, add_rows, conditional_sd, rounded, row_products
 from sbt_bayes.inference.mode import damped_root, hessian_rows
 
 # A ridge is straightened if its bend moves the other parameters by this many SDs, up to a limit.
@@ -91,7 +91,7 @@ def straightened_rows(ridges: Ridges, density: Density, x: Floats) -> Floats:
 
     No other rows differ. This is in double precision, as differences need.
     """
-    response, at_x = ridges.response.matrix(len(x)), bends(ridges, x)[0]
+    response, at_x = ridges.response.matrix(), bends(ridges, x)[0]
 
     def straightened(straight: Floats) -> tuple[float, Floats]:
         bend, slopes = bends(ridges, straight)
@@ -125,5 +125,5 @@ def fit_ridges(sums: Sums, draws: Floats, curvature: Floats, rest: Ints) -> Ridg
         share[kept],
         ridges.slope[kept],
         bent.mean(axis=0)[kept],
-        rounded(response(np.setdiff1d(rest, places[kept]), kept)),
+        rounded(response(np.setdiff1d(rest, places[kept]), kept), conditional_sd(curvature)),
     )

@@ -139,10 +139,13 @@ def _warmed_up(
 ) -> dict[int, list[Chain]]:
     """Each posterior's chains, ready to sample. They pool what they learn after each round."""
     quarter, depth = settings.tune // 4, min(USUAL_DEPTH, settings.max_depth)
-    first = {"draws": quarter, "depth": depth, "step": Adapting(quarter, USUAL_ACCEPT)}
+    first = (
+        replace(own, draws=quarter, depth=depth, step=Adapting(quarter, USUAL_ACCEPT))
+        for own in posteriors
+    )
     tasks = {
-        number: [replace(own, seed=(*own.seed, n), **first) for n in range(settings.chains)]
-        for number, own in enumerate(posteriors)
+        number: [replace(own, seed=(*own.seed, n)) for n in range(settings.chains)]
+        for number, own in enumerate(first)
     }
     seen: dict[int, list[tuple[Floats, Floats]]] = {number: [] for number in tasks}
     ready = {}
@@ -154,7 +157,7 @@ def _warmed_up(
             old, pooled = chain.whitening.stretch, stacked(ran)
             seen[number].append((old.of_rows(pooled["z"]), old.of_rows(pooled["gradient"], -1)))
             z, gradients = (np.concatenate(own, 1) for own in zip(*seen[number], strict=True))
-            stretch, widest = fit_stretch(np.vstack(z), np.vstack(gradients))
+            stretch, widest = fit_stretch(np.concatenate(z), np.concatenate(gradients))
             if isinstance(chain.step, Adapting):
                 step, settled = min(2 * np.median(pooled["step_size"]), LONGEST_STEP), False
             else:

@@ -14,6 +14,7 @@ LONGEST_STEP = 0.21
 """Fifteen such steps cross a standard normal. Longer ones keep the energy too, but now and then
 jump into a wall, which a warm-up is too short to meet."""
 USUAL_ACCEPT = 0.8
+_MOST_DRAWS = 1000
 _MOST_DIRECTIONS, _DRAWS_A_DIRECTION, _LEAST_FACTOR = 24, 8, 1.12
 # A trajectory lasts this many of the largest SD, and at least this long.
 _CROSSING, _LEAST_TIME = 0.75, 2.0
@@ -32,7 +33,8 @@ def fit_stretch(z: Floats, gradients: Floats) -> Scales:
     A standard normal's gradient is ``-z``, so those are the principal directions of their sum. In
     them, the draws and the gradients are given the same spread (Seyboldt et al., nutpie).
     """
-    z, gradients = z - z.mean(axis=0), gradients - gradients.mean(axis=0)
+    every = math.ceil(len(z) / _MOST_DRAWS)
+    z, gradients = ((own - own.mean(axis=0))[::every] for own in (z, gradients))
     missed, count = z + gradients, min(_MOST_DIRECTIONS, len(z) // _DRAWS_A_DIRECTION, z.shape[1])
     weights = linalg.eigh(missed @ missed.T, subset_by_index=[len(z) - count, len(z) - 1])[1]
     basis = np.linalg.qr(missed.T @ weights)[0]

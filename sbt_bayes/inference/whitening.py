@@ -32,6 +32,7 @@ from sbt_bayes.inference.linear_map import (
     Linear,
     Rows,
     Stretch,
+    conditional_sd,
     linear_map,
     linear_map_transposed,
     no_stretch,
@@ -255,7 +256,10 @@ def _whitening(
         free.mean(axis=0),
         np.mean([hyper.scales(point).natural for point in free], axis=0),
         np.linalg.cholesky(covariance),
-        Linear(rounded(columns), *_banded(root[:banded, :banded], geometry.bandwidth)),
+        Linear(
+            rounded(columns, conditional_sd(curvature)),
+            *_banded(root[:banded, :banded], geometry.bandwidth),
+        ),
         no_ridges(size),
         no_stretch(size),
     )

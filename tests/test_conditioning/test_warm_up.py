@@ -8,10 +8,12 @@ import pytest
 from scipy import stats
 
 from sbt_bayes.core.executor import Executor
+from sbt_bayes.inference.hyperparameters import Hyperparameters
 from sbt_bayes.inference.linear_map import stretched
 from sbt_bayes.inference.nuts import nuts
 from sbt_bayes.inference.sampler import Sampler
 from sbt_bayes.inference.warm_up import LONGEST_STEP, depth_for, fit_stretch, next_step
+from sbt_bayes.inference.whitening import Geometry, at_mode
 
 
 def standard_normal(z):
@@ -80,3 +82,11 @@ def test_continuations_do_not_count_against_the_limit_on_draws():
     assert Sampler(chains=50, draws=2000, continuations=4).chains == 50
     with pytest.raises(ValueError, match="at most 100,000"):
         Sampler(chains=51, draws=2000)
+
+
+def test_rounding_keeps_a_parameter_whose_scale_is_far_from_the_others():
+    sd = np.array([1e-7, 1.0, 1e5])
+    covariance = (0.6 + 0.4 * np.eye(3)) * np.outer(sd, sd)
+    whitening = at_mode(Geometry(Hyperparameters([], [])), np.zeros(3), np.linalg.inv(covariance))
+    root = np.array([whitening.place(z)[0] for z in np.eye(3)])
+    np.testing.assert_allclose(root.T @ root, covariance, rtol=1e-3)
