@@ -172,10 +172,9 @@ def _compiled(
         notice(f"Numba cannot compile this model, so it runs as Python, slowly: {' '.join(why)}")
         return None
     result = evaluate.overloads[arguments]
+    is_density = result.signature == _DENSITY and not program.in_python
     # Calling the one compiled version directly saves finding the arguments' types.
-    return result.entry_point, _address(
-        result
-    ) if result.signature == _DENSITY and not program.in_python else None
+    return result.entry_point, _address(result) if is_density else None
 
 
 def _address(result: Any) -> int:

@@ -150,5 +150,5 @@ class _Calculator:
             taken = data.removed[direct] / population.trajectory.numbers[direct]
             selectivity = np.vstack([selectivity, taken])
         life = population.mortality, population.fecundity
-        by_year = selectivity, curves, data.weight, self.weight, data.season, self.shares
-        return Msy(*yearly_msy(*curve, *life, *by_year))
+        fleets = selectivity, curves, data.weight, self.weight, data.season, self.shares
+        return Msy(*yearly_msy(*curve, *life, *fleets))  # type: ignore[arg-type]
