@@ -31,6 +31,7 @@ def test_a_density_with_no_mode_is_not_called_converged():
     assert not find_mode(lambda x: (x[0], np.ones(1)), np.zeros(1)).found
 
 
+@pytest.mark.slow
 def test_the_change_of_variables_leaves_the_posterior_as_it_is(example_fit, monkeypatch):
     """The Jacobian that is counted is the map's own, up to a constant, and so is the gradient."""
     monkeypatch.setattr(ridges, "_LEAST_BEND", 0)

@@ -21,6 +21,7 @@ def stamp(data):
     return data.year + data.current_tac
 
 
+@pytest.mark.slow
 def test_a_fit_of_the_2026_preset_follows_ccsbts_calendar(changed):
     fit = replace(changed(later=5), preset="2026")
     tree = project(fit, procedure=stamp, years=8, config={"project": MODE})

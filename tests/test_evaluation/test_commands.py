@@ -56,6 +56,7 @@ def test_the_projections_step_repeats_the_fits_last_year(fitted, calm):
     assert state.numbers[0, -1, 1:] == approx(last.next_numbers.values[1:], rel=1e-12)
 
 
+@pytest.mark.slow
 def test_project_then_metarule(command, example_fit, fitted, example_data, tmp_path):
     out, both = tmp_path / "試験", ("--procedure", "zero", "--procedure", "cape-town")
     status, printed = command(

@@ -99,6 +99,7 @@ def test_an_operation_with_no_compiled_form_is_named():
     assert (value, gradient[0]) == pytest.approx((stats.norm.logpdf(1), 2))
 
 
+@pytest.mark.slow
 def test_a_posterior_that_is_known_exactly():
     with pm.Model() as model:
         pm.Binomial("heads", 20, pm.Beta("p", 2, 3), observed=14)

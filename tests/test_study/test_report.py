@@ -69,6 +69,7 @@ def test_every_kind_opens_whole_and_reports(report):
     assert set(re.findall(r'(?:src|href)="(#|[^:"]*)', markup)) == {"#", "data"}
 
 
+@pytest.mark.slow
 def test_every_kind_of_format_2_opens_whole_and_reports(monkeypatch):
     monkeypatch.setattr(module, "png", lambda figure: b"")
     later = STORED.with_name("format-2")
