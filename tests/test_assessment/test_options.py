@@ -25,7 +25,9 @@ OPTIONS = {
 }
 
 
-@pytest.mark.parametrize("changes", [{}, OPTIONS], ids=["base", "options"])
+@pytest.mark.parametrize(
+    "changes", [{}, pytest.param(OPTIONS, marks=pytest.mark.slow)], ids=["base", "options"]
+)
 def test_the_density_is_the_sum_of_its_parts_and_its_gradient_is_its_slope(changes, problem_with):
     problem, random = problem_with(**changes), np.random.default_rng(1)
     density, start = log_density(problem, compiled=False), starting_vector(problem)
