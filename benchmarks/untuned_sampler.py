@@ -21,7 +21,7 @@ from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.inference.chains import Chain, run_chain
 from sbt_bayes.inference.compat import arviz
-from sbt_bayes.inference.compiled import Density
+from sbt_bayes.inference.machine_code import Density
 from sbt_bayes.inference.mode import damped_root, hessian
 from sbt_bayes.inference.nuts import Adapting
 

@@ -24,10 +24,9 @@ from sbt_bayes.conditioning.source import Extensions
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
-from sbt_bayes.inference.compiled import Density
+from sbt_bayes.inference.machine_code import Density, MachineCode
 from sbt_bayes.inference.mode import Mode, damped_root, find_mode, hessian
-from sbt_bayes.inference.runtime import MachineCode
-from sbt_bayes.inference.sampler import Draws, pilot_whitening, sample
+from sbt_bayes.inference.sampler import Draws, piloted, sample
 
 
 def fit_model(
@@ -45,9 +44,8 @@ def fit_model(
         curvature = hessian(density, mode.x)
         root, damping = damped_root(curvature)
         if settings.method == "nuts":
-            run = settings.sampler, settings.seed, executor
-            whitening = pilot_whitening(model, geometry_of(problem), mode.x, curvature, *run)
-            drawn = sample(model, whitening, *run)
+            run = mode.x, curvature, settings.sampler, settings.seed, executor
+            drawn = sample(piloted(model, geometry_of(problem), *run), settings.sampler, executor)
             convergence = nuts_convergence(problem, drawn)
         else:
             drawn = Draws(_normal_draws(settings, mode, root), {})

@@ -20,7 +20,7 @@ from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.inference.chains import Chain
 from sbt_bayes.inference.mode import hessian
-from sbt_bayes.inference.sampler import pilot_whitening, sample_each
+from sbt_bayes.inference.sampler import piloted, sample_each
 
 _MEASURES = ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
 
@@ -53,15 +53,14 @@ def sample_cells(
     with threadpool_limits(1):
         model, mode = compiled_model(centre), modes[heaviest]
         curvature = hessian(model.density(), mode)
-        whitening = pilot_whitening(
-            model, geometry_of(centre), mode, curvature, sampler, seed, executor
-        )
+        chain = piloted(model, geometry_of(centre), mode, curvature, sampler, seed, executor)
     notice(
         f"Sampling {len(problems)} cells: {sampler.chains} chains of {sampler.draws:,} draws each."
     )
+    skew, whitening = chain.skew, chain.whitening
     posteriors = [
-        Chain(compiled_model(own), whitening.moved(modes[cell] - mode), (seed, 2, cell))
-        for cell, own in problems.items()
+        Chain(compiled_model(own), skew.moved(change), whitening.moved(change), (seed, 2, cell))
+        for (cell, own), change in zip(problems.items(), modes[list(problems)] - mode, strict=True)
     ]
     # Another size of ensemble can sample other cells, whose checkpoints must not be mixed up.
     skipped = ", ".join(str(cell) for cell in range(len(modes)) if cell not in problems)

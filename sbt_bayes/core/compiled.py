@@ -38,7 +38,7 @@ def keep_on_disk(compiled: Any, digest: Callable[[], str]) -> Any:
     """Cache a Numba function's machine code, for as long as ``digest()`` stays the same."""
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_path() / "kernels")
     try:
-        compiled._cache = _Cache(compiled.py_func, digest)
+        compiled._cache = _Cache(compiled.__wrapped__, digest)
     finally:
         numba.config.CACHE_DIR = usual
     return compiled

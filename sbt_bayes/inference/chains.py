@@ -8,14 +8,18 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import Executor
-from sbt_bayes.inference.compiled import CompiledModel, Density
+from sbt_bayes.inference.compiled import CompiledModel
+from sbt_bayes.inference.machine_code import Density
+from sbt_bayes.inference.mode import hessian
 from sbt_bayes.inference.nuts import Adapting, nuts
+from sbt_bayes.inference.skew import Skew
 from sbt_bayes.inference.warm_up import LONGEST_STEP
-from sbt_bayes.inference.whitening import Whitening
+from sbt_bayes.inference.whitening import Whitening, to_natural
 
 Arrays = dict[str, np.ndarray]
 
 USUAL_DEPTH = 4
+_HESSIANS_A_PILOT = 5
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class Chain:
     """All that a worker needs to run one chain."""
 
     model: CompiledModel
+    skew: Skew
     whitening: Whitening
     seed: tuple[int, ...]
     draws: int = 0
@@ -30,6 +35,10 @@ class Chain:
     step: float | Adapting = LONGEST_STEP
     start: Floats | None = None
     """On the whitened scale. By default it is drawn with about the posterior's spread."""
+
+    def density(self) -> Density:
+        """The density that is whitened."""
+        return self.skew.removed_from(self.model.density())
 
 
 def run_each(
@@ -56,21 +65,31 @@ def stacked(chains: Sequence[Arrays]) -> Arrays:
 
 def run_warm_up(chain: Chain) -> Arrays:
     """Draws on the whitened scale, and the gradient at each."""
-    density, drawn = _drawn(chain)
-    return drawn | {"gradient": np.array([density(z)[1] for z in drawn["z"]])}
+    return _drawn(chain, chain.density(), gradients=True)
+
+
+def run_pilot(chain: Chain) -> Arrays:
+    """Draws, and the Hessian averaged over some: the mode lies well away from the bulk.
+
+    Both are on the scale that has no skew.
+    """
+    density, hyper = chain.density(), chain.whitening.hyperparameters
+    y = np.array([chain.whitening.place(z)[0] for z in _drawn(chain, density)["z"]])
+    spaced = y[np.linspace(0, len(y) - 1, _HESSIANS_A_PILOT).astype(int)]
+    total = sum(to_natural(hyper, hessian(density, draw), draw) for draw in spaced)
+    return {"y": y, "points": spaced, "hessian": np.asarray(total / len(spaced))}
 
 
 def run_chain(chain: Chain) -> Arrays:
     """One chain, as arrays to checkpoint. ``end`` is where it would go on from."""
-    drawn = _drawn(chain)[1]
+    drawn = _drawn(chain, chain.density())
     z = drawn.pop("z")
-    x = np.array([chain.whitening.place(own)[0] for own in z])
+    x = np.array([chain.skew.place(chain.whitening.place(own)[0]) for own in z])
     return {"x": x, "end": z[-1].copy()} | drawn
 
 
-def _drawn(chain: Chain) -> tuple[Density, Arrays]:
-    density = chain.whitening.whitened(chain.model.density())
+def _drawn(chain: Chain, density: Density, gradients: bool = False) -> Arrays:
     random = np.random.default_rng(chain.seed)
     start = random.standard_normal(chain.model.layout.size) if chain.start is None else chain.start
-    seed = int(random.integers(2**32))
-    return density, nuts(density, start, seed, chain.draws, chain.depth, chain.step)
+    run = int(random.integers(2**32)), chain.draws, chain.depth, chain.step
+    return nuts(chain.whitening.whitened(density), start, *run, gradients)

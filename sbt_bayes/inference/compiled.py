@@ -1,15 +1,14 @@
 """A model's log density and gradient, in a form that a worker runs without PyMC."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.inference.layout import Layout
-from sbt_bayes.inference.runtime import MachineCode, Program
-
-Density = Callable[[Floats], tuple[float, Floats]]
+from sbt_bayes.inference.machine_code import Density, MachineCode
+from sbt_bayes.inference.runtime import Program
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,7 @@ parameters respond to them on their *natural* scale.
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,45 +39,39 @@ class Fraction(NamedTuple):
     constant: float
 
 
-class HyperArrays(NamedTuple):
-    """:class:`Hyperparameters`. With no fraction, its number is -1."""
+class Hyperparameters(NamedTuple):
+    """Scalars that many other parameters follow: their places in the vector, and their bounds."""
 
     places: Ints
     bounds: Floats
     fraction: Fraction
+    """If there is none, its number is -1."""
 
-
-@dataclass(frozen=True)
-class Hyperparameters:
-    """Scalars that many other parameters follow: their places in the vector, and their bounds."""
-
-    places: list[int]
-    bounds: list[tuple[float, float]]
-    fraction: Fraction | None = None
+    @classmethod
+    def of(
+        cls,
+        places: Sequence[int],
+        bounds: Sequence[tuple[float, float]],
+        fraction: Fraction | None = None,
+    ) -> "Hyperparameters":
+        """In the types that the kernels take."""
+        own, weights, constant = fraction or (-1, np.empty(0), 0.0)
+        fraction = Fraction(own, np.array(weights, float), float(constant))
+        return cls(np.array(places, np.int64), np.array(bounds, float).reshape(-1, 2), fraction)
 
     def free(self, x: Floats) -> Floats:
         """The free scale of the hyperparameters in vectors that lie along the last axis."""
         u = x[..., self.places]
         probit = -np.sign(u) * ndtri(expit(-np.abs(u)))
-        return np.where([upper < math.inf for _, upper in self.bounds], probit, u)
+        return np.where(self.bounds[:, 1] < math.inf, probit, u)
 
     def scales(self, free: Floats) -> Scales:
         """Every scale, from the free one."""
-        return scales_at(free, self.arrays)
-
-    @cached_property
-    def arrays(self) -> HyperArrays:
-        """This, as the kernels take it."""
-        own, weights, constant = self.fraction or (-1, np.empty(0), 0.0)
-        places, bounds = (
-            np.array(self.places, np.int64),
-            np.array(self.bounds, float).reshape(-1, 2),
-        )
-        return HyperArrays(places, bounds, Fraction(own, np.array(weights, float), float(constant)))
+        return scales_at(free, self)
 
 
 @kernel
-def scales_at(free: Floats, hyper: HyperArrays) -> Scales:
+def scales_at(free: Floats, hyper: Hyperparameters) -> Scales:
     """:meth:`Hyperparameters.scales`."""
     bounds, (own, weights, constant) = hyper.bounds, hyper.fraction
     size, log_jacobian = len(free), 0.0

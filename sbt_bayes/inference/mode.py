@@ -8,7 +8,7 @@ from scipy import linalg
 from scipy.linalg.blas import dtrsv
 
 from sbt_bayes.core.arrays import Floats, Ints
-from sbt_bayes.inference.compiled import Density
+from sbt_bayes.inference.machine_code import Density
 
 LARGEST_GRADIENT = 1e-3
 """A mode has been found when no component of the gradient is larger than this."""

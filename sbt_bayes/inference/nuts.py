@@ -7,14 +7,17 @@ weighted by the true density.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import cancellation
-from sbt_bayes.inference.compiled import Density
+from sbt_bayes.inference.callbacks import nutpie_model
 from sbt_bayes.inference.libraries import import_arviz
+from sbt_bayes.inference.machine_code import Density
 
 STATISTICS = {
     "diverging": "diverging",
@@ -26,6 +29,7 @@ STATISTICS = {
     "acceptance_rate": "mean_tree_accept",
 }
 """nutpie's name for each statistic that is kept, by ArviZ's name."""
+_POLL_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -37,12 +41,20 @@ class Adapting:
 
 
 def nuts(
-    density: Density, start: Floats, seed: int, draws: int, depth: int, step: float | Adapting
+    density: Density,
+    start: Floats,
+    seed: int,
+    draws: int,
+    depth: int,
+    step: float | Adapting,
+    gradients: bool = False,
 ) -> dict[str, np.ndarray]:
-    """The draws as ``z``, and the :data:`STATISTICS`. A step is below 1, and keeps unit scales."""
+    """The draws as ``z``, and the :data:`STATISTICS`. A step is below 1, and keeps unit scales.
+
+    With ``gradients``, that of each draw is given too.
+    """
     import_arviz()
     import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
 
     options: dict[str, float | str | None]
     if isinstance(step, Adapting):
@@ -52,26 +64,16 @@ def nuts(
         options = {"tune": 1, "step_size_adapt_method": str(step), "step_size_jitter": None}
     # nutpie takes its first scales from the gradient at the start. In these units they are all 1.
     unit = np.clip(force * np.abs(np.nan_to_num(density(start)[1])), 1e-9, 1e9)
-    slope, size, cancelled = force * unit, len(start), cancellation()
-
-    def in_units(y: Floats) -> tuple[float, Floats]:
-        value, gradient = density(unit * y)
-        return value, slope * gradient
-
-    def kept(y: Floats) -> dict[str, Floats]:
-        if cancelled.is_set():
-            raise InterruptedError
-        return {"z": unit * y}
-
     trials = iter([start])
 
     def first(seed: int) -> Floats:
         """nutpie asks again if the density is not finite there."""
-        return np.asarray(next(trials, np.random.default_rng(seed).standard_normal(size)) / unit)
+        return np.asarray(
+            next(trials, np.random.default_rng(seed).standard_normal(len(unit))) / unit
+        )
 
-    shapes = [np.dtype(float)], [(size,)], ["z"]
-    trace = nutpie.sample(
-        from_pyfunc(size, lambda: in_units, lambda *_: kept, *shapes, make_initial_point_fn=first),
+    running = nutpie.sample(
+        nutpie_model(density, unit, force, first),
         draws=draws,
         chains=1,
         cores=1,
@@ -79,12 +81,25 @@ def nuts(
         maxdepth=depth,
         save_warmup=False,
         progress_bar=False,
+        store_gradient=gradients,
+        blocking=False,
         **options,
     )
-    z = trace["posterior"]["z"].values[0]
-    if len(z) < draws:
-        # On Ctrl-C nutpie returns what it has, which must not pass for a whole chain.
-        raise KeyboardInterrupt
-    return {"z": z} | {
-        ours: trace["sample_stats"][its].values[0] for ours, its in STATISTICS.items()
-    }
+    trace = _finished(running)
+    statistics = trace["sample_stats"]
+    drawn = {ours: statistics[its].values[0] for ours, its in STATISTICS.items()}
+    if gradients:
+        drawn["gradient"] = statistics["gradient"].values[0] / (force * unit)
+    return {"z": trace["posterior"]["z"].values[0]} | drawn
+
+
+def _finished(running: Any) -> Any:
+    """The whole trace. On Ctrl-C, or if the task is no longer wanted, the chain is stopped."""
+    try:
+        while not cancellation().is_set():
+            with suppress(TimeoutError):
+                return running.wait(timeout=_POLL_SECONDS)
+        raise InterruptedError
+    except (KeyboardInterrupt, InterruptedError):
+        running.cancel()
+        raise

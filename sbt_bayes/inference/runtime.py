@@ -15,35 +15,19 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import cgutils
 from numba.core.errors import NumbaError
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import overload, register_jitable
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.compiled import keep_on_disk
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.resources import cache_path
+from sbt_bayes.inference.machine_code import DENSITY, MachineCode, address_of, by_address
 from sbt_bayes.inference.packing import Packed, packed_types, unpacking
 
 Function = Callable[[Floats], Any]
 _WRITTEN = 1_600_000_000
-_OWN_SOURCE = "runtime.py", "packing.py"
-_DENSITY = numba.types.Tuple((numba.float64, numba.float64[::1]))(
-    numba.float64[::1], *packed_types(())
-)
-
-
-@dataclass(frozen=True)
-class MachineCode:
-    """A compiled program with its data, as a function of x."""
-
-    evaluate: Callable[..., Any]
-    address: int | None
-    """For :func:`density_at`, if this is a density that needs only its table."""
-    packed: Packed
-
-    def __call__(self, x: Floats) -> Any:
-        return self.evaluate(np.ascontiguousarray(x, float), self.packed.table, self.packed.others)
+_OWN_SOURCE = "runtime.py", "machine_code.py", "packing.py"
 
 
 @dataclass(frozen=True)
@@ -139,7 +123,7 @@ def _loaded(program: Program) -> dict[str, Any]:
         kernel.compile(arguments)
         results.append(kernel.overloads[arguments])
         names[f"k{number}"] = _directly(results[-1])
-    names["at"] = np.array(list(map(_address, results)), np.int64)
+    names["at"] = np.array(list(map(address_of, results)), np.int64)
     names["evaluate"] = np.errstate(all="ignore")(names["evaluate"])
     return names
 
@@ -158,7 +142,7 @@ def _compiled(
         notice("Compiling the model's density. This is done once.")
         write_whole(path, program.evaluate)
     module = sys.modules[path.stem] = ModuleType(path.stem)
-    vars(module).update(names | {f"k{i}": _by_address(s) for i, s in enumerate(signatures)})
+    vars(module).update(names | {f"k{i}": by_address(s) for i, s in enumerate(signatures)})
     module.unpacked = unpacking(types)  # type: ignore[attr-defined]
     exec(compile(program.evaluate, path, "exec"), vars(module))
     function = numba.njit(error_model="numpy", nogil=not program.in_python)(module.evaluate)
@@ -172,39 +156,10 @@ def _compiled(
         notice(f"Numba cannot compile this model, so it runs as Python, slowly: {' '.join(why)}")
         return None
     result = evaluate.overloads[arguments]
-    is_density = result.signature == _DENSITY and not program.in_python
+    is_density = result.signature == DENSITY and not program.in_python
     # Calling the one compiled version directly saves finding the arguments' types.
-    return result.entry_point, _address(result) if is_density else None
-
-
-def _address(result: Any) -> int:
-    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+    return result.entry_point, address_of(result) if is_density else None
 
 
 def _directly(result: Any) -> Any:
     return lambda _, given: result.entry_point(*given)
-
-
-def _by_address(signature: Any) -> Any:
-    """A call to a compiled kernel. Called by name, it would be copied in and compiled again."""
-
-    def call(context: Any, builder: Any, own: Any, given: Any) -> Any:
-        values = zip(
-            cgutils.unpack_tuple(builder, given[1]), own.args[1], signature.args, strict=True
-        )
-        arguments = [context.cast(builder, *value) for value in values]
-        convention, types = context.call_conv, (signature.return_type, signature.args)
-        pointer = builder.inttoptr(given[0], convention.get_function_type(*types).as_pointer())
-        status, result = convention.call_function(builder, pointer, *types, arguments)
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return result
-
-    def typed(context: Any, address: Any, given: Any) -> Any:
-        return signature.return_type(address, given), call
-
-    return intrinsic(typed)
-
-
-density_at = _by_address(_DENSITY)
-"""Inside a kernel, ``density_at(address, (x, table, ()))`` calls a :class:`MachineCode`."""

@@ -20,13 +20,15 @@ from sbt_bayes.inference.chains import (
     going_on,
     run_chain,
     run_each,
+    run_pilot,
     run_warm_up,
     stacked,
 )
 from sbt_bayes.inference.compiled import CompiledModel
 from sbt_bayes.inference.mixing import Mixing, mixing
-from sbt_bayes.inference.mode import hessian
+from sbt_bayes.inference.mode import damped_root
 from sbt_bayes.inference.nuts import STATISTICS, Adapting
+from sbt_bayes.inference.skew import fit_skew, no_skew
 from sbt_bayes.inference.warm_up import (
     LONGEST_STEP,
     USUAL_ACCEPT,
@@ -34,9 +36,9 @@ from sbt_bayes.inference.warm_up import (
     fit_stretch,
     next_step,
 )
-from sbt_bayes.inference.whitening import Geometry, Whitening, at_mode, from_pilot, to_natural
+from sbt_bayes.inference.whitening import Geometry, at_mode, from_pilot
 
-_PILOTS, _HESSIANS_A_PILOT = 2, 5
+_PILOTS = 2
 _PARAMETERS_A_TASK = 200
 _CONTINUED_SHARE = 0.25
 # A warm-up goes on while its step had to be cut by more than this share, up to a limit.
@@ -79,7 +81,7 @@ class Draws(NamedTuple):
     mixing: Mixing | None = None
 
 
-def pilot_whitening(
+def piloted(
     model: CompiledModel,
     geometry: Geometry,
     mode: Floats,
@@ -87,27 +89,29 @@ def pilot_whitening(
     settings: Sampler,
     seed: int,
     executor: Executor,
-) -> Whitening:
-    """The whitening that two short chains give, which start from the Hessian at the mode."""
+) -> Chain:
+    """A chain with the whitening that two short ones give, which start from the mode's Hessian."""
     notice("Running a short pilot, to learn the shape of the posterior.")
-    adapting, depth = (
-        Adapting(settings.pilot // 2, USUAL_ACCEPT),
-        min(USUAL_DEPTH, settings.max_depth),
+    root = damped_root(curvature)[0]
+    skew = fit_skew(geometry.positive(mode), mode, root) if geometry.positive else no_skew(mode)
+    chain = Chain(model, skew, at_mode(geometry, mode, curvature), (seed, 1))
+    first = replace(
+        chain,
+        draws=settings.pilot,
+        depth=min(USUAL_DEPTH, settings.max_depth),
+        step=Adapting(settings.pilot // 2, USUAL_ACCEPT),
     )
-    first = Chain(model, at_mode(geometry, mode, curvature), (), settings.pilot, depth, adapting)
     tasks = [replace(first, seed=(seed, 0, number)) for number in range(_PILOTS)]
     pilots = executor.map(run_pilot, tasks, "Pilot chains")
-    draws, points = (np.concatenate([own[name] for own in pilots]) for name in ("x", "points"))
+    draws, points = (np.concatenate([own[name] for own in pilots]) for name in ("y", "points"))
     averaged = np.mean([own["hessian"] for own in pilots], axis=0)
-    return from_pilot(geometry, model.density(), draws, points, averaged)
+    return replace(chain, whitening=from_pilot(geometry, chain.density(), draws, points, averaged))
 
 
-def sample(
-    model: CompiledModel, whitening: Whitening, settings: Sampler, seed: int, executor: Executor
-) -> Draws:
+def sample(posterior: Chain, settings: Sampler, executor: Executor) -> Draws:
     """The chains that are kept."""
     notice(f"Sampling {settings.chains} chains of {settings.draws:,} draws.")
-    return sample_each([Chain(model, whitening, (seed, 1))], settings, executor, "Chains")[0]
+    return sample_each([posterior], settings, executor, "Chains")[0]
 
 
 def sample_each(
@@ -168,7 +172,7 @@ def _warmed_up(
             ready[number] = tasks[number] = going_on(
                 tasks[number],
                 stretch.of_rows(z[:, -1], -1),
-                whitening=replace(chain.whitening, stretch=stretch),
+                whitening=chain.whitening._replace(stretch=stretch),
                 step=float(step),
                 depth=min(depth_for(step, widest if settled else 0), settings.max_depth),
                 draws=settings.draws if settled else settings.tune - 2 * quarter,
@@ -193,12 +197,3 @@ def _mixing_of(draws: Sequence[Floats], executor: Executor) -> list[Mixing]:
     chunks = [chunk for x in draws for chunk in np.split(x, cuts, -1)]
     rows = np.hstack(executor.map(mixing, chunks, "Checking convergence", keep=False))
     return [Mixing(*own) for own in np.split(rows, len(draws), 1)]
-
-
-def run_pilot(chain: Chain) -> Arrays:
-    """Draws, and the Hessian averaged over some: the mode lies well away from the bulk."""
-    x, density = run_chain(chain)["x"], chain.model.density()
-    spaced = x[np.linspace(0, len(x) - 1, _HESSIANS_A_PILOT).astype(int)]
-    hyper = chain.whitening.hyperparameters
-    total = sum(to_natural(hyper, hessian(density, draw), draw) for draw in spaced)
-    return {"x": x, "points": spaced, "hessian": np.asarray(total / len(spaced))}

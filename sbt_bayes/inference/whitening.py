@@ -15,17 +15,15 @@ is unchanged.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from sbt_bayes.core.arrays import Floats, Ints
+from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.compiled import kernel
-from sbt_bayes.inference.compiled import Density
-from sbt_bayes.inference.hyperparameters import HyperArrays, Hyperparameters, scales_at
+from sbt_bayes.inference.hyperparameters import Hyperparameters, scales_at
 from sbt_bayes.inference.layout import Layout
 from sbt_bayes.inference.linear_map import (
     BLOCK,
@@ -39,8 +37,8 @@ from sbt_bayes.inference.linear_map import (
     rounded,
     stretched,
 )
+from sbt_bayes.inference.machine_code import Density, transformed
 from sbt_bayes.inference.mode import damped_root
-from sbt_bayes.inference.packing import Packed, unpacking
 from sbt_bayes.inference.ridges import (
     Ridges,
     Sums,
@@ -50,7 +48,7 @@ from sbt_bayes.inference.ridges import (
     no_ridges,
     straightened_rows,
 )
-from sbt_bayes.inference.runtime import MachineCode, density_at
+from sbt_bayes.inference.skew import Positive
 
 
 @dataclass(frozen=True)
@@ -63,28 +61,18 @@ class Geometry:
     bandwidth: int = 0
     sums: Callable[[Floats], Sums] | None = None
     """From pilot draws, the sums whose ridges may need straightening."""
+    positive: Callable[[Floats], Positive] | None = None
+    """From the mode, the quantities whose skew may need removing."""
 
     @classmethod
     def of(cls, layout: Layout) -> "Geometry":
         """For a model of which nothing is known: scalars with two bounds are hyperparameters."""
         chosen = [v for v in layout.variables if not v.shape and math.isfinite(v.upper)]
         places = [layout.places[v.name] for v in chosen]
-        return cls(Hyperparameters(places, [(v.lower, v.upper) for v in chosen]))
+        return cls(Hyperparameters.of(places, [(v.lower, v.upper) for v in chosen]))
 
 
-class _Arrays(NamedTuple):
-    hyper: HyperArrays
-    centre: Floats
-    free_centre: Floats
-    natural_centre: Floats
-    hyper_root: Floats
-    linear: Linear
-    ridges: Ridges
-    stretch: Stretch
-
-
-@dataclass(frozen=True)
-class Whitening:
+class Whitening(NamedTuple):
     """The map from standard normal z to the parameter vector."""
 
     hyperparameters: Hyperparameters
@@ -98,37 +86,11 @@ class Whitening:
 
     def place(self, z: Floats) -> tuple[Floats, float]:
         """The parameters at z, and the log of the map's Jacobian there, up to a constant."""
-        return _place(self._arrays, z)[:2]
+        return _place(self, z)[:2]
 
     def whitened(self, density: Density) -> Density:
         """The log density and its gradient, as functions of z."""
-        arrays = self._arrays
-        if isinstance(density, MachineCode):
-            # One call into machine code, as Python's part in three would take a third of the time.
-            own = Packed([arrays])
-            step = _in_one_call(own.kinds)
-            return lambda z: step(z, own.table, density.address, density.packed.table)
-
-        def of_z(z: Floats) -> tuple[float, Floats]:
-            x, log_jacobian, free, slopes = _place(arrays, z)
-            value, gradient = density(x)
-            if not math.isfinite(value := value + log_jacobian):
-                return -math.inf, np.zeros(len(z))
-            return value, _gradient_by_z(arrays, free, slopes, gradient)
-
-        return of_z
-
-    @cached_property
-    def _arrays(self) -> _Arrays:
-        centres = self.centre, self.free_centre, self.natural_centre
-        return _Arrays(
-            self.hyperparameters.arrays,
-            *centres,
-            np.ascontiguousarray(self.hyper_root),
-            self.linear,
-            self.ridges,
-            self.stretch,
-        )
+        return transformed(density, self, _place, _gradient_by_z)
 
     def moved(self, change: Floats) -> "Whitening":
         """This map for a similar posterior, whose mode lies further on by ``change``."""
@@ -137,8 +99,7 @@ class Whitening:
         free = self.free_centre + after - before
         natural = hyper.scales(free).natural - hyper.scales(self.free_centre).natural
         ridges = self.ridges._replace(centre=self.ridges.centre + change[self.ridges.places])
-        return replace(
-            self,
+        return self._replace(
             centre=self.centre + change,
             free_centre=free,
             natural_centre=self.natural_centre + natural,
@@ -147,55 +108,39 @@ class Whitening:
 
 
 @kernel
-def _place(own: _Arrays, z: Floats) -> tuple[Floats, float, Floats, Floats]:
+def _place(own: Whitening, z: Floats) -> tuple[Floats, float, tuple[Floats, Floats]]:
     """Also the hyperparameters on their free scale, and the gradient of the ridges' bends."""
     given, free = stretched(own.stretch, z), own.free_centre.copy()
     for i in range(len(free)):
         for j in range(i + 1):
             free[i] += own.hyper_root[i, j] * given[j]
-    scales = scales_at(free, own.hyper)
+    scales = scales_at(free, own.hyperparameters)
     for i in range(len(own.hyper_root)):
         given[i] = scales.natural[i] - own.natural_centre[i]
     x = linear_map(own.linear, given, own.centre)
-    for i, place in enumerate(own.hyper.places):
+    for i, place in enumerate(own.hyperparameters.places):
         x[place] = scales.model[i]
-    return x, scales.log_jacobian, free, add_bends(own.ridges, x)
+    return x, scales.log_jacobian, (free, add_bends(own.ridges, x))
 
 
 @kernel
-def _gradient_by_z(own: _Arrays, free: Floats, slopes: Floats, gradient: Floats) -> Floats:
+def _gradient_by_z(own: Whitening, kept: tuple[Floats, Floats], gradient: Floats) -> Floats:
+    free, slopes = kept
     add_through_bends(own.ridges, slopes, gradient)
     scales, result = (
-        scales_at(free, own.hyper),
+        scales_at(free, own.hyperparameters),
         linear_map_transposed(own.linear, gradient),
     )
     count = len(own.hyper_root)
     d_natural = result[:count].copy()
     result[:count] = 0.0
-    for i, place in enumerate(own.hyper.places):
+    for i, place in enumerate(own.hyperparameters.places):
         d_free = gradient[place] * scales.model_slope[i] + scales.log_jacobian_slope[i]
         for j in range(count):
             d_free += d_natural[j] * scales.natural_slope[j, i]
         for j in range(i + 1):
             result[j] += d_free * own.hyper_root[i, j]
     return stretched(own.stretch, result)
-
-
-@cache
-def _in_one_call(kinds: tuple[Any, ...]) -> Callable[..., tuple[float, Floats]]:
-    """:meth:`Whitening.whitened`, given the tables of the whitening and of the density."""
-    unpacked = unpacking(kinds)
-
-    @kernel
-    def whitened(z: Floats, table: Ints, address: int, data: Ints) -> tuple[float, Floats]:
-        (own,) = unpacked(table, ())
-        x, log_jacobian, free, slopes = _place(own, z)
-        value, gradient = density_at(address, (x, data, ()))
-        if not math.isfinite(value + log_jacobian):
-            return -math.inf, np.zeros(len(z))
-        return value + log_jacobian, _gradient_by_z(own, free, slopes, gradient)
-
-    return whitened
 
 
 def to_natural(hyper: Hyperparameters, curvature: Floats, x: Floats) -> Floats:
@@ -233,7 +178,7 @@ def from_pilot(
     read, curvature = np.unique(ridges.places), curvature.copy()
     curvature[read] = np.mean(rows, axis=0)
     curvature[:, read] = curvature[read].T
-    return replace(_whitening(geometry, draws, covariance, curvature), ridges=ridges)
+    return _whitening(geometry, draws, covariance, curvature)._replace(ridges=ridges)
 
 
 def _whitening(
@@ -255,7 +200,7 @@ def _whitening(
         draws.mean(axis=0),
         free.mean(axis=0),
         np.mean([hyper.scales(point).natural for point in free], axis=0),
-        np.linalg.cholesky(covariance),
+        np.ascontiguousarray(np.linalg.cholesky(covariance)),
         Linear(
             rounded(columns, conditional_sd(curvature)),
             *_banded(root[:banded, :banded], geometry.bandwidth),

@@ -17,7 +17,8 @@ from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.resources import PACKAGE, cache_path
-from sbt_bayes.inference.compiled import CompiledModel, Density
+from sbt_bayes.inference.compiled import CompiledModel
+from sbt_bayes.inference.machine_code import Density
 from sbt_bayes.inference.runtime import Program, write_whole
 
 

@@ -4,6 +4,9 @@ Steepness, M and the like are hyperparameters of the recruitments. Selectivity i
 ridge is curved: catches are in tonnes, so if a fishery selects a few more large fish it takes
 fewer small ones, and the cohorts that it nearly exhausted must have been smaller. Recruitment
 thus follows the log of the vulnerable biomass, which is a sum over selectivity's ages.
+
+Where fishing took most of a run of cohorts, their recruits are the catch, which is known, plus the
+survivors, which are not. The posterior then narrows sharply towards few survivors.
 """
 
 import math
@@ -18,9 +21,14 @@ from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.inference.hyperparameters import Fraction, Hyperparameters
 from sbt_bayes.inference.ridges import Sums
+from sbt_bayes.inference.skew import Positive
 from sbt_bayes.inference.whitening import Geometry
 
 _POINTS, _STEP = 3, 1e-4
+# Runs of cohorts overlap, and have their middles so many years apart.
+_RUN = 15
+# A cohort counts for more in its run as the share that escapes fishing falls below this.
+_FISHED_ESCAPEMENT = 0.7
 
 
 def geometry_of(problem: Problem) -> Geometry:
@@ -28,7 +36,8 @@ def geometry_of(problem: Problem) -> Geometry:
     prior = problem.blocks.precision.tocoo()
     width = max(abs(prior.row - prior.col).max(), problem.settings.plus_group)
     hyperparameters = _hyperparameters(problem)
-    return Geometry(hyperparameters, len(problem.blocks.labels), width, partial(_sums, problem))
+    banded, sums = len(problem.blocks.labels), partial(_sums, problem)
+    return Geometry(hyperparameters, banded, width, sums, partial(_survivors, problem))
 
 
 def _hyperparameters(problem: Problem) -> Hyperparameters:
@@ -50,7 +59,7 @@ def _hyperparameters(problem: Problem) -> Hyperparameters:
             names.index("m4_share"), np.array([signs.get(n, 0) for n in names]), fixed
         )
     bounds = [(v.lower, v.upper) for v in chosen]
-    return Hyperparameters([layout.places[name] for name in names], bounds, fraction)
+    return Hyperparameters.of([layout.places[name] for name in names], bounds, fraction)
 
 
 def _sums(problem: Problem, draws: Floats) -> Sums:
@@ -84,3 +93,27 @@ def _pull(problem: Problem, points: Floats, curves: Ints) -> Floats:
     catch, own = problem.stock.catch, problem.stock.fishery_curve
     usual = gradient(catch)
     return np.array([gradient(catch * (1 - _STEP * (own == c))) - usual for c in curves]) / _STEP
+
+
+def _survivors(problem: Problem, mode: Floats) -> Positive:
+    """For each run of cohorts, the mean log ratio of recruits to those that fishing takes."""
+    escaped, years = _escapement(problem, mode[None])[0], np.arange(len(problem.years))
+    middles = np.arange(np.argmax(problem.catch.any(axis=1)) % _RUN, len(years), _RUN)
+    runs = np.maximum(1 - np.abs(years - middles[:, None]) / _RUN, 0)
+    runs *= np.maximum(1 - escaped / _FISHED_ESCAPEMENT, 0)
+    runs = runs[runs.sum(axis=1) > 2]
+    fished, levers = runs.any(axis=0), np.zeros((len(runs), len(mode)))
+    levers[:, problem.layout.places["log_recruitment"] + years] = runs
+    weights = (runs / runs.sum(axis=1)[:, None])[:, fished]
+    return Positive(lambda x: -np.log1p(-_escapement(problem, x)[:, fished]) @ weights.T, levers)
+
+
+def _escapement(problem: Problem, x: Floats) -> Floats:
+    """By vector and cohort, the share that escapes all fishing up to the plus group."""
+    parameters, shares = parameters_at(problem, x), np.ones((len(x), len(problem.years)))
+    for number, own in enumerate(shares):
+        stock = Stock(problem, {name: values[number] for name, values in parameters.items()})
+        trajectory = stock.population.trajectory
+        for age, escaped in enumerate((trajectory.survival / trajectory.half_survival**2).T):
+            own[: max(len(own) - age, 0)] *= escaped[age:]
+    return shares

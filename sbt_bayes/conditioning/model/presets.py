@@ -18,8 +18,7 @@ _ANNEX_D: dict[str, Any] = {
     },
     "data": {"parent_offspring": False, "half_siblings": False, "gene_tags": False},
     # With less to fix its scale, this posterior has longer tails, which take more draws.
-    # It narrows where the stock is small, and longer steps diverge there.
-    "sampler": {"draws": 2000, "target_accept": 0.87, "max_depth": 4, "continuations": 4},
+    "sampler": {"draws": 2000, "max_depth": 4, "continuations": 4},
 }
 _CCSBT_2026: dict[str, Any] = {
     "mortality_curve": "length",
