@@ -128,6 +128,6 @@ def _index_from(analysis: Analysis, source: str, years: list[int], log: Log) -> 
     )
     surface = fit_surface(data, constant_grounds(squares, main, method), fished, method)
     if isinstance(surface, GridSurface) and not surface.model.converged:
-        log.warnings.append(f"The fit has not converged for the {_RTMP}, on {source} records.")
+        log.not_converged(f"for the {_RTMP}, on {source} records.")
     scaled = surface.sums / analysis.surface.sums.mean(axis=1, keepdims=True)
     return pd.Series(final_index(scaled, method), surface.years)[years]

@@ -35,9 +35,7 @@ def model_tables(
         if not analysis.converged:
             failures.insert(0, "on all the data")
         if failures:
-            log.warnings.append(
-                f"The fit has not converged for the model '{name}': {'; '.join(failures)}."
-            )
+            log.not_converged(f"for the model '{name}': {'; '.join(failures)}.")
         indices.append(index[["year", "index", "lower", "upper"]].assign(model=name))
         peels.append(peeled.assign(model=name))
         ends = peeled[peeled["year"] == peeled["last_year"]]["change"].iloc[1:]

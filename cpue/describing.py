@@ -92,8 +92,8 @@ def _check_formulas(
     if not method.formula and len(analysis.data.columns.intersection(BYCATCH)):
         log.skipped["bycatch terms"] = "the usual GAM has none; a formula can name bigeye_cpue"
     if not model.converged:
-        log.warnings.append(
-            f"The fit has not converged in {method.max_iterations} steps, so do not use this "
+        log.not_converged(
+            f"in {method.max_iterations} steps, so do not use this "
             "index. Raise max_iterations, or give a formula with fewer smooths."
         )
     if method.formula and "year" not in parse(method.formula).factors:

@@ -25,6 +25,12 @@ class Log:
     filters: list[dict[str, Any]] = field(default_factory=list)
     remedies: dict[str, str] = field(default_factory=dict)
     excluded: list[pd.DataFrame] = field(default_factory=list)
+    all_converged: bool = True
+
+    def not_converged(self, where: str) -> None:
+        """Warn of a fit that has not converged."""
+        self.warnings.append(f"The fit has not converged {where}")
+        self.all_converged = False
 
     def keep(self, step: str, records: pd.DataFrame, kept: Any, remedy: str = "") -> pd.DataFrame:
         """Apply a filter, and count what it removes. A filter that leaves nothing is refused."""

@@ -28,7 +28,7 @@ def comparison(
         except DataError as error:
             raise DataError(f"in the rerun to {last} for the comparison, {error}") from None
         if not rerun.converged:
-            log.warnings.append(f"The fit has not converged in the comparison's rerun to {last}.")
+            log.not_converged(f"in the comparison's rerun to {last}.")
     table = pd.DataFrame({"previous": previous, "rerun": rerun.index, "current": analysis.index})
     table = table.sort_index() / table.dropna().mean()
     table["from_revised_data"] = table["rerun"] - table["previous"]

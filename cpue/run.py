@@ -112,9 +112,8 @@ def standardise(
     if isinstance(surface := analysis.surface, GridSurface):
         tables["predictions"], model = grid.assign(source=surface.source), surface.model
     told = {"notes": log.notes, "warnings": log.warnings, "skipped": log.skipped}
-    return Standardisation(
-        index, fit | factors | told | {"account": account.sentences}, tables, model
-    )
+    fit |= factors | {"all_converged": log.all_converged} | told
+    return Standardisation(index, fit | {"account": account.sentences}, tables, model)
 
 
 def check_records(records: pd.DataFrame, method: Method | None = None) -> Account:

@@ -40,6 +40,8 @@ class Origin:
     paths: list[Path]
     simulated: bool
     account: Account
+    fit_converged: bool = True
+    """False if they are the draws of a fit that has not."""
 
 
 def check_stock(path: PathLike, config: Config = None, *, series_will_do: bool = True) -> Account:
@@ -158,7 +160,7 @@ def refuse_stock_settings(folder: Path, s: Settings, *names: str) -> None:
 def load_draws(folder: Path, most: int) -> tuple[Iterator[xr.Dataset], Origin]:
     """Evenly spaced draws of an SBT fit, one at a time."""
     from sbt_bayes.api.fits import load_fit
-    from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
+    from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings, has_converged
     from sbt_bayes.conditioning.results.history import count_draws, stock_history
 
     fit = load_fit(folder)
@@ -178,7 +180,9 @@ def load_draws(folder: Path, most: int) -> tuple[Iterator[xr.Dataset], Origin]:
         str(folder / "posterior.nc"), layout=f"{count} of an SBT fit's {total} draws"
     )
     account = Account([read], warnings=list(fit_warnings(fit)))
-    origin = Origin([folder / "posterior.nc"], bool(fit.attrs["simulated"]), account)
+    origin = Origin(
+        [folder / "posterior.nc"], bool(fit.attrs["simulated"]), account, has_converged(fit)
+    )
     return draws(), origin
 
 
@@ -192,7 +196,7 @@ def finish(
 ) -> Result:
     """Add what is known of the inputs, write the result if asked, and show its warnings."""
     summary = result.summary
-    summary["simulated"] = origin.simulated
+    summary["simulated"], summary["fit_converged"] = origin.simulated, origin.fit_converged
     unsaid = [text for text in origin.account.warnings if text not in summary["warnings"]]
     summary["warnings"] = [*unsaid, *summary["warnings"]]
     summary["notes"] = [*summary["notes"], *_reading_notes(origin.account)]

@@ -4,7 +4,8 @@ import hashlib
 import inspect
 import json
 from collections.abc import Callable, Sequence
-from functools import partial
+from contextlib import ExitStack
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -72,12 +73,18 @@ def run(
     with checked.account.collecting():
         ledger = _Ledger(folder)
     checked.refuse()
-    with second_process(Executor(workers).local_workers() > 1, "sbt_bayes.report.page"):
-        if "project" in checked.steps and "project" not in ledger.entries:
-            start(_compile_projection)
-        return _run_steps(
-            study, checked, ledger, seed, {"workers": workers, "scheduler": scheduler}
-        )
+    executor = Executor(workers, scheduler)
+    with ExitStack() as helpers:
+
+        @cache
+        def begin() -> None:
+            wanted = executor.local_workers() > 1
+            helpers.enter_context(second_process(wanted, "sbt_bayes.report.page"))
+            if "project" in checked.steps and "project" not in ledger.entries:
+                start(_compile_projection)
+
+        ledger.before_work = begin
+        return _run_steps(study, checked, ledger, seed, executor)
 
 
 def _compile_projection() -> None:
@@ -91,7 +98,7 @@ def _compile_projection() -> None:
 
 
 def _run_steps(
-    study: Config, checked: Checked, ledger: "_Ledger", seed: int | None, where: dict[str, Any]
+    study: Config, checked: Checked, ledger: "_Ledger", seed: int | None, executor: Executor
 ) -> pd.DataFrame:
     folder = ledger.out
     plan, chosen, files, warnings = checked.study, checked.steps, checked.files, checked.warnings
@@ -108,7 +115,7 @@ def _run_steps(
         identity = [given, *(plan.table(x).model_dump(mode="json") for x in STEPS[name].tables)]
         # Each path is hashed alone, so that moving or renaming the study's folder redoes nothing.
         identity += [_contents(path) for path in files[name]]
-        options = dict(where)
+        options: dict[str, object] = {"workers": executor.workers, "scheduler": executor.scheduler}
         for earlier in plan.settings.before(name)[-1:]:
             made = folder / earlier / ("index.csv" if earlier == "cpue" else "posterior.nc")
             identity.append(file_hash(made))
@@ -130,6 +137,7 @@ class _Ledger:
     def __init__(self, out: Path) -> None:
         self.out = out
         self.entries: dict[str, Any] = {}
+        self.before_work: Callable[[], None] = lambda: None
         try:
             self.entries = open_result(out, "study")["settings"]
         except LaterFormat:
@@ -150,6 +158,7 @@ class _Ledger:
             except InputError:
                 why = "its result is missing or has been changed"
         notice(f"{name}: running, as {why}.")
+        self.before_work()
         work()
         self.entries[name] = {"asked": asked, "result": _digest(open_result(folder, name))}
         with write_result(self.out, "study", settings=self.entries):

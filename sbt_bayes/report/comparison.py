@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from sbt_bayes.conditioning.diagnostics.verdicts import Labels
 from sbt_bayes.report.fit import QUANTITIES, SIMULATED, status_band
 from sbt_bayes.report.parts import Chart, Listing, Section
-from sbt_bayes.report.style import BLACK, BLUE, GREY, LINE_COLOURS, RED, literal, panels, stamp
+from sbt_bayes.report.style import BLACK, BLUE, GREY, LINE_COLOURS, RED, literal, panels
 
 _HEADLINES = {
     "depletion": "Depletion",
@@ -94,10 +94,9 @@ def comparison_chart(status: pd.DataFrame) -> Chart:
 def _section(
     title: str, findings: list[str], labels: Labels, notes: list[str], items: list[Chart | Listing]
 ) -> Section:
-    for item in items:
-        if isinstance(item, Chart):
-            stamp(item.figure, labels.simulated, labels.converged)
-    return Section(title, findings, [SIMULATED] * labels.simulated + labels.warnings, notes, items)
+    return Section(
+        title, findings, [SIMULATED] * labels.simulated + labels.warnings, notes, items
+    ).stamped(labels.simulated, labels.converged)
 
 
 def _latest_listing(status: pd.DataFrame, by: str) -> Listing:

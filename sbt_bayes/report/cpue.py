@@ -18,7 +18,7 @@ def cpue_section(result: Standardisation, part: slice = slice(None)) -> Section:
     """The findings, figures and tables of a run. Only ``part`` of the items are drawn."""
     items = [make() for make in _items(result)[part]]
     section = Section("CPUE", findings_of(result), warnings_of(result), notes_of(result), items)
-    return section.stamped(bool(result.fit.get("simulated")))
+    return section.stamped(bool(result.fit.get("simulated")), result.fit.get("all_converged", True))
 
 
 def _items(result: Standardisation) -> list[Callable[[], Chart | Listing]]:

@@ -13,7 +13,7 @@ from sbt_bayes.report.data_fits import data_charts, one_step_chart, residual_cha
 from sbt_bayes.report.fit import QUANTITIES, SIMULATED
 from sbt_bayes.report.names import words
 from sbt_bayes.report.parts import Chart, Listing, Section
-from sbt_bayes.report.style import BLACK, BLUE, GREY, ORANGE, RED, literal, panels, stamp
+from sbt_bayes.report.style import BLACK, BLUE, GREY, ORANGE, RED, literal, panels
 
 _LISTINGS = {
     "sample_sizes": (
@@ -62,15 +62,12 @@ def diagnose_section(tables: dict[str, pd.DataFrame], labels: Labels) -> Section
     items += [
         Listing(name, *text, present[name]) for name, text in _LISTINGS.items() if name in present
     ]
-    for item in items:
-        if isinstance(item, Chart):
-            stamp(item.figure, labels.simulated, labels.converged)
     finding = f"The fit passes {len(verdicts) - len(failed)} of {len(verdicts)} checks."
     if len(failed):
         finding += f" To look into: {'; '.join(failed.check.map(words))}."
     return Section(
         "Diagnostics", [finding], [SIMULATED] * labels.simulated + labels.warnings, [], items
-    )
+    ).stamped(labels.simulated, labels.converged)
 
 
 def _axis_name(parameter: str) -> str:

@@ -5,13 +5,17 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sbt_bayes.conditioning.diagnostics.predictive import predictive
-from sbt_bayes.conditioning.diagnostics.verdicts import convergence_verdicts, fit_warnings
+from sbt_bayes.conditioning.diagnostics.verdicts import (
+    convergence_verdicts,
+    fit_warnings,
+    plausibility,
+)
 from sbt_bayes.conditioning.results.stored import record_of, settings_of
 from sbt_bayes.conditioning.results.summary import assessment_table, status_findings, status_table
 from sbt_bayes.report.data_fits import data_charts
 from sbt_bayes.report.kobe import kobe_chart
 from sbt_bayes.report.parts import Chart, Listing, Section
-from sbt_bayes.report.style import BLACK, BLUE, GREY, ORANGE, band, literal, panels, stamp
+from sbt_bayes.report.style import BLACK, BLUE, GREY, ORANGE, band, literal, panels
 
 SIMULATED = "The fitted data are simulated. The results say nothing about the real stock."
 _CHECKED_DRAWS = 300
@@ -54,9 +58,6 @@ def fit_section(fit: xr.DataTree) -> Section:
             Listing("cells", "Grid cells", "The heaviest come first.", cells.reset_index())
         )
     verdicts = convergence_verdicts(fit)
-    for item in items:
-        if isinstance(item, Chart):
-            stamp(item.figure, bool(fit.attrs["simulated"]), all(v.passed for v in verdicts))
     notes = [verdict.finding for verdict in verdicts if verdict.passed]
     if settings.model == "2002":
         notes.append("This is the model of 2002. It is not today's assessment.")
@@ -66,7 +67,8 @@ def fit_section(fit: xr.DataTree) -> Section:
         [SIMULATED] * fit.attrs["simulated"] + fit_warnings(fit),
         notes + fit.attrs["notices"].splitlines(),
         items,
-    )
+        grave=not plausibility(fit).passed,
+    ).stamped(bool(fit.attrs["simulated"]), all(verdict.passed for verdict in verdicts))
 
 
 def status_listing(fit: xr.DataTree) -> Listing:

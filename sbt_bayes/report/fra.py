@@ -3,7 +3,7 @@
 import numpy as np
 
 from sbt_bayes.reference.result import Result
-from sbt_bayes.report.parts import Chart, Listing, Section
+from sbt_bayes.report.parts import Chart, Listing, Section, stored_convergence
 
 UNITS = "Weights are in the input's units: numbers times weight at age."
 
@@ -29,4 +29,5 @@ def section(
     if summary["simulated"]:
         title += " (simulated data)"
     whole = Section(title, findings, list(summary["warnings"]), list(summary["notes"]), items)
-    return whole.stamped(summary["simulated"])
+    converged = stored_convergence(summary.get("fit_converged"), whole.warnings)
+    return whole.stamped(summary["simulated"], converged)

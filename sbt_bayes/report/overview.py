@@ -1,18 +1,18 @@
 """The report's first screen: the stock's status, its past and future, and the procedures."""
 
-import json
 from itertools import cycle
 
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
+from sbt_bayes.conditioning.diagnostics.verdicts import has_converged
 from sbt_bayes.conditioning.results.stored import settings_of
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.report.fit import status_listing
 from sbt_bayes.report.kobe import kobe_chart
 from sbt_bayes.report.parts import Chart, Listing, Section
+from sbt_bayes.report.projection import rests_on_converged_fits
 from sbt_bayes.report.projection_table import procedures_by_trials
 from sbt_bayes.report.style import BLACK, GREY, LINE_COLOURS, band, literal, panels
 
@@ -29,15 +29,15 @@ def overview(fit: xr.DataTree | None, projection: xr.DataTree | None) -> list[Ch
     if not trees:
         return []
     items: list[Chart | Listing] = [_spawning_chart(fit, projection)]
-    warnings = []
+    converged = True
     if fit is not None:
         items = [status_listing(fit), *items, kobe_chart(fit, _WIDTH, _HEIGHT)]
-        warnings += fit_warnings(fit)
+        converged = has_converged(fit)
     if projection is not None:
         items.append(procedures_by_trials(projection))
-        warnings += json.loads(projection.attrs["warnings"])
+        converged &= rests_on_converged_fits(projection)
     simulated = any(tree.attrs["simulated"] for tree in trees)
-    return Section("Summary", warnings=warnings, items=items).stamped(simulated).items
+    return Section("Summary", items=items).stamped(simulated, converged).items
 
 
 def _spawning_chart(fit: xr.DataTree | None, projection: xr.DataTree | None) -> Chart:

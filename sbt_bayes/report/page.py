@@ -20,7 +20,6 @@ from sbt_bayes.report.trade_offs import trade_off_rows
 _MOST_ROWS = 300
 # How many of a result's first items are in view, where that is not one. The rest are folded away.
 _IN_VIEW = {"metarule": 2, "sensitivities": 2, "compare": 2, "diagnose": 0, "fixed_case": 0}
-_GRAVE = ("has not converged", "implausible")
 AsCsv = Callable[[pd.DataFrame], str]
 Draw = Callable[[Callable[[Any], bytes], Sequence[Any]], list[bytes]]
 """Applies a function to each figure, perhaps in more than one process."""
@@ -61,6 +60,7 @@ class _Part:
     folder: str
     record: Mapping[str, Any]
     leads: bool
+    grave: bool
     findings: list[str]
     warnings: list[str]
     notes: list[str]
@@ -90,7 +90,9 @@ def render_page(
             part.title += f": {part.folder}"
         for warning in part.warnings:
             raised.setdefault(warning, []).append(part)
-    grave = [text for text in raised if text in warnings or any(x in text for x in _GRAVE)]
+    grave = [
+        text for text in raised if text in warnings or any(part.grave for part in raised[text])
+    ]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     return environment.from_string(_asset("page.html")).render(
         title=title,
@@ -117,6 +119,7 @@ def _part(anchor: str, entry: Entry, as_csv: AsCsv, draw: Draw) -> _Part:
         entry.folder,
         entry.record,
         entry.leads,
+        section.grave,
         # The table of procedures by trials says it better than a sentence for each.
         [] if kind == "project" else list(map(in_prose, section.findings)),
         list(map(in_prose, section.warnings)),

@@ -1,6 +1,7 @@
 """What a job hands to the report: findings, figures and tables."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -43,16 +44,15 @@ class Section:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     items: list[Chart | Listing] = field(default_factory=list)
+    grave: bool = False
+    """Whether it rests on a fit that cannot be trusted. Its warnings are then never folded away."""
 
-    def stamped(self, simulated: bool, converged: bool | None = None) -> Self:
+    def stamped(self, simulated: bool, converged: bool) -> Self:
         """Mark each figure if the data are simulated, or the fit has not converged."""
-        if converged is None:
-            # Results of format 1 record it only in these words.
-            converged = not any("The fit has not converged" in text for text in self.warnings)
         for item in self.items:
             if isinstance(item, Chart):
                 stamp(item.figure, simulated, converged)
-        return self
+        return replace(self, grave=self.grave or not converged)
 
     def save_figures(self, folder: Path) -> None:
         """Write each figure as ``figures/<name>.png``."""
@@ -60,3 +60,10 @@ class Section:
         for item in self.items:
             if isinstance(item, Chart):
                 (folder / "figures" / f"{item.name}.png").write_bytes(png(item.figure))
+
+
+def stored_convergence(converged: bool | None, warnings: Iterable[str]) -> bool:
+    """Whether a result's fit converged. Format 1 has no flag, and says it only in these words."""
+    if converged is None:
+        return not any("The fit has not converged" in text for text in warnings)
+    return bool(converged)

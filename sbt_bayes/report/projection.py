@@ -5,7 +5,7 @@ import json
 import xarray as xr
 
 from sbt_bayes.evaluation.performance import tables
-from sbt_bayes.report.parts import Listing, Section
+from sbt_bayes.report.parts import Listing, Section, stored_convergence
 from sbt_bayes.report.projection_table import procedures_by_trials
 
 DRAWN_REPLICATES = 200
@@ -96,4 +96,10 @@ def projection_section(projection: xr.DataTree) -> Section:
         json.loads(projection.attrs["warnings"]),
         projection_notes(projection),
         [procedures_by_trials(projection), *figures, comparison, statistics],
-    ).stamped(bool(projection.attrs["simulated"]), projection.attrs.get("converged"))
+    ).stamped(bool(projection.attrs["simulated"]), rests_on_converged_fits(projection))
+
+
+def rests_on_converged_fits(projection: xr.DataTree) -> bool:
+    """Whether every fit that it starts from converged."""
+    about = projection.attrs
+    return stored_convergence(about.get("converged"), json.loads(about["warnings"]))

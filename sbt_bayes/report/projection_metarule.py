@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sbt_bayes.evaluation.advice.metarule import CATCH, WITH_UNACCOUNTED, Review
 from sbt_bayes.evaluation.advice.tac_change import SizedChange
-from sbt_bayes.report.parts import Chart, Listing, Section
+from sbt_bayes.report.parts import Chart, Listing, Section, stored_convergence
 from sbt_bayes.report.projection import probability_text
 from sbt_bayes.report.style import BLACK, BLUE, RED, panels
 
@@ -86,7 +86,7 @@ def metarule_section(evidence: pd.DataFrame, summary: Review) -> Section:
         list(summary.warnings),
         list(summary.notes),
         [_ranges(observed), table] if len(observed) else [table],
-    ).stamped(summary.simulated, summary.converged)
+    ).stamped(summary.simulated, stored_convergence(summary.converged, summary.warnings))
 
 
 def _number(value: float) -> str:

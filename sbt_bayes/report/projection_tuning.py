@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from sbt_bayes.evaluation.performance.tuned import Tuned
-from sbt_bayes.report.parts import Chart, Listing, Section
+from sbt_bayes.report.parts import Chart, Listing, Section, stored_convergence
 from sbt_bayes.report.projection import probability_text
 from sbt_bayes.report.projection_charts import trade_offs
 from sbt_bayes.report.projection_table import procedures_by_trials
@@ -58,7 +58,9 @@ def tuning_section(
         tuning_warnings(results),
         [note for result in results for note in result.notes],
         items,
-    ).stamped(results[0].simulated, results[0].converged)
+    ).stamped(
+        results[0].simulated, stored_convergence(results[0].converged, tuning_warnings(results))
+    )
 
 
 def _values_tried(results: Sequence[Tuned], attempts: pd.DataFrame) -> Chart:

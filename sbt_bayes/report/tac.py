@@ -60,7 +60,9 @@ def tac_section(advice: TacAdvice) -> Section:
             _signals(advice),
             Listing("tac_terms", "Every term", "As in tac.json. TACs are in tonnes.", every),
         ],
-    ).stamped(advice.checks.simulated)
+        grave=not advice.checks.refit_converged,
+        # The one panel that shows the refit is marked itself.
+    ).stamped(advice.checks.simulated, converged=True)
 
 
 def _placed(value: float, low: float, high: float) -> str:

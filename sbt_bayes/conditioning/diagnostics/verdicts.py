@@ -169,6 +169,19 @@ def nuts_verdicts(found: Convergence) -> list[Verdict]:
     ]
 
 
+def plausibility(fit: xr.DataTree) -> Verdict:
+    """Whether the stock ends where one could."""
+    depletion = float(fit["status"]["depletion"].isel(year=-1).median())
+    plausible = not depletion > _MOST_DEPLETION
+    return Verdict(
+        "Plausible stock",
+        plausible,
+        f"The fit is {'plausible' if plausible else 'implausible'}: it ends at {depletion:.2f} "
+        "times the unfished level.",
+        "Run check on the data folder, and look at the units of the catch and the CPUE.",
+    )
+
+
 def model_verdicts(fit: xr.DataTree) -> list[Verdict]:
     """Whether the stock supplies the catch, has an MSY, and is free of its priors' bounds."""
     status = fit["status"]
@@ -190,10 +203,8 @@ def model_verdicts(fit: xr.DataTree) -> list[Verdict]:
             "Their yield has no peak, or no catch is sustainable. Check the prior of steepness.",
         ),
     ]
-    if (depletion := float(status["depletion"].isel(year=-1).median())) > _MOST_DEPLETION:
-        finding = f"The fit is implausible: it ends at {depletion:.2f} times the unfished level."
-        remedy = "Run check on the data folder, and look at the units of the catch and the CPUE."
-        verdicts.append(Verdict("Plausible stock", False, finding, remedy))
+    if not (plausible := plausibility(fit)).passed:
+        verdicts.insert(0, plausible)
     # Only these two set a scale, which the bound of a prior should never do.
     for name in ("B0", "log_q"):
         prior = getattr(settings_of(fit).parameters, name)
