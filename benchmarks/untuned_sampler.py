@@ -24,6 +24,7 @@ from sbt_bayes.inference.compat import arviz
 from sbt_bayes.inference.machine_code import Density
 from sbt_bayes.inference.mode import damped_root, hessian
 from sbt_bayes.inference.nuts import Adapting
+from sbt_bayes.inference.skew import no_skew
 
 POINTS = (0.025, 0.5, 0.975)
 
@@ -72,7 +73,10 @@ def main() -> None:
     x, density = problem.layout.to_vector(flattened(fit["posterior"])), model.density()
     root = damped_root(np.mean([hessian(density, draw) for draw in x[:: len(x) // 10]], axis=0))[0]
     dense = Dense(x.mean(axis=0), solve_triangular(root, np.eye(len(root))).astype(np.float32))
-    tasks = [Chain(model, dense, (99, n), given.draws, 10, Adapting(200, 0.8)) for n in range(4)]
+    tasks = [
+        Chain(model, no_skew(dense.centre), dense, (99, n), given.draws, 10, Adapting(200, 0.8))
+        for n in range(4)
+    ]
     chains = Executor(given.workers).map(run_chain, tasks, "Untuned chains")
     plain = np.stack([chain["x"] for chain in chains])
     parameters = parameters_at(problem, plain.reshape(-1, size))

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sbt_bayes.api.config import Config, PathLike, read_config
-from sbt_bayes.api.second_process import shared_map
+from sbt_bayes.api.second_process import result_of, shared_map
 from sbt_bayes.api.steps import StudySettings
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import progress
@@ -15,6 +16,7 @@ from sbt_bayes.io.formats import csv_text, read_csv
 from sbt_bayes.io.results import check_writable, kinds_in, open_result, record_path, write_result
 
 if TYPE_CHECKING:
+    from sbt_bayes.report.page import Drawn
     from sbt_bayes.report.parts import Chart, Listing, Section
 
 # In the page's order. Each is a module of this package with a ``stored_section``.
@@ -58,10 +60,17 @@ def write_report(
 
 
 def report_on(
-    results: list[tuple[str, Path]], out: Path | None, title: str, warnings: list[str]
+    results: list[tuple[str, Path]],
+    out: Path | None,
+    title: str,
+    warnings: list[str],
+    cpue: "Future[Drawn] | None" = None,
 ) -> str:
-    """The page for these kinds and folders, with warnings that concern them all."""
-    from sbt_bayes.report.page import Entry, render_page
+    """The page for these kinds and folders, with warnings that concern them all.
+
+    ``cpue`` is a call of :func:`drawn_cpue`, for the one such result among them.
+    """
+    from sbt_bayes.report.page import Drawn, Entry, render_page
 
     if out is not None:
         check_writable(out)
@@ -69,21 +78,27 @@ def report_on(
     records = [open_result(folder, kind) for kind, folder in results]
     names = [folder.resolve().name for _, folder in results]
     leading = _leading(results, records)
-    overview, drawn = _overview(leading)
+    overview, sections = _overview(leading)
     fits = {record["files"].get("posterior.nc") for record in records} - {None}
 
+    def drawn(kind: str, folder: Path, record: dict[str, Any]) -> Drawn:
+        if kind == "cpue" and (ready := result_of(cpue)):
+            return ready
+        if (kind, folder) in leading:
+            section, elsewhere = sections.pop(kind), [item.name for item in overview]
+        else:
+            repeats = kind == "diagnose" and _first_input(record) in fits
+            section, elsewhere = _section(kind, folder), ["data_fits", "composition_fits"] * repeats
+        return Drawn.of(section, csv_text, shared_map, elsewhere)
+
     def entries() -> Iterator[Entry]:
+        """One at a time, so that their figures are never all in memory."""
         with progress("Drawing the report", len(results)) as tick:
             for (kind, folder), name, record in zip(results, names, records, strict=True):
-                if leads := (kind, folder) in leading:
-                    section, elsewhere = drawn.pop(kind), [item.name for item in overview]
-                else:
-                    section = import_module(f"sbt_bayes.api.{kind}").stored_section(folder)
-                    repeats = kind == "diagnose" and _first_input(record) in fits
-                    elsewhere = ["data_fits", "composition_fits"] * repeats
                 tables = ("statistics", "probabilities") if kind == "project" else ()
                 compared = {x: read_csv(folder / f"{x}.csv") for x in tables}
-                yield Entry(name, section, record, compared, leads, elsewhere)
+                own = drawn(kind, folder, record)
+                yield Entry(name, own, record, compared, (kind, folder) in leading)
                 tick()
 
     warnings = [*warnings, *_out_of_step(names, records)]
@@ -93,6 +108,18 @@ def report_on(
         with write_result(out, "report", settings={"title": title}, inputs=inputs) as staging:
             (staging / "report.html").write_bytes(page.encode(errors="replace"))
     return page
+
+
+def drawn_cpue(folder: Path) -> "Drawn":
+    """CPUE's part of the page, which has the most figures. A study draws it while it goes on."""
+    from sbt_bayes.report.page import Drawn
+
+    return Drawn.of(_section("cpue", folder), csv_text, shared_map)
+
+
+def _section(kind: str, folder: Path) -> "Section":
+    section: Section = import_module(f"sbt_bayes.api.{kind}").stored_section(folder)
+    return section
 
 
 def _leading(

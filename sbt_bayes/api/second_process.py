@@ -67,6 +67,11 @@ def shared_map(function: Callable[[Item], Result], items: Sequence[Item]) -> lis
     return [results[n] for n in range(len(items))]
 
 
+def result_of(call: Future[Result] | None) -> Result | None:
+    """What a call returned, or None if it was not started or has failed."""
+    return call.result() if call and _succeeded(call) else None
+
+
 def _succeeded(call: Future[Any] | None) -> bool:
     return call is not None and call.exception() is None
 

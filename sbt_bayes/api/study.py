@@ -13,7 +13,7 @@ import pandas as pd
 
 import sbt_bayes
 from sbt_bayes.api.config import Config, PathLike, config_path
-from sbt_bayes.api.report import report_on
+from sbt_bayes.api.report import drawn_cpue, report_on
 from sbt_bayes.api.second_process import second_process, start
 from sbt_bayes.api.steps import STEPS, StudySettings
 from sbt_bayes.api.study_checks import Checked, check_study
@@ -81,18 +81,20 @@ def run(
             wanted = executor.local_workers() > 1
             helpers.enter_context(second_process(wanted, "sbt_bayes.report.page"))
             if "project" in checked.steps and "project" not in ledger.entries:
-                start(_compile_projection)
+                start(_compile_ahead)
 
         ledger.before_work = begin
         return _run_steps(study, checked, ledger, seed, executor)
 
 
-def _compile_projection() -> None:
-    """While a new user's model is being compiled and fitted."""
+def _compile_ahead() -> None:
+    """The sampler and the projection, while a new user's model is being compiled and fitted."""
     from sbt_bayes.api.fixed_case import run_fixed_case
     from sbt_bayes.evaluation.closed_loop.experiment import is_compiled
+    from sbt_bayes.inference.chains import compile_chains
 
     if not is_compiled():
+        compile_chains()
         with quietly():
             run_fixed_case()
 
@@ -106,7 +108,7 @@ def _run_steps(
     for warning in warnings:
         notice(f"Warning: {warning}")
 
-    ran = {}
+    ran, drawing = {}, None
     for name in chosen:
         function = getattr(sbt_bayes, "standardise_cpue" if name == "cpue" else name)
         takes = inspect.signature(function).parameters
@@ -123,10 +125,12 @@ def _run_steps(
         flags = given | {key: value for key, value in options.items() if key in takes}
         work = partial(function, *plan.inputs(name), out=folder / name, config=study, **flags)
         ran[name] = ledger.update(name, folder / name, identity, work), folder / name
+        if name == "cpue" and ran[name][0] and len(chosen) > 1:
+            drawing = start(drawn_cpue, (folder / name).absolute())
 
     title, results = plan.settings.title, [(name, folder / name) for name in chosen]
     identity = [title, warnings, [ledger.entries[name] for name in chosen]]
-    work = partial(report_on, results, folder, title, warnings)
+    work = partial(report_on, results, folder, title, warnings, drawing)
     ran["report"] = ledger.update("report", folder, identity, work), folder
     return pd.DataFrame(ran.values(), pd.Index(ran, name="step"), ["ran", "folder"])
 

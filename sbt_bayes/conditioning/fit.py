@@ -38,23 +38,25 @@ def fit_model(
         model = compiled_model(problem)
         density = model.density()
         # Machine code lets threads run side by side, and they need no time to start.
-        executor = replace(executor, threads=isinstance(density, MachineCode))
+        local = Executor(executor.workers, threads=True)
+        threads = local.local_workers() if isinstance(density, MachineCode) else 1
         notice(f"Finding the mode of {size:,} parameters.")
-        mode = find_mode(density, starting_vector(problem))
-        curvature = hessian(density, mode.x)
+        mode = find_mode(density, starting_vector(problem), threads=threads)
+        curvature = hessian(density, mode.x, threads)
         root, damping = damped_root(curvature)
         if settings.method == "nuts":
+            executor = replace(executor, threads=threads > 1)
             run = mode.x, curvature, settings.sampler, settings.seed, executor
             drawn = sample(piloted(model, geometry_of(problem), *run), settings.sampler, executor)
             convergence = nuts_convergence(problem, drawn)
         else:
             drawn = Draws(_normal_draws(settings, mode, root), {})
             convergence = Convergence(draws=drawn.x.shape[1])
-            executor = Executor(executor.workers, threads=True)
         x, (chains, draws) = drawn.x.reshape(-1, size), drawn.x.shape[:2]
         cases = _cases(problem, density, mode, curvature, x)
         parameters = parameters_at(problem, x)
-        status = status_of(replace(problem, extended=None), parameters, executor)
+        # Status is in kernels, whatever the density is in.
+        status = status_of(replace(problem, extended=None), parameters, local)
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
     by_chain = {name: v.reshape(chains, draws, *v.shape[1:]) for name, v in parameters.items()}
     at_cases = parameters_at(problem, np.array(list(cases.values())))

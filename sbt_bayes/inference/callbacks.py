@@ -40,8 +40,7 @@ def nutpie_model(
         functions = lambda: in_units, lambda *_: lambda y: {"z": unit * y}
         shapes = [np.dtype(float)], [(size,)], ["z"]
         return from_pyfunc(size, *functions, *shapes, make_initial_point_fn=first)
-    packed = Packed([density.address, density.packed.table, unit, slope])
-    log_density, draw = _in_c(packed.kinds, len(packed.table))
+    packed, log_density, draw = c_functions(density, unit, slope)
     given = {
         "compiled_logp_func": log_density,
         "compiled_expand_func": draw,
@@ -56,6 +55,12 @@ def nutpie_model(
     }
     # The other fields serve PyMC's shared data, and differ between nutpie's versions.
     return CompiledPyMCModel(**{field.name: None for field in fields(CompiledPyMCModel)} | given)
+
+
+def c_functions(density: MachineCode, unit: Floats, slope: Floats) -> tuple[Packed, CFunc, CFunc]:
+    """Their data, the one that gives the log density and the force, and the one that gives z."""
+    packed = Packed([density.address, density.packed.table, unit, slope])
+    return packed, *_in_c(packed.kinds, len(packed.table))
 
 
 @cache

@@ -8,13 +8,16 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import Executor
+from sbt_bayes.inference.callbacks import c_functions
 from sbt_bayes.inference.compiled import CompiledModel
-from sbt_bayes.inference.machine_code import Density
+from sbt_bayes.inference.hyperparameters import Hyperparameters
+from sbt_bayes.inference.machine_code import Density, MachineCode
 from sbt_bayes.inference.mode import hessian
 from sbt_bayes.inference.nuts import Adapting, nuts
+from sbt_bayes.inference.packing import Packed
 from sbt_bayes.inference.skew import Skew
 from sbt_bayes.inference.warm_up import LONGEST_STEP
-from sbt_bayes.inference.whitening import Whitening, to_natural
+from sbt_bayes.inference.whitening import Geometry, Whitening, at_mode, to_natural
 
 Arrays = dict[str, np.ndarray]
 
@@ -86,6 +89,14 @@ def run_chain(chain: Chain) -> Arrays:
     z = drawn.pop("z")
     x = np.array([chain.skew.place(chain.whitening.place(own)[0]) for own in z])
     return {"x": x, "end": z[-1].copy()} | drawn
+
+
+def compile_chains() -> None:
+    """Put in the cache what a chain needs, whatever its model. The density here is never called."""
+    whitening = at_mode(Geometry(Hyperparameters.of([], [])), one := np.ones(1), np.eye(1))
+    density = whitening.whitened(MachineCode(print, 0, Packed([])))
+    assert isinstance(density, MachineCode)
+    c_functions(density, one, one)
 
 
 def _drawn(chain: Chain, density: Density, gradients: bool = False) -> Arrays:

@@ -67,7 +67,7 @@ class Hyperparameters(NamedTuple):
 
     def scales(self, free: Floats) -> Scales:
         """Every scale, from the free one."""
-        return scales_at(free, self)
+        return scales_at(np.ascontiguousarray(free), self)
 
 
 @kernel

@@ -1,6 +1,8 @@
 """The mode of the posterior, and the curvature there."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy  # It loads optimize on first use, which a check of inputs is spared.
@@ -31,9 +33,12 @@ class Mode:
         return self.largest_gradient < LARGEST_GRADIENT
 
 
-def hessian(density: Density, x: Floats) -> Floats:
+def hessian(density: Density, x: Floats, threads: int = 1) -> Floats:
     """Minus the second derivatives of the log density, from differences of its exact gradient."""
-    rows = hessian_rows(density, x, np.arange(len(x)))
+    with ThreadPoolExecutor(threads) as pool:
+        each = pool.map if threads > 1 else map
+        parts = each(partial(hessian_rows, density, x), np.array_split(np.arange(len(x)), threads))
+        rows = np.vstack(list(parts))
     return (rows + rows.T) / 2
 
 
@@ -60,7 +65,11 @@ def damped_root(curvature: Floats) -> tuple[Floats, float]:
 
 
 def find_mode(
-    density: Density, start: Floats, curvature: Floats | None = None, held: int | None = None
+    density: Density,
+    start: Floats,
+    curvature: Floats | None = None,
+    held: int | None = None,
+    threads: int = 1,
 ) -> Mode:
     """Climb by L-BFGS, scaled by a Hessian that is renewed until the gradient vanishes.
 
@@ -76,7 +85,7 @@ def find_mode(
 
     x = start if curvature is not None else _climb(free, start, None, _FIRST_STEPS)
     for _ in range(_ROUNDS):
-        curvature = hessian(density, x) if curvature is None else curvature.copy()
+        curvature = hessian(density, x, threads) if curvature is None else curvature.copy()
         if held is not None:
             curvature[held] = curvature[:, held] = np.arange(len(x)) == held
         root, curvature = damped_root(curvature)[0], None

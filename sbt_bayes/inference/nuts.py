@@ -16,7 +16,7 @@ import numpy as np
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import cancellation
 from sbt_bayes.inference.callbacks import nutpie_model
-from sbt_bayes.inference.libraries import import_arviz
+from sbt_bayes.inference.libraries import import_nutpie
 from sbt_bayes.inference.machine_code import Density
 
 STATISTICS = {
@@ -53,8 +53,9 @@ def nuts(
 
     With ``gradients``, that of each draw is given too.
     """
-    import_arviz()
+    import_nutpie()
     import nutpie
+    import pyarrow as pa
 
     options: dict[str, float | str | None]
     if isinstance(step, Adapting):
@@ -79,18 +80,27 @@ def nuts(
         cores=1,
         seed=seed,
         maxdepth=depth,
-        save_warmup=False,
         progress_bar=False,
         store_gradient=gradients,
         blocking=False,
+        return_raw_trace=True,
         **options,
     )
-    trace = _finished(running)
-    statistics = trace["sample_stats"]
-    drawn = {ours: statistics[its].values[0] for ours, its in STATISTICS.items()}
+    positions, statistics = (
+        pa.record_batch(own) for (own,) in _finished(running).get_arrow_trace()
+    )
+    warm_up = statistics["tuning"].true_count
+
+    def kept(table: pa.RecordBatch, name: str) -> np.ndarray:
+        column, is_vector = table[name][warm_up:], name in ("z", "gradient")
+        values = (column.flatten() if is_vector else column).to_numpy(False, writable=True)
+        # A chain that was cut short would fail here.
+        return np.reshape(values, (draws, len(unit)) if is_vector else draws)
+
+    drawn = {ours: kept(statistics, its) for ours, its in STATISTICS.items()}
     if gradients:
-        drawn["gradient"] = statistics["gradient"].values[0] / (force * unit)
-    return {"z": trace["posterior"]["z"].values[0]} | drawn
+        drawn["gradient"] = kept(statistics, "gradient") / (force * unit)
+    return {"z": kept(positions, "z")} | drawn
 
 
 def _finished(running: Any) -> Any:

@@ -4,7 +4,7 @@ import base64
 import json
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from typing import Any
 
@@ -26,20 +26,6 @@ Draw = Callable[[Callable[[Any], bytes], Sequence[Any]], list[bytes]]
 
 
 @dataclass(frozen=True)
-class Entry:
-    """One result. ``compared`` holds a projection's statistics and probabilities."""
-
-    folder: str
-    section: Section
-    record: Mapping[str, Any]
-    compared: Mapping[str, pd.DataFrame]
-    leads: bool = False
-    """Whether the first screen is made from it."""
-    elsewhere: Collection[str] = ()
-    """The names of its items that the page shows in another place."""
-
-
-@dataclass(frozen=True)
 class _Item:
     """A figure or a table, as the page's text. A cell comes with whether it is a number."""
 
@@ -51,6 +37,34 @@ class _Item:
     header: Sequence[tuple[str, bool]] = ()
     rows: Sequence[Sequence[tuple[str, bool]]] = ()
     total: int = 0
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """A section's words, and its items as the page has them. Another process can send it."""
+
+    words: Section
+    items: list[_Item]
+
+    @classmethod
+    def of(
+        cls, section: Section, as_csv: AsCsv, draw: Draw, elsewhere: Collection[str] = ()
+    ) -> "Drawn":
+        """``elsewhere`` names the items that the page shows in another place."""
+        items = _items([x for x in section.items if x.name not in elsewhere], as_csv, draw)
+        return cls(replace(section, items=[]), items)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One result. ``compared`` holds a projection's statistics and probabilities."""
+
+    folder: str
+    drawn: Drawn
+    record: Mapping[str, Any]
+    compared: Mapping[str, pd.DataFrame]
+    leads: bool = False
+    """Whether the first screen is made from it."""
 
 
 @dataclass
@@ -81,8 +95,8 @@ def render_page(
     as_csv: AsCsv,
     draw: Draw,
 ) -> str:
-    """The page. Entries are drawn one at a time, so their figures are never all in memory."""
-    parts = [_part(f"part-{n}", entry, as_csv, draw) for n, entry in enumerate(entries, 1)]
+    """The page. ``warnings`` concern all its entries."""
+    parts = [_part(f"part-{n}", entry) for n, entry in enumerate(entries, 1)]
     titles = [part.title for part in parts]
     raised: dict[str, list[_Part]] = {warning: [] for warning in warnings}
     for part in parts:
@@ -108,9 +122,8 @@ def render_page(
     )
 
 
-def _part(anchor: str, entry: Entry, as_csv: AsCsv, draw: Draw) -> _Part:
-    section, kind = entry.section, entry.record["kind"]
-    items = _items([x for x in section.items if x.name not in entry.elsewhere], as_csv, draw)
+def _part(anchor: str, entry: Entry) -> _Part:
+    section, items, kind = entry.drawn.words, entry.drawn.items, entry.record["kind"]
     # A fit or a projection that is not on the first screen shows its table here.
     count = _IN_VIEW.get(kind, 1) + (not entry.leads and kind in ("condition", "grid", "project"))
     return _Part(

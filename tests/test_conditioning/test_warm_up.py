@@ -7,10 +7,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.inference.hyperparameters import Hyperparameters
 from sbt_bayes.inference.linear_map import stretched
-from sbt_bayes.inference.nuts import nuts
+from sbt_bayes.inference.machine_code import DENSITY, MachineCode, address_of
+from sbt_bayes.inference.nuts import Adapting, nuts
+from sbt_bayes.inference.packing import Packed
 from sbt_bayes.inference.sampler import Sampler
 from sbt_bayes.inference.warm_up import LONGEST_STEP, depth_for, fit_stretch, next_step
 from sbt_bayes.inference.whitening import Geometry, at_mode
@@ -37,6 +40,37 @@ def test_the_stronger_force_leaves_a_skewed_target_as_it_is():
     exact = stats.loggamma(4, loc=-2 * np.log(4), scale=2)
     assert stats.kstest(z, exact.cdf).statistic < 0.02
     assert z.std() == pytest.approx(exact.std(), rel=0.03)
+
+
+@kernel
+def walled(z, table, others):
+    """A standard normal that ends at 1 in its first direction, and fails beyond 50."""
+    if z[0] > 50:
+        raise MemoryError
+    return -z[0] * z[0] / 2 - z[1] * z[1] / 2 if z[0] < 1 else np.nan, -z
+
+
+@pytest.fixture(scope="module")
+def in_machine_code():
+    walled.compile(DENSITY.args)
+    result = walled.overloads[DENSITY.args]
+    return MachineCode(result.entry_point, address_of(result), Packed([]))
+
+
+@pytest.mark.parametrize("step", [0.3, Adapting(30, 0.8)])
+def test_machine_code_gives_the_chain_that_python_does(in_machine_code, step):
+    run = np.array([0.3, -0.2]), 1, 300, 4, step, True
+    in_c, in_python = nuts(in_machine_code, *run), nuts(lambda z: in_machine_code(z), *run)
+    for name, values in in_python.items():
+        np.testing.assert_allclose(in_c[name], values, atol=1e-9, err_msg=name)
+    assert in_c["z"].shape == (300, 2) and in_c["z"][:, 0].max() < 1 and in_c["diverging"].any()
+    np.testing.assert_allclose(in_c["gradient"], -in_c["z"])
+
+
+def test_an_error_in_machine_code_stops_the_chain(in_machine_code):
+    # The first step from so far out swings to the other side.
+    with pytest.raises(BaseException, match="Logp function returned error"):
+        nuts(in_machine_code, np.array([-100.0, 1]), 1, 20, 4, 0.999)
 
 
 def test_the_stretch_finds_the_directions_that_are_too_wide_or_too_narrow():
@@ -89,6 +123,8 @@ def test_continuations_do_not_count_against_the_limit_on_draws():
 def test_rounding_keeps_a_parameter_whose_scale_is_far_from_the_others():
     sd = np.array([1e-7, 1.0, 1e5])
     covariance = (0.6 + 0.4 * np.eye(3)) * np.outer(sd, sd)
-    whitening = at_mode(Geometry(Hyperparameters([], [])), np.zeros(3), np.linalg.inv(covariance))
+    whitening = at_mode(
+        Geometry(Hyperparameters.of([], [])), np.zeros(3), np.linalg.inv(covariance)
+    )
     root = np.array([whitening.place(z)[0] for z in np.eye(3)])
     np.testing.assert_allclose(root.T @ root, covariance, rtol=1e-3)

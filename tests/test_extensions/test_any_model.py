@@ -12,7 +12,7 @@ from sbt_bayes.inference import graph, runtime
 from sbt_bayes.inference.compat import arviz
 from sbt_bayes.inference.mixing import mixing
 from sbt_bayes.inference.mode import find_mode, hessian
-from sbt_bayes.inference.sampler import Sampler, pilot_whitening, sample
+from sbt_bayes.inference.sampler import Sampler, piloted, sample
 from sbt_bayes.inference.whitening import Geometry
 
 pm, pt = graph.pm, graph.pt
@@ -108,16 +108,16 @@ def test_a_posterior_that_is_known_exactly():
     density, settings = compiled.density(), Sampler(chains=2, draws=1500, continuations=2)
     mode = find_mode(density, graph.initial_vector(model)).x
     shape = Geometry.of(compiled.layout), mode, hessian(density, mode)
-    whitening = pilot_whitening(compiled, *shape, settings, 1, executor)
-    drawn = compiled.values(sample(compiled, whitening, settings, 1, executor).x)
+    chain = piloted(compiled, *shape, settings, 1, executor)
+    drawn = compiled.values(sample(chain, settings, executor).x)
     for name, exact in ("p", stats.beta(16, 9)), ("rate", stats.gamma(13, scale=1 / 3)):
         assert stats.kstest(drawn[name].ravel(), exact.cdf).statistic < 0.04
     assert drawn["p"].shape == (2, 1500)
 
     # So few draws cannot be worth 400, so these chains go on as often as they may.
     short = Sampler(chains=2, draws=40, tune=40)
-    first = sample(compiled, whitening, short, 1, executor)
-    longer = sample(compiled, whitening, short.model_copy(update={"continuations": 2}), 1, executor)
+    first = sample(chain, short, executor)
+    longer = sample(chain, short.model_copy(update={"continuations": 2}), executor)
     assert longer.x.shape[:2] == longer.statistics["diverging"].shape == (2, 60)
     assert (longer.x[:, :40] == first.x).all() and not longer.mixing.is_enough
     np.testing.assert_array_equal(longer.mixing, mixing(longer.x))

@@ -63,7 +63,7 @@ def calls(monkeypatch):
 
         return step
 
-    def report(results, out, title, warnings):
+    def report(results, out, title, warnings, cpue):
         noted["report"] = results, warnings
         with write_result(out, "report", settings={}) as folder:
             (folder / "report.html").write_text(title, encoding="utf-8")

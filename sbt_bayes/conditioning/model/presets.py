@@ -32,7 +32,7 @@ _CCSBT_2026: dict[str, Any] = {
     "warn_of_missing_data": True,
     "msy": "yearly",
     "status_year": "next",
-    "sampler": {"draws": 750, "tune": 120, "pilot": 100, "continuations": 4},
+    "sampler": {"draws": 600, "tune": 120, "pilot": 100, "continuations": 4},
 }
 PRESETS = {"2002": _ANNEX_D, "2026": _CCSBT_2026}
 

@@ -1,5 +1,7 @@
 """A fit's status as tables and in words."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -22,19 +24,20 @@ def status_table(fit: xr.DataTree, width: float = 0.95) -> pd.DataFrame:
         for name, v in posterior.items()
         if (v.ndim == 2 and name != "variant") or name in own
     }
-    points, tables = [0.5, (1 - width) / 2, (1 + width) / 2], []
+    points, rows = [0.5, (1 - width) / 2, (1 + width) / 2], []
     for name, values in quantities.items():
         draws = values.values.reshape(values.shape[0] * values.shape[1], -1)
-        table = _labels(str(name).removeprefix("yearly_") if name not in own else str(name), values)
         # Sorting first is the quicker way to quantiles.
         ordered = np.sort(draws.T)
         count, found = np.isfinite(ordered).sum(axis=1), np.quantile(ordered, points, axis=1)
         if (partly := (count > 0) & (count < len(draws))).any():
             found[:, partly] = np.nanquantile(draws[:, partly], points, axis=0)
-        table[["median", "lower", "upper"]], table["draws"] = found.T, count
+        labels = _labels(str(name) if name in own else str(name).removeprefix("yearly_"), values)
         # A year with no catch has no MSY of its own, and the year after the last has no catch yet.
-        tables.append(table[count > 0] if count.any() else table)
-    return pd.concat(tables, ignore_index=True)
+        shown = np.flatnonzero((count > 0) | ~count.any())
+        rows += [(*labels[n], *found[:, n], count[n]) for n in shown]
+    columns = ["quantity", "year", "median", "lower", "upper", "draws"]
+    return pd.DataFrame(rows, columns=columns).astype({"year": "Int64"})
 
 
 def assessment_table(fit: xr.DataTree) -> pd.DataFrame:
@@ -101,21 +104,15 @@ def _output_name(fit: xr.DataTree) -> str:
     return "TRO" if settings_of(fit).spawning == "tro" else "spawning biomass"
 
 
-def _labels(name: str, values: xr.DataArray) -> pd.DataFrame:
-    """``quantity`` and ``year`` for each element. Other labels follow the name, in brackets."""
-    dims = [str(dim) for dim in values.dims[2:]]
-    cells = pd.DataFrame(index=[0])
-    if dims:
-        cells = pd.MultiIndex.from_product([values[d].values for d in dims], names=dims).to_frame(
-            False
-        )
-    year = next((d for d in dims if d.endswith("year") and cells[d].dtype.kind in "iu"), None)
-    rest = cells[[dim for dim in dims if dim != year]].astype(str)
-    names = (
-        [f"{name}[{', '.join(row)}]" for row in rest.to_numpy()]
-        if rest.size
-        else [name] * len(cells)
+def _labels(name: str, values: xr.DataArray) -> list[tuple[str, int | None]]:
+    """The quantity and year of each element. Other labels follow the name, in brackets."""
+    coords = {str(dim): values[dim].values for dim in values.dims[2:]}
+    year = next(
+        (d for d, own in coords.items() if d.endswith("year") and own.dtype.kind in "iu"), ""
     )
-    return pd.DataFrame({"quantity": names, "year": cells[year] if year else None}).astype(
-        {"year": "Int64"}
-    )
+    labels = []
+    for cell in product(*(pd.Index(own).astype(str) for own in coords.values())):
+        rest = dict(zip(coords, cell, strict=True))
+        when = int(rest.pop(year)) if year else None
+        labels.append((f"{name}[{', '.join(rest.values())}]" if rest else name, when))
+    return labels
