@@ -4,6 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sbt_bayes.api.inputs import read_inputs
+from sbt_bayes.conditioning.model.density import log_density
+from sbt_bayes.conditioning.model.geometry import geometry_of
+from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.prepare import prepare
+from sbt_bayes.inference.mode import damped_root, find_mode, hessian
 from sbt_bayes.inference.nuts import nuts
 from sbt_bayes.inference.skew import Positive, fit_skew
 
@@ -58,3 +64,24 @@ def test_a_lognormal_is_sampled_as_it_is_and_without_its_divergences():
     assert plain["diverging"].sum() > 10 and not mapped["diverging"].any()
     x = [skew.place(0.2 + 0.1 * z)[0] for z in mapped["z"]]
     assert stats.kstest(x, exact.cdf).statistic < 0.035
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("model", "needed"), [("2002", True), ("2026", False)])
+def test_only_the_2002_model_needs_it_on_the_real_data(reference_data, model, needed):
+    settings, inputs, _ = read_inputs(reference_data / "ccsbt-2026", None, model=model)
+    problem = prepare(inputs, settings)
+    density = log_density(problem)
+    mode = find_mode(density, starting_vector(problem)).x
+    positive, root = geometry_of(problem).positive(mode), damped_root(hessian(density, mode))[0]
+    skew = fit_skew(positive, mode, root)
+    assert bool(len(skew.level)) == needed
+    if needed:
+        # This move would take every quantity to a tenth. The map leaves exp(-0.9) of it, or so.
+        y = mode - 0.9 * skew.level @ skew.response
+        share = positive.values(skew.place(y)[None])[0] / skew.level
+        np.testing.assert_allclose(share, np.exp(-0.9), atol=0.1)
+        in_python = skew.removed_from(lambda x: density(x))(y)
+        np.testing.assert_allclose(
+            np.append(*skew.removed_from(density)(y)), np.append(*in_python), atol=1e-6
+        )

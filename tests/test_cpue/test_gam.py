@@ -155,6 +155,7 @@ def test_a_fit_that_stops_early_says_so(cells):
     fit = standardise(cells, Method(model="gam", formula=SMALL, max_iterations=1)).fit
     assert not fit["converged"]
     assert any("The fit has not converged" in warning for warning in fit["warnings"])
+    assert not fit["all_converged"]
 
 
 @pytest.mark.parametrize(

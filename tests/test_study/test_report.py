@@ -20,6 +20,7 @@ from sbt_bayes.api.steps import STEPS
 from sbt_bayes.io.results import open_result, write_result
 from sbt_bayes.report import page as module
 from sbt_bayes.report import style
+from sbt_bayes.report.parts import Section
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
 KINDS = [*(step for step in STEPS if step != "sensitivities"), "fixed_case"]
@@ -200,6 +201,21 @@ def test_figures_say_what_must_not_be_lost(report, stamps):
     assert set(stamps) == {"Simulated data", "Simulated data. The fit has not converged"}
     (chart,) = tune.stored_section(STORED / "tune").items
     assert chart.figure.get_suptitle().endswith("has not converged")
+
+
+def test_a_flag_and_not_its_words_keeps_a_warning_in_view():
+    def page(converged):
+        plain = Section("A", warnings=["first", "second", "The fit has not converged"])
+        other = Section("B", warnings=["In other words"]).stamped(False, converged)
+        record = open_result(STORED / "tac", "tac")
+        entries = [
+            module.Entry(own.title, module.Drawn(own, []), record, {}) for own in (plain, other)
+        ]
+        text = module.render_page("", [], entries, [], str, lambda *_: [])
+        return text.partition('<div class="warnings">')[2].partition("<details>")[0]
+
+    assert "In other words" in page(False) and "In other words" not in page(True)
+    assert "has not converged" not in page(False)
 
 
 def test_an_installed_japanese_font_is_the_fallback(monkeypatch):

@@ -79,6 +79,12 @@ def ran(study, **flags):
     return " ".join(sbt_bayes.run(study, **flags).query("ran").index)
 
 
+def test_a_study_that_is_up_to_date_starts_no_process(study, calls, monkeypatch):
+    ran(study, workers=1)
+    monkeypatch.setattr(module, "second_process", None)
+    assert ran(study, workers=2) == ""
+
+
 def test_only_what_has_changed_is_redone(study, calls):
     folder, results = study.parent, study.parent / "results"
     assert ran(study) == "cpue condition project tac report"
