@@ -6,6 +6,7 @@ import sbt_bayes
 from sbt_bayes.api import condition, diagnose
 from sbt_bayes.conditioning.diagnostics.predictive import effective_sample_sizes
 from sbt_bayes.conditioning.diagnostics.refits import mohns_rho
+from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
 from sbt_bayes.conditioning.results.history import stock_history
 
 QUICK = {"peels": 0, "jitters": 0, "profile_points": 0, "draws": 200, "production_model": False}
@@ -95,3 +96,11 @@ def test_sections_open_from_stored_results(checked, example_fit):
     assert "In 2025, TRO was" in fit.findings[0]
     for warnings in (section.warnings, fit.warnings):
         assert "simulated" in warnings[0] and "normal approximation" in warnings[1]
+
+
+def test_an_implausible_stock_is_the_first_warning(example_fit):
+    fit = sbt_bayes.load_fit(example_fit)
+    assert not any("implausible" in warning for warning in fit_warnings(fit))
+    fit["status/depletion"] = 0 * fit["status/depletion"] + 2
+    first, *others = fit_warnings(fit)
+    assert "implausible: it ends at 2.00 times" in first and others and first not in others

@@ -94,6 +94,9 @@ def fit_warnings(fit: xr.DataTree) -> list[str]:
     warnings = [
         f"The fit has not converged. {v}" for v in convergence_verdicts(fit) if not v.passed
     ]
+    # The gravest come first, as a report folds the later ones away.
+    if not (plausible := plausibility(fit)).passed:
+        warnings.append(str(plausible))
     if fit.attrs["method"] == "normal":
         warnings.append(
             "The fit is the normal approximation at the mode, which can lie well away from the "
@@ -105,7 +108,7 @@ def fit_warnings(fit: xr.DataTree) -> list[str]:
             f"The model is extended by {', '.join(record.names)}, so it is not the preset "
             f"'{settings_of(fit).model}' as it stands. Projections simulate only the built-in data."
         )
-    return warnings + [str(verdict) for verdict in model_verdicts(fit) if not verdict.passed]
+    return warnings + [str(v) for v in model_verdicts(fit) if not v.passed and v != plausible]
 
 
 def convergence_verdicts(fit: xr.DataTree) -> list[Verdict]:
@@ -204,7 +207,7 @@ def model_verdicts(fit: xr.DataTree) -> list[Verdict]:
         ),
     ]
     if not (plausible := plausibility(fit)).passed:
-        verdicts.insert(0, plausible)
+        verdicts.append(plausible)
     # Only these two set a scale, which the bound of a prior should never do.
     for name in ("B0", "log_q"):
         prior = getattr(settings_of(fit).parameters, name)
