@@ -58,6 +58,7 @@ def test_each_years_msy_is_the_full_search_with_that_years_fisheries(fitted):
         assert status["TRO_TROmsy"] == pytest.approx(population.tro[y] / tro, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_residuals_hindcast_and_the_production_model(fitted):
     config = {"diagnose": {"peels": 2, "jitters": 0, "profile_points": 0, "draws": 50}}
     tables = sbt_bayes.diagnose(fitted, config=config, workers=1)

@@ -50,6 +50,7 @@ def test_profiles_are_lowest_at_the_mode(checked, example_fit):
         assert 1.5 < rows.change.max() < 10
 
 
+@pytest.mark.slow
 def test_a_spoilt_index_is_caught(own_data, settings_with, tmp_path):
     series = pd.read_csv(own_data / "cpue.csv")
     series["CPUE"] *= np.exp(0.7 * np.sin(series.Year / 2.5))

@@ -31,6 +31,7 @@ def test_weights_by_hand():
     np.testing.assert_allclose(weight, [1 / 16, 3 / 16, 3 / 8, 3 / 8])
 
 
+@pytest.mark.slow
 def test_a_cell_is_the_mode_of_its_own_model(run, example_fit, tmp_path):
     run()
     fit, cells = sbt_bayes.load_fit(tmp_path / "grid"), pd.read_csv(tmp_path / "grid" / "cells.csv")
@@ -43,6 +44,7 @@ def test_a_cell_is_the_mode_of_its_own_model(run, example_fit, tmp_path):
     np.testing.assert_allclose(history.spawning, fit["status/spawning_output"][0, :3])
 
 
+@pytest.mark.slow
 def test_sensitivities_keep_their_own_data(run, example_data, tmp_path):
     series = pd.read_csv(example_data / "cpue.csv")
     series.assign(CPUE=series.CPUE * np.linspace(1, 0.4, len(series))).to_csv(tmp_path / "low.csv")

@@ -77,6 +77,7 @@ def rewritten(cells, random):
     return table.assign(lat=lat, lon=lon % 360 if layout == "to 360" else lon), settings
 
 
+@pytest.mark.slow
 def test_any_form_of_position_and_effort_gives_the_clean_index(cells, run):
     plain = cells.rename(columns={"lat": "latitude", "lon": "longitude"})
     clean, random = standardise(plain, Method(model="simple")), np.random.default_rng(1)

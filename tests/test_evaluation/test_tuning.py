@@ -73,6 +73,7 @@ def test_any_setting_of_a_users_rule(model):
     assert timing.nearest_value in range(1, 11)
 
 
+@pytest.mark.slow
 def test_several_candidates_are_tuned_to_one_goal_and_compared(model, tmp_path):
     config = {
         "tune": {"procedures": {"constant": {}, "cpue-slope": {}, "cape-town": {"upper": 0.1}}}

@@ -21,6 +21,7 @@ def near_start(problem):
     return start + np.random.default_rng(1).normal(0, 0.05, len(start))
 
 
+@pytest.mark.slow
 def test_gene_tagging_written_again_is_the_built_in_one(extended, example_data):
     def gene_tagging(stock):
         table = pd.read_csv(example_data / "GTs.csv")

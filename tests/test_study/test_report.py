@@ -112,6 +112,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=program)
 
 
+@pytest.mark.slow
 def test_the_answer_comes_first_wide_narrow_and_printed(report, browser):
     page = browser.new_page(viewport={"width": 1440, "height": 1000})
     page.goto(report.as_uri())
@@ -151,6 +152,7 @@ def test_the_first_figure_joins_the_fits_past_to_the_projection(report):
     assert drawn[columns].to_numpy() == pytest.approx(pd.concat([past, future])[columns].to_numpy())
 
 
+@pytest.mark.slow
 def test_a_projection_is_not_joined_to_another_fit(monkeypatch):
     monkeypatch.setattr(module, "png", lambda figure: b"")
     page = sbt_bayes.write_report([STORED / "grid", STORED / "project"])
