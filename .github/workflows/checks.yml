@@ -38,6 +38,9 @@ jobs:
           # Otherwise py takes the newest Python of the machine.
           PY_PYTHON: ${{ matrix.python }}
         run: py -m venv .venv && .venv\Scripts\python -m pip install -e ".[test]" && .venv\Scripts\python -m pytest -n 2
+      - name: The slow tests
+        shell: bash
+        run: .venv/${{ runner.os == 'Windows' && 'Scripts' || 'bin' }}/python -m pytest -n 2 -m slow
 
   lowest-versions:
     runs-on: ubuntu-latest

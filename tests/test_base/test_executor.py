@@ -60,6 +60,7 @@ def test_a_cluster_survives_the_death_of_a_worker(tmp_path):
     assert (tmp_path / "died").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_lost_workers_and_a_lost_scheduler_give_advice(tmp_path, monkeypatch):
     import dask

@@ -30,6 +30,7 @@ def printed_by(code, home, **variables):
     return done.stdout.strip()
 
 
+@pytest.mark.slow
 def test_pymc_and_arviz_import_where_the_home_folder_cannot_be_written(tmp_path):
     (home := tmp_path / "a file").touch()
     code = "from sbt_bayes.inference.graph import pm, without_compiler\n"
@@ -37,6 +38,7 @@ def test_pymc_and_arviz_import_where_the_home_folder_cannot_be_written(tmp_path)
     assert float(printed_by(code, home)) == 0
 
 
+@pytest.mark.slow
 def test_nutpie_waits_for_arviz_and_still_gives_a_user_its_trace(tmp_path):
     code = """
 import sys
@@ -53,6 +55,7 @@ print(nutpie.sample(model, draws=5, tune=20, chains=1, progress_bar=False).poste
     assert printed_by(code, tmp_path).split("\n") == ["False", "(1, 5, 2)"]
 
 
+@pytest.mark.slow
 def test_arviz_keeps_no_file_that_two_processes_share(tmp_path):
     code = "from sbt_bayes.inference.libraries import import_arviz; import_arviz()"
     printed_by(code, tmp_path)

@@ -49,6 +49,7 @@ def test_a_stored_fit_keeps_its_log_density(name):
     assert log_density(problem, compiled=False)(mode)[0] == pytest.approx(stored, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", DENSITIES)
 def test_the_density_and_a_slope_on_the_real_data(model, reference_data):
     settings, inputs, _ = read_inputs(reference_data / "ccsbt-2026", None, model=model)

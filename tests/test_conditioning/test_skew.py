@@ -43,6 +43,7 @@ def test_values_below_zero_can_still_be_reached():
     assert (MIXED @ skew_with(0.1).place(np.array([-20.0, -20, 0])) < 0).all()
 
 
+@pytest.mark.slow
 def test_a_lognormal_is_sampled_as_it_is_and_without_its_divergences():
     exact = stats.lognorm(0.5, scale=0.2)
 

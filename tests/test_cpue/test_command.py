@@ -33,6 +33,7 @@ def written(tmp_path):
     return pd.read_csv(tmp_path / "out" / "index.csv")
 
 
+@pytest.mark.slow
 def test_a_yearly_update(command, sets, result, tmp_path):
     folder = tmp_path / "操業 記録"
     folder.mkdir()

@@ -134,6 +134,7 @@ def test_the_first_decision_of_a_projection_is_that_of_the_tac_command(fitted, e
     assert tree["replicates"]["tac"].item() == approx(advice.tac, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_fits_warnings_and_users_names_reach_the_report(model, tmp_path):
     doubtful = replace(model, warnings=("It has not converged.",))
     names = {"=$a_{": lambda data: 0, "_b": lambda data: 1}

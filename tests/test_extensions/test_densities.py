@@ -66,6 +66,7 @@ class Larvae(DataKind):
         return {"larvae": pd.DataFrame({"Year": truth.stock.years, "Index": index})}
 
 
+@pytest.mark.slow
 def test_a_users_kind_is_simulated_read_and_fitted(extended, example_data, tmp_path):
     folder = shutil.copytree(example_data, tmp_path / "data")
     table = sbt_bayes.simulate(extend=[Larvae])["larvae"]

@@ -161,6 +161,7 @@ def test_a_projection_is_not_joined_to_another_fit(monkeypatch):
     assert "past and projected" in sbt_bayes.write_report(STORED / "project")
 
 
+@pytest.mark.slow
 def test_the_page_in_a_browser_with_no_network(report, browser):
     with browser.new_context(offline=True) as context:
         page, trouble = context.new_page(), []

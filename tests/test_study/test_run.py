@@ -177,6 +177,7 @@ def test_the_demo_is_the_examples_main_chain(tmp_path, calls, command):
     assert (calls["condition"][1]["seed"], calls["report"][1]) == (3, [])
 
 
+@pytest.mark.slow
 def test_a_stored_study_runs_in_a_c_locale_in_a_japanese_folder(study):
     stored = Path(__file__).parents[1] / "stored" / "format-1"
     shutil.copyfile(stored / "study.toml", study)
