@@ -19,11 +19,11 @@ from sbt_bayes.conditioning.results.status import status_of_draws
 from sbt_bayes.conditioning.results.stored import flattened, problem_of
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import Executor
-from sbt_bayes.inference.chains import Chain, run_chain
 from sbt_bayes.inference.compat import arviz
 from sbt_bayes.inference.machine_code import Density
 from sbt_bayes.inference.mode import damped_root, hessian
-from sbt_bayes.inference.nuts import Adapting
+from sbt_bayes.inference.sampling.chains import Chain, run_chain
+from sbt_bayes.inference.sampling.nuts import Adapting
 from sbt_bayes.inference.skew import no_skew
 
 POINTS = (0.025, 0.5, 0.975)

@@ -91,7 +91,7 @@ def _compile_ahead() -> None:
     """The sampler and the projection, while a new user's model is being compiled and fitted."""
     from sbt_bayes.api.fixed_case import run_fixed_case
     from sbt_bayes.evaluation.closed_loop.experiment import is_compiled
-    from sbt_bayes.inference.chains import compile_chains
+    from sbt_bayes.inference.sampling.chains import compile_chains
 
     if not is_compiled():
         compile_chains()

@@ -118,12 +118,15 @@ class ExtendedModel:
         order |= {name: len(order) + 1 + place for place, name in enumerate(VECTORS)}
         free = sorted(model.free_RVs, key=lambda rv: order.get(rv.name, len(problem.priors)))
         derived = {v.name: v for v in model.deterministics if v.name in added}
+        engine, sampled = problem.settings.engine, problem.settings.method == "nuts"
         with _running(*self.extensions):
             layout = graph.layout_of(model, free)
-            compiled = graph.compile_model(model, layout, derived, in_range=stock.built_in)
+            compiled = graph.compile_model(model, layout, derived, stock.built_in, engine)
             first = graph.initial_vector(model, free)
         start = _start(stock, compiled, first)
         shapes = check_start(stock, built.authors, compiled, start)
+        compiled = replace(compiled, in_machine_code=sampled)
+        compiled = graph.checked_against_pymc(model, compiled, start)
         own = np.arange(len(start))[: layout.places[VECTORS[0]]]
         for name in {*problem.priors, *problem.fixed} & set(layout.places):
             own = own[own != layout.places[name]]

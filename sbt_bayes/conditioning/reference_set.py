@@ -18,9 +18,9 @@ from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
-from sbt_bayes.inference.chains import Chain
 from sbt_bayes.inference.mode import hessian
 from sbt_bayes.inference.sampler import piloted, sample_each
+from sbt_bayes.inference.sampling.chains import Chain
 
 _MEASURES = ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
 

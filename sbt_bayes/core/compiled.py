@@ -1,19 +1,29 @@
 """The decorator for Numba kernels, and the cache of their machine code."""
 
+import builtins
 import hashlib
+import pickle
+import sys
 import warnings
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
+import cloudpickle
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache, IndexDataCacheFile
 
-from sbt_bayes.core.resources import PACKAGE, cache_path
+from sbt_bayes.core.cache import cache_path, cannot_keep, read_if_intact, write_with_checksum
+from sbt_bayes.core.private_parts import private
+from sbt_bayes.core.resources import PACKAGE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+RUNS_AS_PYTHON = bool(numba.config.DISABLE_JIT)
+"""With ``NUMBA_DISABLE_JIT=1``, kernels are plain Python, which a debugger can step through."""
+
+_NumbaCache: Any = private("numba.core.caching", "FunctionCache", "each run compiles its code")
 # Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
 _FAST_MATH = ("contract", "nsz", "reassoc")
 # A caller gets its own copy of a kernel. Otherwise it would use whichever copy the process loaded
@@ -25,20 +35,28 @@ _OPERATORS = (PACKAGE / "core" / "vectors.py").read_text(encoding="utf-8")
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use, and keep the machine code between runs."""
+    if RUNS_AS_PYTHON:
+        return _as_python(function)
     compiled = numba.njit(nogil=True, fastmath=set(_FAST_MATH), **_OPTIONS)(function)
     return cast(Function, keep_on_disk(compiled, lambda: code_digest(compiled)))
 
 
 def inlined(function: Function) -> Function:
     """Mark a small scalar function for use inside kernels. Its arithmetic keeps its order."""
+    if RUNS_AS_PYTHON:
+        return _as_python(function)
     return cast(Function, numba.njit(fastmath={"contract"}, **_OPTIONS)(function))
 
 
 def keep_on_disk(compiled: Any, digest: Callable[[], str]) -> Any:
     """Cache a Numba function's machine code, for as long as ``digest()`` stays the same."""
+    if _NumbaCache is None:
+        return compiled
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_path() / "kernels")
     try:
         compiled._cache = _Cache(compiled.__wrapped__, digest)
+    except (OSError, RuntimeError, AttributeError) as error:
+        cannot_keep(error)
     finally:
         numba.config.CACHE_DIR = usual
     return compiled
@@ -53,24 +71,46 @@ def code_digest(function: Any) -> str:
     return hashlib.sha256("\n".join([numba.__version__, _OPERATORS, *parts]).encode()).hexdigest()
 
 
-class _Files(IndexDataCacheFile):
+def _as_python(function: Function) -> Function:
+    """In a kernel, ``max`` and ``min`` of vectors act on each element. Python's own do not."""
+
+    def of_vectors_too(usual: Any, elementwise: Any) -> Any:
+        def extreme(*values: Any, **options: Any) -> Any:
+            has_vector = len(values) == 2 and any(isinstance(v, np.ndarray) for v in values)
+            return elementwise(*values) if has_vector else usual(*values, **options)
+
+        return extreme
+
+    function.__globals__.setdefault("max", of_vectors_too(builtins.max, np.maximum))
+    function.__globals__.setdefault("min", of_vectors_too(builtins.min, np.minimum))
+    return function
+
+
+class _CacheFiles:
     """A file for each key. Two processes can leave Numba's own index pointing at the wrong code."""
 
+    def __init__(self, folder: str, name: str) -> None:
+        self.folder, self.name = Path(folder), name
+
     def load(self, key: Any) -> Any:
-        return self._load_data(self._name(key))
+        content = read_if_intact(self._path(key))
+        return None if content is None else pickle.loads(content)
 
-    def save(self, key: Any, data: Any) -> None:
-        self._save_data(self._name(key), data)
+    def save(self, key: Any, code: Any) -> None:
+        write_with_checksum(self._path(key), cloudpickle.dumps(code))
 
-    def _name(self, key: Any) -> str:
-        return str(self._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:16], 16)))
+    def _path(self, key: Any) -> Path:
+        digest = hashlib.sha256(repr((key, sys.version)).encode()).hexdigest()
+        return self.folder / f"{self.name}.{digest[:16]}.nbc"
 
 
-class _Cache(FunctionCache):
+class _Cache(_NumbaCache or object):  # type: ignore[misc]
+    """Numba's cache, with a key that follows every function and constant that the code uses."""
+
     def __init__(self, function: Callable[..., Any], digest: Callable[[], str]) -> None:
         super().__init__(function)
         self.digest = digest
-        self._cache_file = _Files(self._cache_path, self._impl.filename_base, None)
+        self._cache_file = _CacheFiles(self._cache_path, function.__name__)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return signature, codegen.magic_tuple(), self.digest()
@@ -79,14 +119,17 @@ class _Cache(FunctionCache):
         try:
             return super().load_overload(signature, context)
         except Exception:
-            # A missing, emptied or cut file fails in many ways. Compiling again mends them all.
+            # Code that was kept under other libraries can fail to load. It is compiled again.
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with warnings.catch_warnings():
             # Code that holds an address cannot be kept. It is compiled in each run instead.
             warnings.simplefilter("ignore", numba.NumbaWarning)
-            super().save_overload(signature, result)
+            try:
+                super().save_overload(signature, result)
+            except OSError as error:
+                cannot_keep(error)
 
 
 def _parts(value: Any, seen: set[int]) -> Iterator[str]:

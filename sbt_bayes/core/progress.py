@@ -9,11 +9,19 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 _console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 _SECONDS_BETWEEN_LINES = 10
+_topics_told: set[str] = set()
 
 
 def notice(text: str) -> None:
     """Tell the user something."""
     _console.print(text)
+
+
+def notice_once(text: str, topic: str = "") -> None:
+    """A notice that a process gives only the first time, for this text or this topic."""
+    if (topic or text) not in _topics_told:
+        _topics_told.add(topic or text)
+        notice(text)
 
 
 @contextmanager

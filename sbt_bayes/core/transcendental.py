@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.compiled import kernel
-from sbt_bayes.core.vectors import by_part, load, store
+from sbt_bayes.core.vectors import by_part, load, store, vector_operation
 
 BLOCK, ONE = tuple(range(16)), (0,)
 """An array of any length is taken in blocks, and its last few numbers one at a time."""
@@ -24,7 +23,7 @@ _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(14))
 _LARGEST_EXPONENT = 700.0
 
 
-@intrinsic
+@vector_operation(np.log)
 def log(context: Any, vector: Any) -> Any:
     """The logarithms of numbers above 1e-300, from the series of ``2 atanh((m - 1) / (m + 1))``."""
 
@@ -47,7 +46,7 @@ def log(context: Any, vector: Any) -> Any:
     return by_part(vector, of_part)
 
 
-@intrinsic
+@vector_operation(np.exp)
 def _exp(context: Any, vector: Any) -> Any:
     def of_part(builder: Any, x: Any) -> Any:
         whole, shifter = (
@@ -70,6 +69,17 @@ def exponentials(x: Floats) -> Floats:
         store(_exp(min(max(load(BLOCK, x, i), -_LARGEST_EXPONENT), _LARGEST_EXPONENT)), result, i)
     for i in range(blocks, len(x)):
         store(_exp(min(max(load(ONE, x, i), -_LARGEST_EXPONENT), _LARGEST_EXPONENT)), result, i)
+    return result
+
+
+@kernel
+def logarithms(x: Floats) -> Floats:
+    """``log`` of numbers above 1e-300."""
+    result, blocks = np.empty(len(x)), len(x) - len(x) % len(BLOCK)
+    for i in range(0, blocks, len(BLOCK)):
+        store(log(load(BLOCK, x, i)), result, i)
+    for i in range(blocks, len(x)):
+        store(log(load(ONE, x, i)), result, i)
     return result
 
 

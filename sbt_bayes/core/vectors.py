@@ -4,24 +4,25 @@ A loop over 31 ages spends most of its time starting and ending. A :class:`Vecto
 in its type, so ``a * b + c`` becomes a few instructions and no loop. That length is given by a
 tuple, such as that of the ages, as Numba knows a tuple's length when it compiles.
 
-All of this works only inside kernels, and like their own indexing it checks no bounds.
+All of this works only inside kernels, and like their own indexing it checks no bounds. Each
+operation is also stated in NumPy, which is what runs under ``NUMBA_DISABLE_JIT=1``.
 """
 
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 Lanes = tuple[int, ...]
 """A tuple that stands for its length."""
 
 _FLAGS = ("contract",)
-_INDEX = ir.IntType(32)
+_INDEX, _OFFSET = ir.IntType(32), ir.IntType(64)
 
 
 class Vector(types.Type):
@@ -41,7 +42,29 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, vector, ir.LiteralStructType(vector.parts))
 
 
-@intrinsic
+class _VectorInPython(np.ndarray):
+    """Like a number, a vector is replaced by ``+=``, and is never changed in place."""
+
+    __iadd__, __isub__ = np.ndarray.__add__, np.ndarray.__sub__  # type: ignore[assignment]
+    __imul__, __itruediv__ = np.ndarray.__mul__, np.ndarray.__truediv__  # type: ignore[assignment]
+
+
+def vector_operation(in_numpy: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Decorate a Numba intrinsic, which writes LLVM's code, with the NumPy that it stands for."""
+    return lambda in_llvm: in_numpy if numba.config.DISABLE_JIT else intrinsic(in_llvm)
+
+
+def _vector(numbers: Any) -> Any:
+    return np.array(numbers).view(_VectorInPython)
+
+
+def _window(length: int, array: Any, index: Sequence[Any]) -> Any:
+    """A view of so many numbers of an array, from an index on."""
+    start = sum(int(i) * stride for i, stride in zip(index, array.strides, strict=False))
+    return array.reshape(-1)[start // array.itemsize :][:length]
+
+
+@vector_operation(lambda lanes, array, *index: _vector(_window(len(lanes), array, index)))
 def load(context: Any, lanes: Any, array: Any, *index: Any) -> Any:
     """The numbers of a contiguous array from an index on. Its missing last places are 0.
 
@@ -54,8 +77,8 @@ def load(context: Any, lanes: Any, array: Any, *index: Any) -> Any:
         numbers = builder.load(at, align=2, typ=at.type.pointee)
         return builder.sitofp(numbers, part) if short else numbers
 
-    def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
-        places = _addresses(context, builder, vector, own.args[1:], given[1:])
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        places = _addresses(context, builder, vector, signature.args[1:], given[1:])
         pairs = zip(places, vector.parts, strict=True)
         return _joined(builder, [read(builder, *pair) for pair in pairs])
 
@@ -64,44 +87,44 @@ def load(context: Any, lanes: Any, array: Any, *index: Any) -> Any:
     return None
 
 
-@intrinsic
+@vector_operation(lambda v, array, *index: np.copyto(_window(len(v), array, index), v))
 def store(context: Any, vector: Any, array: Any, *index: Any) -> Any:
     """Write a vector where :func:`load` would read it."""
     return _writing(vector, array, index, adding=False)
 
 
-@intrinsic
+@vector_operation(lambda v, array, *index: operator.iadd(_window(len(v), array, index), v))
 def add_to(context: Any, vector: Any, array: Any, *index: Any) -> Any:
     """Add a vector to the numbers that :func:`load` would read."""
     return _writing(vector, array, index, adding=True)
 
 
-@intrinsic
+@vector_operation(lambda lanes, number: _vector([number] * len(lanes)))
 def filled(context: Any, lanes: Any, number: Any) -> Any:
     """One number in every place."""
     vector = Vector(number, len(lanes))
 
-    def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         return _joined(builder, _parts(context, builder, vector, number, given[1]))
 
     return vector(lanes, number), build
 
 
-@intrinsic
+@vector_operation(lambda vector: np.asarray(vector).sum())
 def total(context: Any, vector: Any) -> Any:
     """The sum of a vector's numbers."""
     return _reducing(vector, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
 
 
-@intrinsic
+@vector_operation(lambda vector: np.asarray(vector).max())
 def largest(context: Any, vector: Any) -> Any:
     """The largest of a vector's numbers, or a number itself. It may pass over a NaN."""
     if not isinstance(vector, Vector):
-        return vector(vector), lambda context, builder, own, given: given[0]
+        return vector(vector), lambda context, builder, signature, given: given[0]
     return _reducing(vector, _larger)
 
 
-@intrinsic
+@vector_operation(lambda vector: _vector([0.0, *vector[:-2], vector[-2] + vector[-1]]))
 def shifted_up(context: Any, vector: Any) -> Any:
     """Each number moved up one place. The first is then 0, and the last place keeps its own too."""
 
@@ -111,7 +134,7 @@ def shifted_up(context: Any, vector: Any) -> Any:
     return _rearranging(vector, moved)
 
 
-@intrinsic
+@vector_operation(lambda vector: _vector([*vector[1:], vector[-1]]))
 def shifted_down(context: Any, vector: Any) -> Any:
     """Each number moved down one place, and the last kept: the transpose of :func:`shifted_up`."""
     return _rearranging(vector, lambda _, numbers: [*numbers[1:], numbers[-1]])
@@ -120,7 +143,7 @@ def shifted_down(context: Any, vector: Any) -> Any:
 def by_part(vector: Vector, function: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
     """An intrinsic of one vector, from a ``function(builder, part)`` that writes LLVM's code."""
 
-    def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         parts = _parts(context, builder, vector, vector, given[0])
         return _joined(builder, [function(builder, part) for part in parts])
 
@@ -137,7 +160,15 @@ def _parts(context: Any, builder: Any, vector: Vector, kind: Any, value: Any) ->
 
 
 def _joined(builder: Any, parts: Sequence[Any]) -> Any:
-    return cgutils.make_anonymous_struct(builder, parts)
+    whole = ir.LiteralStructType([part.type for part in parts])(ir.Undefined)
+    for number, part in enumerate(parts):
+        whole = builder.insert_value(whole, part, number)
+    return whole
+
+
+def members(builder: Any, values: Any) -> list[Any]:
+    """The members of a tuple, in LLVM's code."""
+    return [builder.extract_value(values, i) for i in range(len(values.type.elements))]
 
 
 def _picked(builder: Any, part: Any, places: Sequence[int]) -> Any:
@@ -147,10 +178,10 @@ def _picked(builder: Any, part: Any, places: Sequence[int]) -> Any:
 
 def _addresses(context: Any, builder: Any, vector: Vector, kinds: Any, given: Any) -> list[Any]:
     array = context.make_array(kinds[0])(context, builder, given[0])
-    index = zip(cgutils.unpack_tuple(builder, given[1]), kinds[1], strict=True)
+    index = zip(members(builder, given[1]), kinds[1], strict=True)
     places = [context.cast(builder, value, kind, types.intp) for value, kind in index]
-    offset = cgutils.intp_t(0)
-    for axis, length in enumerate(cgutils.unpack_tuple(builder, array.shape)):
+    offset = _OFFSET(0)
+    for axis, length in enumerate(members(builder, array.shape)):
         offset = builder.mul(offset, length)
         offset = builder.add(offset, places[axis]) if axis < len(places) else offset
     addresses, at = [], builder.gep(array.data, [offset])
@@ -162,8 +193,8 @@ def _addresses(context: Any, builder: Any, vector: Vector, kinds: Any, given: An
 
 
 def _writing(vector: Vector, array: Any, index: Any, adding: bool) -> Any:
-    def build(context: Any, builder: Any, own: Any, given: Any) -> None:
-        places = _addresses(context, builder, vector, own.args[1:], given[1:])
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        places = _addresses(context, builder, vector, signature.args[1:], given[1:])
         parts = _parts(context, builder, vector, vector, given[0])
         for at, part in zip(places, parts, strict=True):
             if adding:
@@ -176,7 +207,7 @@ def _writing(vector: Vector, array: Any, index: Any, adding: bool) -> Any:
 
 
 def _reducing(vector: Vector, combine: Callable[..., Any]) -> Any:
-    def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         parts = _parts(context, builder, vector, vector, given[0])
         result = parts.pop(0)
         while (count := result.type.count) > 1:
@@ -192,7 +223,7 @@ def _reducing(vector: Vector, combine: Callable[..., Any]) -> Any:
 
 
 def _rearranging(vector: Vector, moved: Callable[[Any, list[Any]], list[Any]]) -> Any:
-    def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         parts = _parts(context, builder, vector, vector, given[0])
         places = [(n, _INDEX(i)) for n, part in enumerate(vector.parts) for i in range(part.count)]
         numbers = moved(builder, [builder.extract_element(parts[n], i) for n, i in places])
@@ -214,17 +245,18 @@ def _smaller(builder: Any, a: Any, b: Any) -> Any:
 def _define(function: Any, combine: Callable[..., Any]) -> None:
     """Let a function of two numbers take vectors, or a vector and a number."""
 
-    @infer_global(function)
-    class _Typing(AbstractTemplate):
-        def generic(self, given: Any, named: Any) -> Any:
-            vectors = {kind for kind in given if not isinstance(kind, types.Number)}
-            if len(given) == 2 and len(vectors) == 1 and isinstance(own := vectors.pop(), Vector):
-                return signature(own, *given)
-            return None
+    @type_callable(function)
+    def _typing(context: Any) -> Any:
+        def result_type(left: Any, right: Any) -> Any:
+            vectors = {kind for kind in (left, right) if not isinstance(kind, types.Number)}
+            is_vector = len(vectors) == 1 and isinstance(next(iter(vectors)), Vector)
+            return vectors.pop() if is_vector else None
 
-    def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
-        both = zip(own.args, given, strict=True)
-        left, right = (_parts(context, builder, own.return_type, *one) for one in both)
+        return result_type
+
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        both = zip(signature.args, given, strict=True)
+        left, right = (_parts(context, builder, signature.return_type, *one) for one in both)
         return _joined(builder, [combine(builder, *pair) for pair in zip(left, right, strict=True)])
 
     for kinds in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):

@@ -143,8 +143,8 @@ def diagonal_runs(precision: Any) -> tuple[Floats, Ints]:
 
 
 @inlined
-def _digamma(x: float) -> float:
-    """By recurrence up to 10, and then the asymptotic series."""
+def digamma(x: float) -> float:
+    """The digamma function of a positive number, by recurrence to 10 and then a series."""
     total = 0.0
     while x < 10:
         total -= 1 / x
@@ -163,8 +163,8 @@ def dirichlet_multinomial(alpha: Floats, counts: Floats) -> Floats:
         density[row] = math.lgamma(total) - math.lgamma(total + counts[row].sum())
         for i in range(alpha.shape[1]):
             if counts[row, i]:
-                own = alpha[row, i] + _LEAST_SHARE
-                density[row] += math.lgamma(counts[row, i] + own) - math.lgamma(own)
+                weight = alpha[row, i] + _LEAST_SHARE
+                density[row] += math.lgamma(counts[row, i] + weight) - math.lgamma(weight)
     return density
 
 
@@ -175,11 +175,11 @@ def _dirichlet_multinomial_adjoint(
     d_alpha = np.empty(alpha.shape)
     for row in range(len(alpha)):
         total = alpha[row].sum()
-        common = _digamma(total) - _digamma(total + counts[row].sum())
+        common = digamma(total) - digamma(total + counts[row].sum())
         for i in range(alpha.shape[1]):
-            slope, own = common, alpha[row, i] + _LEAST_SHARE
+            slope, weight = common, alpha[row, i] + _LEAST_SHARE
             if counts[row, i]:
-                slope += _digamma(counts[row, i] + own) - _digamma(own)
+                slope += digamma(counts[row, i] + weight) - digamma(weight)
             d_alpha[row, i] = d_density[row] * slope
     return d_alpha
 
@@ -192,8 +192,8 @@ def dirichlet(alpha: Floats, shares: Floats) -> Floats:
         density[row] = math.lgamma(alpha[row].sum()) if alpha[row].any() else 0.0
         for i in range(alpha.shape[1]):
             if alpha[row, i]:
-                own = (alpha[row, i] - 1) * np.log(shares[row, i])
-                density[row] += own - math.lgamma(alpha[row, i])
+                term = (alpha[row, i] - 1) * np.log(shares[row, i])
+                density[row] += term - math.lgamma(alpha[row, i])
     return density
 
 
@@ -201,10 +201,10 @@ def dirichlet(alpha: Floats, shares: Floats) -> Floats:
 def _dirichlet_adjoint(alpha: Floats, shares: Floats, density: Floats, d_density: Floats) -> Floats:
     d_alpha = np.zeros(alpha.shape)
     for row in range(len(alpha)):
-        common = _digamma(alpha[row].sum())
+        common = digamma(alpha[row].sum())
         for i in range(alpha.shape[1]):
             if alpha[row, i]:
-                slope = common + np.log(shares[row, i]) - _digamma(alpha[row, i])
+                slope = common + np.log(shares[row, i]) - digamma(alpha[row, i])
                 d_alpha[row, i] = d_density[row] * slope
     return d_alpha
 

@@ -7,6 +7,8 @@ data of another length, and other values of the priors.
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,22 +20,23 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.logprob import transforms
-from pytensor.compile.mode import optdb
-from pytensor.graph import FunctionGraph, clone_replace
-from pytensor.graph.rewriting.db import RewriteDatabaseQuery
+from pytensor.compile import SharedVariable
+from pytensor.graph import Constant, ancestors, clone_replace, node_rewriter
+from pytensor.graph.rewriting.basic import out2in
 from pytensor.graph.rewriting.utils import rewrite_graph
-from pytensor.misc.ordered_set import OrderedSet
-from pytensor.tensor import extra_ops
+from pytensor.raise_op import CheckAndRaise
 
 from sbt_bayes.core.arrays import Floats, Tensor
-from sbt_bayes.inference.compiled import CompiledModel, offset_name
+from sbt_bayes.core.cache import cache_path, write_whole
+from sbt_bayes.inference.compiled import VECTOR_LENGTH, CompiledModel, offset_name
+from sbt_bayes.inference.engines import Engine, announce_fallback, engine_to_use
 from sbt_bayes.inference.layout import Layout, Variable
-from sbt_bayes.inference.linker import link
+from sbt_bayes.inference.ops import pickled
+from sbt_bayes.inference.pymc_engine import PymcProgram
 from sbt_bayes.inference.runtime import Program
 
-_REWRITES = RewriteDatabaseQuery(
-    include=["fast_run"], exclude=["inplace", "fusion", "cxx_only", "BlasOpt", "scan"]
-)
+# The linker is compared with PyMC at the start, and at random points so far from it.
+_DISTANCES, _TOLERANCE = (0.0, 0.01, 0.1), 1e-6
 _BOUNDING = transforms.LogTransform, transforms.LogOddsTransform, transforms.IntervalTransform
 
 
@@ -49,29 +52,85 @@ def compile_model(
     layout: Layout | None = None,
     deterministics: Mapping[str, Tensor] | None = None,
     in_range: Collection[str] = (),
+    engine: Engine = "fast",
 ) -> CompiledModel:
-    """Link a model whose free variables are all continuous.
+    """Compile a model whose free variables are all continuous.
 
-    ``layout`` is by default :func:`layout_of`'s. ``deterministics`` are by default the model's.
-    ``in_range`` names the variables whose parameters cannot leave their range, and need no check.
+    Args:
+        model: Data that :func:`shared` made keep their names, and can be replaced by name.
+        layout: By default that of :func:`layout_of`.
+        deterministics: By default the model's.
+        in_range: The variables whose parameters cannot leave their range, and need no check.
+        engine: ``"fast"`` is our linker. If that fails, ``"pymc"`` takes over, with a notice.
     """
     if deterministics is None:
         deterministics = {variable.name: variable for variable in model.deterministics}
-    with without_compiler(), _repeatable():
+    with without_compiler():
         layout = layout or layout_of(model)
-        by_name = {v.name: v for v in model.value_vars}
-        by_name |= {rv.name: model.rvs_to_values[rv] for rv in model.free_RVs}
-        values = [by_name[variable.name] for variable in layout.variables]
-        logp = _log_density(model, in_range)
-        parts = pytensor.grad(logp, values, disconnected_inputs="ignore")
-        gradient = pt.concatenate([part.ravel() if part.ndim else part[None] for part in parts])
-        program, data = _linked([logp, gradient], values, layout)
-        outputs = {rv.name: rv for rv in model.free_RVs if rv.name not in layout.places}
-        outputs |= deterministics
-        if not outputs:
-            return CompiledModel(program, layout, data)
-        extra, more = _linked(model.replace_rvs_by_values(list(outputs.values())), values, layout)
-    return CompiledModel(program, layout, data | more, extra, tuple(outputs))
+        if engine_to_use(engine) == "fast":
+            try:
+                from sbt_bayes.inference.linking.linker import repeatable
+
+                with repeatable():
+                    logp = _log_density(model, in_range)
+                    return _compiled(model, logp, layout, deterministics, _linked)
+            except (ImportError, AttributeError, NotImplementedError) as error:
+                # A fault in the model itself is raised again here, before any notice.
+                plain = compile_model(model, layout, deterministics, engine="pymc")
+                announce_fallback(f"it cannot take this model: {error}")
+                return plain
+        return _compiled(model, model.logp(), layout, deterministics, _left_to_pymc)
+
+
+def checked_against_pymc(model: pm.Model, compiled: CompiledModel, start: Floats) -> CompiledModel:
+    """The compiled model if it agrees with PyMC near ``start``, and otherwise PyMC's own.
+
+    The density, its gradient and the deterministics are compared. Agreement is noted in the
+    cache, so each model is checked once.
+    """
+    note = cache_path() / f"sbt_checked_{compiled.digest[:24]}_{compiled.in_machine_code:d}"
+    if isinstance(compiled.program, PymcProgram) or note.is_file():
+        return compiled
+    derived = {name: model[name] for name in compiled.names}
+    plain = compile_model(model, compiled.layout, derived, engine="pymc")
+    plain = replace(plain, in_machine_code=compiled.in_machine_code)
+    noise = np.random.default_rng(0).standard_normal((len(_DISTANCES), len(start)))
+    points = start + np.array(_DISTANCES)[:, None] * noise
+    if difference := difference_from(compiled, plain, points):
+        announce_fallback(f"it departs from PyMC in this model's {difference}")
+        return plain
+    write_whole(note, b"")
+    return compiled
+
+
+def difference_from(compiled: CompiledModel, plain: CompiledModel, points: Floats) -> str | None:
+    """What differs between a linked model and PyMC's at some points, if anything does."""
+    reference = plain.density(compiled=False)
+    for x in points:
+        value, gradient = reference(x)
+        values = plain.values(x) if np.isfinite(value) else {}
+        try:
+            for as_machine_code in {False, compiled.in_machine_code}:
+                our_value, our_gradient = compiled.density(as_machine_code)(x)
+                if not _close(our_value, value):
+                    return "log density"
+                if np.isfinite(value) and not _close(our_gradient, gradient):
+                    return "gradient"
+            ours = compiled.values(x) if values else {}
+        except Exception as error:
+            return f"code, which fails ({type(error).__name__}: {str(error).splitlines()[:1]})"
+        for name, expected in values.items():
+            if not _close(ours[name], expected):
+                return f"'{name}'"
+    return None
+
+
+def _close(ours: Any, expected: Any) -> bool:
+    """Small elements are judged beside the largest, whose rounding they can carry."""
+    largest = np.max(np.abs(expected), where=np.isfinite(expected), initial=1.0)
+    return np.shape(ours) == np.shape(expected) and np.allclose(
+        ours, expected, rtol=_TOLERANCE, atol=_TOLERANCE * (1 + 1e-4 * largest), equal_nan=True
+    )
 
 
 def layout_of(model: pm.Model, order: Sequence[Tensor] | None = None) -> Layout:
@@ -126,9 +185,9 @@ def predictive_function(
     inputs = [variable.type() for variable in given]
     with without_compiler():
         # In one replacement, so that the variables still share what predicts them.
-        own = clone_replace(list(observed), dict(zip(given, inputs, strict=True)))
+        cloned = clone_replace(list(observed), dict(zip(given, inputs, strict=True)))
         outputs = []
-        for rv, new in zip(observed, own, strict=True):
+        for rv, new in zip(observed, cloned, strict=True):
             y = model.rvs_to_values[rv]
             density, replicate = pm.logp(new, y, warn_rvs=False), new.type()
             again = clone_replace(pm.logp(new, replicate, warn_rvs=False), {replicate: new})
@@ -147,7 +206,7 @@ def support(
     if not isinstance(transform, _BOUNDING):
         return None
     ends = [transform.backward(pt.constant(x), *rv.owner.inputs) for x in np.array([-1e300, 1e300])]
-    if not set(random).isdisjoint(pytensor.graph.ancestors(ends)):
+    if not set(random).isdisjoint(ancestors(ends)):
         return None
     with without_compiler(), np.errstate(all="ignore"):
         lower, upper = (np.unique(end.eval()) for end in ends)
@@ -155,55 +214,108 @@ def support(
     return (float(lower[0]), float(upper[0])) if fits else None
 
 
-@contextmanager
-def _repeatable() -> Iterator[None]:
-    """PyTensor 2 picks one of several equal shapes from a set, by its place in memory.
-
-    The code would then differ from run to run, and be compiled afresh in each.
-    """
-    vars(extra_ops)["set"] = OrderedSet
-    try:
-        yield
-    finally:
-        del vars(extra_ops)["set"]
-
-
 def _can_draw(rv: Tensor) -> bool:
     random = getattr(rv.owner.op, "_random_fn", None)
     return "not_implemented" not in getattr(getattr(random, "func", None), "__name__", "")
 
 
+@node_rewriter([CheckAndRaise])
+def _remove_range_check(graph: Any, node: Any) -> list[Tensor] | None:
+    """PyMC's checks of a distribution's parameters are told from assertions by this attribute."""
+    return node.inputs[:1] if hasattr(node.op, "can_be_replaced_by_ninf") else None
+
+
 def _log_density(model: pm.Model, in_range: Collection[str]) -> Tensor:
-    terms = [*model.basic_RVs, *model.potentials]
-    total = 0
-    for trusted, checks in (
-        (True, "local_remove_check_parameter"),
-        (False, "local_check_parameter_to_ninf_switch"),
-    ):
-        if chosen := [term for term in terms if (term.name in in_range) == trusted]:
-            total += rewrite_graph(model.logp(chosen), include=[checks], clone=False)
+    terms, total = [*model.basic_RVs, *model.potentials], 0
+    if trusted := [term for term in terms if term.name in in_range]:
+        unchecked = out2in(_remove_range_check)
+        total += rewrite_graph(model.logp(trusted), include=[], custom_rewrite=unchecked)
+    if others := [term for term in terms if term.name not in in_range]:
+        total += model.logp(others)
+    return total
+
+
+def _compiled(
+    model: pm.Model,
+    logp: Tensor,
+    layout: Layout,
+    deterministics: Mapping[str, Tensor],
+    to_program: Callable[..., Program | PymcProgram],
+) -> CompiledModel:
+    by_name = {v.name: v for v in model.value_vars}
+    by_name |= {rv.name: model.rvs_to_values[rv] for rv in model.free_RVs}
+    values = [by_name[variable.name] for variable in layout.variables]
+    # As PyMC does, forms such as log(1 + exp(x)) are made stable before the gradient is taken.
     # Terms that build the same quantity are merged, so that it and its adjoint run once.
-    return rewrite_graph(total, include=["canonicalize", "merge2"])
+    logp = rewrite_graph(clone_replace(logp), include=["canonicalize", "stabilize", "merge2"])
+    parts = pytensor.grad(logp, values, disconnected_inputs="ignore")
+    gradient = pt.concatenate([part.ravel() if part.ndim else part[None] for part in parts])
+    x, pieces, offsets = _pieces_of_vector(values, layout)
+    graphs = [clone_replace([logp.astype("float64"), gradient.astype("float64")], pieces)]
+    derived = {rv.name: rv for rv in model.free_RVs if rv.name not in layout.places}
+    derived |= deterministics
+    if derived:
+        graphs.append(clone_replace(model.replace_rvs_by_values(list(derived.values())), pieces))
+    inputs = _input_names([output for outputs in graphs for output in outputs])
+    data = {name: np.asarray(v.get_value()) for v, name in inputs.items() if v not in offsets}
+    program = to_program(x, graphs[0], inputs, "-inf")
+    extra = to_program(x, graphs[1], inputs, "nan") if derived else None
+    return CompiledModel(program, layout, data, extra, tuple(derived))
 
 
-def _linked(
-    outputs: Sequence[Tensor], values: Sequence[Tensor], layout: Layout
-) -> tuple[Program, dict[str, np.ndarray]]:
+def _pieces_of_vector(
+    values: Sequence[Tensor], layout: Layout
+) -> tuple[Tensor, dict[Tensor, Tensor], list[Tensor]]:
+    """The vector x, each value variable as a piece of it, and the inputs that place them."""
     x, pieces = pt.dvector("x"), {}
-    ends = [pytensor.shared(np.int64(at), offset_name(i)) for i, at in enumerate(layout.offsets)]
+    ends = [shared(np.array(at, np.int64), offset_name(i)) for i, at in enumerate(layout.offsets)]
     for i, (value, variable) in enumerate(zip(values, layout.variables, strict=True)):
         piece = x[ends[i] : ends[i + 1]] if value.ndim else x[ends[i]]
         if value.ndim > 1:
             piece = piece.reshape(variable.shape)
         pieces[value] = value.type.filter_variable(piece)
-    graph = FunctionGraph(outputs=list(clone_replace(list(outputs), pieces)), clone=False)
-    optdb.query(_REWRITES).rewrite(graph)
-    return link(x, graph.outputs)
+    return x, pieces, ends
+
+
+def _input_names(outputs: Sequence[Tensor]) -> dict[Tensor, str]:
+    """A name for each shared variable. A user's own is numbered, as its name may be another's."""
+    names: dict[Tensor, str] = {}
+    first: dict[str, Tensor] = {}
+    for variable in (v for v in ancestors(outputs) if isinstance(v, SharedVariable)):
+        namesake = first.setdefault(variable.name, variable) if _is_named(variable) else None
+        is_named = namesake is variable or (
+            namesake is not None and np.array_equal(namesake.get_value(), variable.get_value())
+        )
+        names[variable] = variable.name if is_named else f"input {len(names)}"
+    return names
+
+
+def _is_named(variable: Tensor) -> bool:
+    return getattr(variable.tag, "is_named_input", False)
+
+
+def _linked(x: Tensor, outputs: list[Tensor], inputs: dict[Tensor, str], failed: str) -> Program:
+    from sbt_bayes.inference.linking.linker import link
+
+    return link(x, outputs, inputs, VECTOR_LENGTH, failed)
+
+
+def _left_to_pymc(
+    x: Tensor, outputs: list[Tensor], inputs: dict[Tensor, str], _: str
+) -> PymcProgram:
+    explicit = {variable: variable.type(name) for variable, name in inputs.items()}
+    outputs = clone_replace(outputs, explicit)
+    constants = [v.data for v in ancestors(outputs) if isinstance(v, Constant)]
+    text = [pytensor.dprint(outputs, file="str"), *(str(np.asarray(c).tolist()) for c in constants)]
+    graph = pickled(([x, *explicit.values()], outputs))
+    return PymcProgram(graph, tuple(inputs.values()), "\n".join(text))
 
 
 def shared(values: np.ndarray, name: str) -> Tensor:
-    """Data as an input of the graph, whatever their length."""
-    return pytensor.shared(values, name)
+    """Data as an input of the graph. Data of any length can later be given under this name."""
+    variable = pytensor.shared(values, name)
+    variable.tag.is_named_input = True
+    return variable
 
 
 def constant(values: np.ndarray, name: str) -> Tensor:

@@ -14,7 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from sbt_bayes.core.arrays import Tensor
+from sbt_bayes.core.arrays import Tensor, as_kernel_input
+
+__all__ = ["Kernel", "as_kernel_input", "is_symbolic", "maths"]
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,11 @@ class Kernel:
         lanes = inputs[:1] if isinstance(inputs[0], tuple) else ()
         inputs = inputs[len(lanes) :]
         if any(map(is_symbolic, inputs)):
-            from sbt_bayes.inference.ops import op_of
+            # Imported here, since a run on numbers is spared the seconds that PyTensor takes.
+            from sbt_bayes.inference.ops import Adjoint, op_of
 
-            return op_of(self, lanes)(*inputs)
+            adjoint = Adjoint(self.adjoint, self.varying, self.saved, self.summed)
+            return op_of(self.forward, self.outputs, lanes, adjoint)(*inputs)
         return self.forward(*lanes, *map(as_kernel_input, inputs))
 
 
@@ -55,12 +59,3 @@ def maths(*values: Tensor) -> Any:
 
         return pytensor.tensor
     return np
-
-
-def as_kernel_input(value: Any) -> Any:
-    """A float or a plain array, so that each kernel is compiled for one signature only."""
-    if type(value) is not np.ndarray:
-        value = np.asarray(value)
-    if not value.ndim:
-        return float(value)
-    return value if value.flags.carray else np.array(value, order="C")

@@ -4,6 +4,7 @@ ArviZ and PyTensor write under the home folder as they are imported, which may b
 ArviZ 0.23 renames one fixed file on each day's first import, so two processes can trip each other.
 """
 
+import logging
 import os
 import sys
 import tempfile
@@ -17,7 +18,7 @@ from typing import Any
 
 import platformdirs
 
-from sbt_bayes.core.resources import cache_path
+from sbt_bayes.core.cache import cache_path, is_writable
 
 _IMPORTING = threading.RLock()
 
@@ -69,19 +70,15 @@ def import_pymc() -> None:
     if "pymc" in sys.modules:
         return
     flags = os.environ.get("PYTENSOR_FLAGS", "")
-    if "compiledir" not in flags and not _writable(Path.home()):
+    if "compiledir" not in flags and not is_writable(Path.home()):
         folder = (cache_path() / "pytensor").as_posix()
         os.environ["PYTENSOR_FLAGS"] = f'base_compiledir="{folder}",{flags}'.rstrip(",")
     import_arviz()
+    # Nothing here is compiled by C++, so PyTensor's warning that it found no compiler misleads.
+    logging.getLogger("pytensor.configdefaults").addFilter(
+        lambda record: "g++" not in record.getMessage()
+    )
     import pymc  # noqa: F401
-
-
-def _writable(folder: Path) -> bool:
-    try:
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
 
 
 @contextmanager

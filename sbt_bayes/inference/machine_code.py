@@ -7,12 +7,12 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
-from sbt_bayes.inference.packing import Packed, packed_types, unpacking
+from sbt_bayes.core.vectors import members
+from sbt_bayes.inference.linking.packing import Packed, packed_types, unpacking
 
 Density = Callable[[Floats], tuple[float, Floats]]
 
@@ -36,23 +36,23 @@ class MachineCode:
         return self.evaluate(np.ascontiguousarray(x, float), self.packed.table, self.packed.others)
 
 
-def transformed(density: Density, own: Any, place: Any, pull_back: Any) -> Density:
-    """The density of z, given that of x. ``own`` is a named tuple of arrays, for two kernels.
+def transformed(density: Density, mapping: Any, place: Any, pull_back: Any) -> Density:
+    """The density of z, given that of x. ``mapping`` is a named tuple of arrays, for two kernels.
 
-    ``place(own, z)`` gives x, the log of the Jacobian, and what is then given to
-    ``pull_back(own, kept, gradient)``, which gives the gradient by z.
+    ``place(mapping, z)`` gives x, the log of the Jacobian, and what is then given to
+    ``pull_back(mapping, kept, gradient)``, which gives the gradient by z.
     """
     if isinstance(density, MachineCode):
-        packed = Packed([own, density.address, density.packed.table])
+        packed = Packed([mapping, density.address, density.packed.table])
         result = _in_one_call(packed.kinds, place, pull_back)
         return MachineCode(result.entry_point, address_of(result), packed, density)
 
     def of_z(z: Floats) -> tuple[float, Floats]:
-        x, log_jacobian, kept = place(own, z)
+        x, log_jacobian, kept = place(mapping, z)
         value, gradient = density(x)
         if not np.isfinite(value + log_jacobian):
             return -np.inf, np.zeros(len(z))
-        return value + log_jacobian, pull_back(own, kept, gradient)
+        return value + log_jacobian, pull_back(mapping, kept, gradient)
 
     return of_z
 
@@ -62,12 +62,12 @@ def _in_one_call(kinds: tuple[Any, ...], place: Any, pull_back: Any) -> Any:
     unpacked = unpacking(kinds)
 
     def of_z(z: Floats, table: Ints, others: tuple[()]) -> tuple[float, Floats]:
-        own, address, data = unpacked(table, others)
-        x, log_jacobian, kept = place(own, z)
+        mapping, address, data = unpacked(table, others)
+        x, log_jacobian, kept = place(mapping, z)
         value, gradient = density_at(address, (x, data, ()))
         if not np.isfinite(value + log_jacobian):
             return -np.inf, np.zeros(len(z))
-        return value + log_jacobian, pull_back(own, kept, gradient)
+        return value + log_jacobian, pull_back(mapping, kept, gradient)
 
     compiled: Any = kernel(of_z)
     compiled.compile(DENSITY.args)
@@ -82,15 +82,15 @@ def address_of(result: Any) -> int:
 def by_address(signature: Any) -> Any:
     """A call to a compiled kernel. Called by name, it would be copied in and compiled again."""
 
-    def call(context: Any, builder: Any, own: Any, given: Any) -> Any:
+    def call(context: Any, builder: Any, call_signature: Any, given: Any) -> Any:
         values = zip(
-            cgutils.unpack_tuple(builder, given[1]), own.args[1], signature.args, strict=True
+            members(builder, given[1]), call_signature.args[1], signature.args, strict=True
         )
         arguments = [context.cast(builder, *value) for value in values]
         convention, types = context.call_conv, (signature.return_type, signature.args)
         pointer = builder.inttoptr(given[0], convention.get_function_type(*types).as_pointer())
         status, result = convention.call_function(builder, pointer, *types, arguments)
-        with cgutils.if_unlikely(builder, status.is_error):
+        with builder.if_then(status.is_error, likely=False):
             convention.return_status_propagate(builder, status)
         return result
 

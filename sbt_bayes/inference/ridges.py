@@ -11,9 +11,15 @@ from scipy import linalg
 
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
-from sbt_bayes.inference.linear_map import Rows, add_rows, conditional_sd, rounded, row_products
 from sbt_bayes.inference.machine_code import Density
 from sbt_bayes.inference.mode import damped_root, hessian_rows
+from sbt_bayes.inference.sampling.linear_map import (
+    Rows,
+    add_rows,
+    conditional_sd,
+    rounded,
+    row_products,
+)
 
 # A ridge is straightened if its bend moves the other parameters by this many SDs, up to a limit.
 _LEAST_BEND, _MOST_RIDGES = 0.3, 8

@@ -1,9 +1,9 @@
 """Running the source that :mod:`linker` writes, as Python or as machine code."""
 
 import hashlib
-import os
 import pickle
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -19,15 +19,14 @@ from numba.core.errors import NumbaError
 from numba.extending import overload, register_jitable
 
 from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.cache import cache_path, write_whole
 from sbt_bayes.core.compiled import keep_on_disk
 from sbt_bayes.core.progress import notice
-from sbt_bayes.core.resources import cache_path
+from sbt_bayes.inference.linking.packing import Packed, packed_types, unpacking
 from sbt_bayes.inference.machine_code import DENSITY, MachineCode, address_of, by_address
-from sbt_bayes.inference.packing import Packed, packed_types, unpacking
 
 Function = Callable[[Floats], Any]
-_WRITTEN = 1_600_000_000
-_OWN_SOURCE = "runtime.py", "machine_code.py", "packing.py"
+_COMPILED_IN = "runtime.py", "machine_code.py", "linking/packing.py"
 
 
 @dataclass(frozen=True)
@@ -61,19 +60,6 @@ class Program:
         return lambda x: names["evaluate"](x, None, values)
 
 
-def write_whole(path: Path, text: str) -> None:
-    """Write a file of the cache, so that no other run sees a part of it."""
-    partial = path.with_suffix(f".{os.urandom(4).hex()}.part")
-    partial.write_bytes(text.encode("ascii"))
-    # Numba keys its cache on this time, so two runs at once must write the same one.
-    os.utime(partial, (_WRITTEN, _WRITTEN))
-    try:
-        partial.replace(path)
-    except PermissionError:
-        # On Windows, another run has the file open, having just written the same text.
-        partial.unlink()
-
-
 @register_jitable
 def choose(condition: Any, if_true: Any, if_false: Any) -> Any:
     """A switch of scalars. Hundreds of branches in one function would be slow to compile."""
@@ -85,6 +71,7 @@ def from_pytensor(pickled: bytes) -> Callable[..., Any]:
 
     PyTensor is imported only when one of them is needed, which cached machine code spares.
     """
+    lock = threading.Lock()
 
     @cache
     def node() -> Any:
@@ -93,21 +80,29 @@ def from_pytensor(pickled: bytes) -> Callable[..., Any]:
         import_pymc()
         return pickle.loads(pickled)
 
+    @cache
+    def in_python() -> tuple[Any, list[int]]:
+        inputs = node().inputs
+        import pytensor
+
+        free = [i for i, value in enumerate(inputs) if not hasattr(value, "data")]
+        with pytensor.config.change_flags(cxx=""):
+            mode, given = pytensor.Mode("py", None), [inputs[i] for i in free]
+            options = {"mode": mode, "allow_input_downcast": True, "accept_inplace": True}
+            return pytensor.function(given, node().outputs, **options), free
+
     def operation(*inputs: Any) -> Any:
-        results: list[list[Any]] = [[None] for _ in node().outputs]
-        given = [
-            v.type.filter(x, allow_downcast=True)
-            for v, x in zip(node().inputs, inputs, strict=True)
-        ]
-        node().op.perform(node(), given, results)
-        return results[0][0] if len(results) == 1 else [result[0] for result in results]
+        with lock:
+            function, free = in_python()
+            results = function(*(inputs[i] for i in free))
+        return results[0] if len(results) == 1 else results
 
     @overload(operation, strict=False)
     def _in_numba(*inputs: Any) -> Any:
-        own = node()
+        unpickled = node()
         from pytensor.link.numba.dispatch import numba_funcify
 
-        function = numba_funcify(own.op, node=own)
+        function = numba_funcify(unpickled.op, node=unpickled)
         return lambda *inputs: function(*inputs)
 
     return operation
@@ -134,19 +129,20 @@ def _compiled(
 ) -> tuple[Callable[..., Any], int | None] | None:
     names = _loaded(program)
     signatures = [result.signature for result in names["results"]]
-    about = program.evaluate, types, signatures, metadata.version("pytensor")
-    own = b"".join(Path(__file__).with_name(name).read_bytes() for name in _OWN_SOURCE)
-    digest = hashlib.sha256(str(about).encode() + own).hexdigest()
+    about = program.evaluate, types, signatures, metadata.version("pytensor"), numba.__version__
+    source = b"".join((Path(__file__).parent / name).read_bytes() for name in _COMPILED_IN)
+    digest = hashlib.sha256(str(about).encode() + source).hexdigest()
     path = cache_path() / f"sbt_density_{digest[:16]}.py"
     if not path.is_file() or path.read_bytes() != program.evaluate.encode("ascii"):
         notice("Compiling the model's density. This is done once.")
-        write_whole(path, program.evaluate)
+        write_whole(path, program.evaluate.encode("ascii"))
     module = sys.modules[path.stem] = ModuleType(path.stem)
     vars(module).update(names | {f"k{i}": by_address(s) for i, s in enumerate(signatures)})
     module.unpacked = unpacking(types)  # type: ignore[attr-defined]
     exec(compile(program.evaluate, path, "exec"), vars(module))
     function = numba.njit(error_model="numpy", nogil=not program.in_python)(module.evaluate)
-    evaluate = keep_on_disk(function, lambda: digest)
+    # Code that calls back into Python holds objects of this process, so it cannot be kept.
+    evaluate = function if program.in_python else keep_on_disk(function, lambda: digest)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

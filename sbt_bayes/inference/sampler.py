@@ -13,7 +13,10 @@ from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.limits import MAX_DRAWS
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.settings import Settings
-from sbt_bayes.inference.chains import (
+from sbt_bayes.inference.compiled import CompiledModel
+from sbt_bayes.inference.mixing import Mixing, mixing
+from sbt_bayes.inference.mode import damped_root
+from sbt_bayes.inference.sampling.chains import (
     USUAL_DEPTH,
     Arrays,
     Chain,
@@ -24,18 +27,15 @@ from sbt_bayes.inference.chains import (
     run_warm_up,
     stacked,
 )
-from sbt_bayes.inference.compiled import CompiledModel
-from sbt_bayes.inference.mixing import Mixing, mixing
-from sbt_bayes.inference.mode import damped_root
-from sbt_bayes.inference.nuts import STATISTICS, Adapting
-from sbt_bayes.inference.skew import fit_skew, no_skew
-from sbt_bayes.inference.warm_up import (
+from sbt_bayes.inference.sampling.nuts import STATISTICS, Adapting
+from sbt_bayes.inference.sampling.warm_up import (
     LONGEST_STEP,
     USUAL_ACCEPT,
     depth_for,
     fit_stretch,
     next_step,
 )
+from sbt_bayes.inference.skew import fit_skew, no_skew
 from sbt_bayes.inference.whitening import Geometry, at_mode, from_pilot
 
 _PILOTS = 2

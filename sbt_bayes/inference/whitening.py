@@ -25,18 +25,6 @@ from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.inference.hyperparameters import Hyperparameters, scales_at
 from sbt_bayes.inference.layout import Layout
-from sbt_bayes.inference.linear_map import (
-    BLOCK,
-    Linear,
-    Rows,
-    Stretch,
-    conditional_sd,
-    linear_map,
-    linear_map_transposed,
-    no_stretch,
-    rounded,
-    stretched,
-)
 from sbt_bayes.inference.machine_code import Density, transformed
 from sbt_bayes.inference.mode import damped_root
 from sbt_bayes.inference.ridges import (
@@ -47,6 +35,18 @@ from sbt_bayes.inference.ridges import (
     fit_ridges,
     no_ridges,
     straightened_rows,
+)
+from sbt_bayes.inference.sampling.linear_map import (
+    BLOCK,
+    Linear,
+    Rows,
+    Stretch,
+    conditional_sd,
+    linear_map,
+    linear_map_transposed,
+    no_stretch,
+    rounded,
+    stretched,
 )
 from sbt_bayes.inference.skew import Positive
 

@@ -14,7 +14,7 @@ from sbt_bayes.inference.compat import psis_loo
 
 KERNEL = """
 import numpy as np
-from sbt_bayes.inference.elementwise import total
+from sbt_bayes.inference.linking.array_kernels import total
 assert total(np.arange(5.0)) == 10
 print(sum(total.stats.cache_hits.values()))
 """
@@ -43,8 +43,8 @@ def test_nutpie_waits_for_arviz_and_still_gives_a_user_its_trace(tmp_path):
     code = """
 import sys
 import numpy as np
-from sbt_bayes.inference.callbacks import nutpie_model
-from sbt_bayes.inference.nuts import nuts
+from sbt_bayes.inference.sampling.callbacks import nutpie_model
+from sbt_bayes.inference.sampling.nuts import nuts
 normal = lambda z: (-z @ z / 2, -z)
 nuts(normal, np.ones(2), 1, 5, 3, 0.2)
 print("arviz" in sys.modules)

@@ -10,7 +10,7 @@ from sbt_bayes.conditioning.model.geometry import geometry_of
 from sbt_bayes.conditioning.model.start import starting_vector
 from sbt_bayes.conditioning.prepare import prepare
 from sbt_bayes.inference.mode import damped_root, find_mode, hessian
-from sbt_bayes.inference.nuts import nuts
+from sbt_bayes.inference.sampling.nuts import nuts
 from sbt_bayes.inference.skew import Positive, fit_skew
 
 MIXED = np.array([[1.0, 0.4, -0.3], [0.2, 1.0, 0.5]])

@@ -10,12 +10,12 @@ from scipy import stats
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.inference.hyperparameters import Hyperparameters
-from sbt_bayes.inference.linear_map import stretched
+from sbt_bayes.inference.linking.packing import Packed
 from sbt_bayes.inference.machine_code import DENSITY, MachineCode, address_of
-from sbt_bayes.inference.nuts import Adapting, nuts
-from sbt_bayes.inference.packing import Packed
 from sbt_bayes.inference.sampler import Sampler
-from sbt_bayes.inference.warm_up import LONGEST_STEP, depth_for, fit_stretch, next_step
+from sbt_bayes.inference.sampling.linear_map import stretched
+from sbt_bayes.inference.sampling.nuts import Adapting, nuts
+from sbt_bayes.inference.sampling.warm_up import LONGEST_STEP, depth_for, fit_stretch, next_step
 from sbt_bayes.inference.whitening import Geometry, at_mode
 
 

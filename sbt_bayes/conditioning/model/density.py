@@ -6,20 +6,18 @@ source that could have built it. A later run, or a worker, then needs no PyMC.
 """
 
 import hashlib
-import json
-from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cache
-from importlib import metadata
 
 from sbt_bayes.conditioning.model.population import Population
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.core.arrays import Floats
-from sbt_bayes.core.progress import notice
-from sbt_bayes.core.resources import PACKAGE, cache_path
+from sbt_bayes.core.resources import PACKAGE
 from sbt_bayes.inference.compiled import CompiledModel
+from sbt_bayes.inference.engines import cached_program
 from sbt_bayes.inference.machine_code import Density
-from sbt_bayes.inference.runtime import Program, write_whole
+from sbt_bayes.inference.pymc_engine import PymcProgram
+from sbt_bayes.inference.runtime import Program
 
 
 def compiled_model(problem: Problem) -> CompiledModel:
@@ -28,7 +26,9 @@ def compiled_model(problem: Problem) -> CompiledModel:
         # Each edit of an extension is a new model, so a trial at the mode is not compiled.
         model, sampled = problem.extended.model, problem.settings.method == "nuts"
         return replace(model, data={**model.data, **problem.arrays}, in_machine_code=sampled)
-    return CompiledModel(_program(problem), problem.layout, problem.arrays)
+    identity = f"{problem.structure}{_source_digest()}"
+    program = cached_program(identity, problem.settings.engine, lambda: _program(problem))
+    return CompiledModel(program, problem.layout, problem.arrays)
 
 
 def log_density(problem: Problem, compiled: bool = True) -> Density:
@@ -45,26 +45,19 @@ def parameters_at(problem: Problem, x: Floats) -> dict[str, Floats]:
     return values
 
 
-def _program(problem: Problem) -> Program:
-    digest = hashlib.sha256(f"{problem.structure}{_source_digest()}".encode()).hexdigest()
-    path = cache_path() / f"sbt_graph_{digest[:16]}.json"
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        kept = json.loads(path.read_bytes())
-        return Program(kept["setup"], kept["evaluate"], tuple(kept["in_python"]))
-    notice("Preparing this model. The first time, compiling takes up to a minute.")
+def _program(problem: Problem) -> Program | PymcProgram:
     from sbt_bayes.conditioning.model.pymc_model import operating_model
     from sbt_bayes.inference.graph import compile_model, shared, without_compiler
 
     with without_compiler():
         model = operating_model(problem, shared, {})
-    program = compile_model(model, problem.layout, {}, in_range=model.named_vars).program
-    write_whole(path, json.dumps(asdict(program)))
-    return program
+    engine = problem.settings.engine
+    return compile_model(model, problem.layout, {}, model.named_vars, engine).program
 
 
 @cache
 def _source_digest() -> str:
-    digest = hashlib.sha256(str([metadata.version(name) for name in ("pymc", "pytensor")]).encode())
+    digest = hashlib.sha256()
     for package in ("core", "stock", "inference", "conditioning"):
         for path in sorted((PACKAGE / package).rglob("*.py")):
             digest.update(path.read_bytes())

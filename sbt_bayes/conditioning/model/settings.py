@@ -104,6 +104,8 @@ class ModelSettings(Settings):
     """The preset, which sets the defaults of the rest."""
     method: Literal["nuts", "normal"] = "nuts"
     """NUTS, or draws from the normal approximation at the mode (``--mode-only``)."""
+    engine: Literal["fast", "pymc"] = "fast"
+    """What runs the model: our own linker, or PyMC's public calls alone, which is slower."""
     seed: NonNegativeInt = 1
     """Seed of the random numbers."""
     first_year: int | None = None

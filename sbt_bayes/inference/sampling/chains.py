@@ -8,15 +8,15 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import Executor
-from sbt_bayes.inference.callbacks import c_functions
 from sbt_bayes.inference.compiled import CompiledModel
 from sbt_bayes.inference.hyperparameters import Hyperparameters
+from sbt_bayes.inference.linking.packing import Packed
 from sbt_bayes.inference.machine_code import Density, MachineCode
 from sbt_bayes.inference.mode import hessian
-from sbt_bayes.inference.nuts import Adapting, nuts
-from sbt_bayes.inference.packing import Packed
+from sbt_bayes.inference.sampling.callbacks import c_functions
+from sbt_bayes.inference.sampling.nuts import Adapting, nuts
+from sbt_bayes.inference.sampling.warm_up import LONGEST_STEP
 from sbt_bayes.inference.skew import Skew
-from sbt_bayes.inference.warm_up import LONGEST_STEP
 from sbt_bayes.inference.whitening import Geometry, Whitening, at_mode, to_natural
 
 Arrays = dict[str, np.ndarray]

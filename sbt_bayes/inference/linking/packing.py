@@ -11,10 +11,19 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
+
+from sbt_bayes.core.private_parts import private
+from sbt_bayes.core.vectors import members
+
+_WITHOUT_THEM = "PyMC's own engine runs the model"
+_populate_array = private("numba.np.arrayobj", "populate_array", _WITHOUT_THEM)
+_calling_convention = private("numba.core.callconv", "CPUCallConv", _WITHOUT_THEM)
+CAN_PACK = bool(_populate_array and _calling_convention)
+"""Whether Numba has the private parts by which arrays and functions are reached by address."""
+_INTEGER = ir.IntType(64)
 
 
 class Packed:
@@ -39,13 +48,13 @@ def packed_types(kinds: Sequence[Any]) -> tuple[Any, Any]:
 def unpacking(kinds: Sequence[Any]) -> Any:
     """A compiled function from a table and its ``others`` to the values, of these types."""
 
-    def build(context: Any, builder: Any, own: Any, given: Any) -> Any:
-        table = context.make_array(own.args[0])(context, builder, given[0]).data
-        numbers = (builder.load(builder.gep(table, [cgutils.intp_t(i)])) for i in count())
-        others = iter(cgutils.unpack_tuple(builder, given[1], len(own.args[1])))
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        table = context.make_array(signature.args[0])(context, builder, given[0]).data
+        numbers = (builder.load(builder.gep(table, [_INTEGER(i)])) for i in count())
+        others = iter(members(builder, given[1]))
 
         def read(kind: Any) -> Any:
-            if kind is own.return_type or isinstance(kind, types.BaseNamedTuple):
+            if kind is signature.return_type or isinstance(kind, types.BaseNamedTuple):
                 return context.make_tuple(builder, kind, list(map(read, kind)))
             if not _in_table(kind):
                 context.nrt.incref(builder, kind, other := next(others))
@@ -56,7 +65,7 @@ def unpacking(kinds: Sequence[Any]) -> Any:
                 return _array(context, builder, kind, data, list(islice(numbers, kind.ndim)))
             return context.unpack_value(builder, kind, data)
 
-        return read(own.return_type)
+        return read(signature.return_type)
 
     def typed(context: Any, table: Any, others: Any) -> Any:
         return types.Tuple(kinds)(table, others), build
@@ -87,9 +96,9 @@ def _in_table(kind: Any) -> bool:
 
 
 def _array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
-    strides = [cgutils.intp_t(context.get_abi_sizeof(data.type.pointee))]
+    strides = [_INTEGER(context.get_abi_sizeof(data.type.pointee))]
     for length in reversed(shape):
         strides.insert(0, builder.mul(strides[0], length))
     array = context.make_array(kind)(context, builder)
-    populate_array(array, data, shape, strides[1:], strides[-1], meminfo=None)
+    _populate_array(array, data, shape, strides[1:], strides[-1], meminfo=None)
     return array._getvalue()

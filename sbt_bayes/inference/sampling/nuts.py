@@ -15,9 +15,9 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import cancellation
-from sbt_bayes.inference.callbacks import nutpie_model
 from sbt_bayes.inference.libraries import import_nutpie
 from sbt_bayes.inference.machine_code import Density
+from sbt_bayes.inference.sampling.callbacks import nutpie_model
 
 STATISTICS = {
     "diverging": "diverging",

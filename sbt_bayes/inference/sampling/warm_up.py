@@ -8,7 +8,7 @@ from scipy import linalg
 from scipy.special import ndtri
 
 from sbt_bayes.core.arrays import Floats
-from sbt_bayes.inference.linear_map import Stretch, rounded
+from sbt_bayes.inference.sampling.linear_map import Stretch, rounded
 
 LONGEST_STEP = 0.21
 """Fifteen such steps cross a standard normal. Longer ones keep the energy too, but now and then

@@ -11,15 +11,19 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.core.ccallback import CFunc
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.compiled import code_digest, keep_on_disk
+from sbt_bayes.core.private_parts import private
+from sbt_bayes.inference.linking.packing import Packed, unpacking
 from sbt_bayes.inference.machine_code import Density, MachineCode, density_at
-from sbt_bayes.inference.packing import Packed, unpacking
 
-# The codes by which nutpie is told to count a divergence, and to stop.
-_NOT_FINITE, _FAILED = 4, -1
+_WITHOUT_THEM = "the sampler calls the density through Python"
+_CFunc = private("numba.core.ccallback", "CFunc", _WITHOUT_THEM)
+# nutpie counts either code as a divergence, and goes on.
+_NOT_FINITE, _FAILED = 4, 1
+# What nutpie's private class must take, for a model that is given as C functions.
+_FIELDS = {"compiled_logp_func", "compiled_expand_func", "user_data", "_n_dim"}
 _NUMBERS, _TABLE = types.CPointer(types.float64), types.CPointer(types.intp)
 
 
@@ -27,11 +31,13 @@ def nutpie_model(
     density: Density, unit: Floats, force: float, first: Callable[[int], Floats]
 ) -> Any:
     """nutpie moves in ``z / unit``, from ``first(seed)``, and by ``force`` times the gradient."""
-    from nutpie.compile_pymc import CompiledPyMCModel
     from nutpie.compiled_pyfunc import from_pyfunc
 
     size, slope = len(unit), force * unit
-    if not isinstance(density, MachineCode):
+    in_c = isinstance(density, MachineCode) and _CFunc
+    model_class: Any = in_c and private("nutpie.compile_pymc", "CompiledPyMCModel", _WITHOUT_THEM)
+    known = {field.name for field in fields(model_class)} if model_class else set()
+    if not isinstance(density, MachineCode) or not known >= _FIELDS:
 
         def in_units(y: Floats) -> tuple[float, Floats]:
             value, gradient = density(unit * y)
@@ -54,17 +60,17 @@ def nutpie_model(
         "_coords": {},
     }
     # The other fields serve PyMC's shared data, and differ between nutpie's versions.
-    return CompiledPyMCModel(**{field.name: None for field in fields(CompiledPyMCModel)} | given)
+    return model_class(**{name: given.get(name) for name in known})
 
 
-def c_functions(density: MachineCode, unit: Floats, slope: Floats) -> tuple[Packed, CFunc, CFunc]:
+def c_functions(density: MachineCode, unit: Floats, slope: Floats) -> tuple[Packed, Any, Any]:
     """Their data, the one that gives the log density and the force, and the one that gives z."""
     packed = Packed([density.address, density.packed.table, unit, slope])
     return packed, *_in_c(packed.kinds, len(packed.table))
 
 
 @cache
-def _in_c(kinds: tuple[Any, ...], length: int) -> tuple[CFunc, CFunc]:
+def _in_c(kinds: tuple[Any, ...], length: int) -> tuple[Any, Any]:
     unpacked = unpacking(kinds)
 
     def log_density(size: int, y: Any, gradient: Any, value: Any, table: Any) -> int:
@@ -95,7 +101,7 @@ def _in_c(kinds: tuple[Any, ...], length: int) -> tuple[CFunc, CFunc]:
     )
 
 
-def _compiled(function: Callable[..., int], *arguments: Any) -> CFunc:
-    compiled = CFunc(function, (arguments, types.int64), {}, {})
+def _compiled(function: Callable[..., int], *arguments: Any) -> Any:
+    compiled = _CFunc(function, (arguments, types.int64), {}, {})
     keep_on_disk(compiled, lambda: code_digest(function)).compile()
     return compiled

@@ -1,0 +1,1 @@
+"""Turning a PyTensor graph into one flat function, which Numba compiles in seconds."""

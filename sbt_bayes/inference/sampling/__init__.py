@@ -1,0 +1,1 @@
+"""The parts of a NUTS run: one chain, its warm-up, and the call to nutpie."""
