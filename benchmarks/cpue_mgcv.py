@@ -17,8 +17,9 @@ from measure import print_table
 from threadpoolctl import threadpool_limits
 
 from cpue import Method, standardise
-from cpue.gam import POSITIVE, PRESENCE, TwoPartGam
-from cpue.variables import with_variables
+from cpue.formulas.equations import GAM_CATCH_RATE, GAM_PRESENCE
+from cpue.formulas.variables import with_variables
+from cpue.models.model import CatchRateModel
 from sbt_bayes.io.logbooks import read_logbooks
 
 
@@ -36,13 +37,15 @@ def main() -> None:
     cells = with_variables(result.tables["cells"])
     began = time.perf_counter(), time.process_time()
     with threadpool_limits(1):
-        gam = TwoPartGam(cells, method)
+        gam = CatchRateModel(cells, method)
     seconds = time.perf_counter() - began[0], time.process_time() - began[1]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         cells.to_csv(folder / "cells.csv", index=False)
         with_variables(result.tables["predictions"]).to_csv(folder / "grid.csv", index=False)
-        (folder / "terms.txt").write_text(f"{in_r(PRESENCE)}\n{in_r(POSITIVE)}\n", encoding="ascii")
+        (folder / "terms.txt").write_text(
+            f"{in_r(GAM_PRESENCE)}\n{in_r(GAM_CATCH_RATE)}\n", encoding="ascii"
+        )
         line = [*(sys.argv[1:] or ["Rscript"]), str(Path(__file__).with_suffix(".R")), name]
         *figures, version = subprocess.check_output(line, text=True).split()
         peer = pd.read_csv(folder / "index.csv").set_index("year")["index"]

@@ -1,6 +1,6 @@
 """The account of a run: what was removed, skipped or doubtful."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+Progress = Callable[[str], None]
 _MOST_NAMED = 8
 
 

@@ -1,12 +1,16 @@
 """The choices in a standardisation. The defaults are the printed ones."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from cpue.formula import DERIVED, OF_THE_CELL, Formula, parse
+from cpue.columns import DERIVED, OF_THE_CELL
+from cpue.formulas.parsing import Formula, parse
 
 _MODELS = ("base", "simple", "historical", "gam")
+Family = Literal["lognormal", "tweedie", "negative-binomial", "delta-gamma", "delta-lognormal"]
+_FAMILIES = get_args(Family)
+_LEFT_SIDES = {"lognormal": "log(cpue + 0.2)", "negative-binomial": "sbt"}
 Share = Annotated[float, Field(ge=0, le=1)]
 Month = Annotated[int, Field(ge=1, le=12)]
 FillRule = Literal["simple", "year_mean", "zero", "refuse"]
@@ -22,10 +26,13 @@ class Method(BaseModel):
 
     model: Literal["base", "simple", "historical", "gam"] = "base"
     """The GLM: equation 1, equation 6, or equation 5 (which uses all vessels). Or the GAM."""
+    family: Family | None = None
+    """The distribution of the catches. Default: lognormal, which fits log(CPUE + constant), or
+    for the GAM delta-lognormal."""
     formula: str | None = None
     """Your own terms in place of the model's, such as "C(year) + C(month) * C(area) + sst"."""
     presence_formula: str | None = None
-    """The terms of the GAM's binomial part, where they are not those of formula."""
+    """The terms of a delta family's binomial part, where they are not those of formula."""
     level: Literal["cells", "sets"] = "cells"
     """Fit to 5 degree cells by month, or to single sets."""
     fleet: str | None = None
@@ -83,12 +90,15 @@ class Method(BaseModel):
     repeated_records: Literal["exclude", "refuse", "keep"] = "exclude"
     """What to do about a record that repeats an earlier one in every column."""
     max_iterations: int = Field(100, ge=1, le=10_000)
-    """The most steps that each part of the GAM may take to converge."""
+    """The most steps that an iterative fit may take to converge."""
+    term_diagnostics: bool = True
+    """Whether to refit the model term by term, for the step and influence plots."""
     extrapolation_limit: Share = 0.5
     """Warn of years with more than this share of the index from cells that were not fished."""
     compare: dict[str, str] = {}
-    """Other models to set beside this one, each "base", "simple", "historical", "gam" or a
-    formula: a list, or a table that names them. A formula with smooths is a GAM's."""
+    """Other models to set beside this one, as a list or a table that names them. Each is "base",
+    "simple", "historical", "gam", a formula, a family for this run's terms, or a family and a
+    model, as in "tweedie: gam". A formula with smooths is a GAM's."""
     folds: int = Field(5, ge=0, le=50)
     """Folds of the cross-validation of compared models. 0 turns it off."""
     block_degrees: int = Field(20, ge=5, multiple_of=5)
@@ -101,9 +111,29 @@ class Method(BaseModel):
     @property
     def name(self) -> str:
         """What tables and figures call this model."""
+        name: str = self.model
         if self.formula or self.presence_formula:
-            return "own GAM" if self.model == "gam" else "own formula"
-        return self.model
+            name = "own GAM" if self.model == "gam" else "own formula"
+        return name if self.has_usual_family else f"{self.family}: {name}"
+
+    @property
+    def fitted_family(self) -> Family:
+        """The family that was stated, or else the model's usual one."""
+        return self.family or self._usual_family
+
+    @property
+    def has_usual_family(self) -> bool:
+        """Whether the family is the one that CCSBT uses with this model."""
+        return self.fitted_family == self._usual_family
+
+    @property
+    def _usual_family(self) -> Family:
+        return "delta-lognormal" if self.model == "gam" else "lognormal"
+
+    @property
+    def is_equation(self) -> bool:
+        """Whether the terms are those of one of the specification's equations."""
+        return self.model != "gam" and not (self.formula or self.presence_formula)
 
     def formulas(self) -> list[Formula]:
         """The user's formulas in this model."""
@@ -111,14 +141,21 @@ class Method(BaseModel):
 
     def rivals(self) -> dict[str, "Method"]:
         """The other models of ``compare``, with this one's data and filters."""
-        rivals = {}
-        for name, text in self.compare.items():
-            formula = None if text in _MODELS else text
-            model = text if not formula else "gam" if parse(formula).smooths else "base"
-            changes = {"model": model, "formula": formula, "presence_formula": None}
-            if name != self.name:
-                rivals[name] = self.model_copy(update=changes | {"compare": {}})
-        return rivals
+        return {name: self._rival(text) for name, text in self.compare.items() if name != self.name}
+
+    def _rival(self, text: str) -> "Method":
+        family, _, terms = (part.strip() for part in text.partition(":"))
+        if family not in _FAMILIES:
+            family, terms = "", text
+        changes: dict[str, Any] = {"compare": {}}
+        changes["family"] = family or (None if self.has_usual_family else self.family)
+        if terms in _MODELS:
+            changes |= {"model": terms, "formula": None}
+        elif terms:
+            changes |= {"model": "gam" if parse(terms).needs_gam else "base", "formula": terms}
+        if terms or not family.startswith("delta"):
+            changes["presence_formula"] = None
+        return self.model_copy(update=changes)
 
     def own_columns(self, rivals: bool = False) -> tuple[str, ...]:
         """The columns of the records that formulas name, beyond a cell's place and hooks."""
@@ -131,32 +168,58 @@ class Method(BaseModel):
     def _named(cls, models: Any) -> Any:
         if not isinstance(models, list | tuple):
             return models
-        return {x if x in _MODELS else f"formula {n}": x for n, x in enumerate(models, 1)}
+        named = {}
+        for number, text in enumerate(models, 1):
+            words = {word.strip() for word in str(text).split(":")}
+            named[text if words <= {*_MODELS, *_FAMILIES} else f"formula {number}"] = text
+        return named
 
     @model_validator(mode="after")
     def _usable_formulas(self) -> Self:
         if self.folds == 1:
             raise ValueError("folds is 1. Give 2 or more, or 0 for no cross-validation.")
+        if self.constant and self.fitted_family != "lognormal" and self.family and not self.compare:
+            raise ValueError(f"the {self.family} family adds no constant to CPUE. Remove constant.")
         if self.compare.get(self.name, self.name) != self.name:
             raise ValueError(f"compare has the name '{self.name}', which is this run's. Change it.")
-        if self.model != "gam" and (
-            self.presence_formula or any(formula.smooths for formula in self.formulas())
-        ):
-            raise ValueError(
-                's(), ti() and presence_formula are for the GAM. Set model = "gam", or give the '
-                "linear model a spline such as cr(longitude, df=6)."
-            )
         methods: list[Method] = [self, *self.rivals().values()]
         for method in methods:
             for formula in method.formulas():
-                if formula.response and (formula.response == "cpue") != (method.model == "gam"):
-                    raise ValueError(
-                        "a linear model fits log(cpue + 0.2), and the GAM fits cpue. Correct the "
-                        "formula's left side, or leave it out."
-                    )
-            if method.formula and "year" not in parse(method.formula).columns:
-                raise ValueError("the formula has no year, so it gives no index. Add C(year).")
+                method._check_suits_family(formula)
+            if method.formula and "year" not in (columns := parse(method.formula).columns):
+                words = [repr(word) for word in (*_MODELS, *_FAMILIES)]
+                others = f" Other models are {', '.join(words)}." * (len(columns) < 2)
+                raise ValueError(
+                    "the formula has no year, so it gives no index. Add C(year)."
+                    + others * (method is not self)
+                )
         return self
+
+    def _check_suits_family(self, formula: Formula) -> None:
+        family = self.fitted_family
+        if formula.needs_gam and self.model != "gam":
+            raise ValueError(
+                'the smooths s() and ti() are for the GAM. Set model = "gam", or give the linear '
+                "model a spline such as cr(longitude, df=6)."
+            )
+        if self.presence_formula and not family.startswith("delta"):
+            raise ValueError(
+                f"presence_formula is for a model of two parts, and the {family} family has one. "
+                'Set model = "gam" or a delta family, or remove it.'
+            )
+        if self.presence_formula and parse(self.presence_formula).offsets:
+            raise ValueError("an offset multiplies the catch rate. Move it from presence_formula.")
+        left_side = _LEFT_SIDES.get(family, "cpue")
+        if formula.response and formula.response[:3] != left_side[:3]:
+            raise ValueError(
+                f"the {family} family fits {left_side}. Correct the formula's left side, or leave "
+                "it out."
+            )
+        if formula.has_hooks_offset and family != "negative-binomial":
+            raise ValueError(
+                f"the {family} family fits the catch per 1,000 hooks, so an offset of hooks would "
+                'count them twice. Remove it, or set family = "negative-binomial".'
+            )
 
     @model_validator(mode="after")
     def _years_in_order(self) -> Self:

@@ -8,19 +8,18 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from cpue import adjustments, extrapolation
-from cpue.account import Account, account_of
-from cpue.analysis import Analysis, analyse_selection, checked_selection, fit_model
-from cpue.comparing import model_tables
-from cpue.describing import describe, fit_tables
-from cpue.grid import GridSurface
-from cpue.indices import index_table
-from cpue.lengths import fleet_lengths
-from cpue.log import Log
+from cpue.index import adjustments, extrapolation
+from cpue.index.analysis import Analysis, analyse_selection, checked_selection, fit_model
+from cpue.index.comparing import model_tables
+from cpue.index.lengths import fleet_lengths
+from cpue.index.revision import comparison
+from cpue.index.series import index_table
+from cpue.log import DataError, Log
 from cpue.method import Method
-from cpue.records import are_sets, checked_records
-from cpue.revision import comparison
-from cpue.variables import with_variables
+from cpue.records.account import Account, account_of
+from cpue.records.checks import are_sets, checked_records
+
+_MOST_ENTRIES_FOR_SUMMARY = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -37,13 +36,24 @@ class Standardisation:
 
     @cached_property
     def model(self) -> Any:
-        """statsmodels' results for a linear model, or the fitted GAM.
+        """The fitted model. A stored run has None.
 
-        Each has ``summary()``, ``aic``, ``resid`` and ``fittedvalues``. An equation of the
-        specification is fitted by statsmodels when first asked for. A stored run has None.
+        For one regression with no smooth or random effect, this is statsmodels' own ``OLS`` or
+        ``GLM`` result, with a row for each record. It is made when first asked for. A delta model,
+        or one with smooths or random effects, is this package's. Each has ``summary()``, ``aic``,
+        ``resid`` and ``fittedvalues``.
         """
-        model = self._model() if callable(self._model) else self._model
-        return getattr(model, "results", model)
+        return self._model and self._fitted().results
+
+    def summary(self) -> str:
+        """The model's summary as text: statsmodels' own, unless the records are too many for it."""
+        if self._model is None:
+            raise DataError("a stored run holds no model. Read its summary.txt or parameters.csv.")
+        is_large = self.fit["observations"] * self.fit["rank"] > _MOST_ENTRIES_FOR_SUMMARY
+        return str((self._fitted() if is_large else self.model).summary())
+
+    def _fitted(self) -> Any:
+        return self._model() if callable(self._model) else self._model
 
 
 def standardise(
@@ -74,7 +84,7 @@ def standardise(
         lengths: Samples to weight by the predictions: ``year``, ``month``, ``latitude``,
             ``longitude``, ``length`` and ``count``.
         sample_sizes: Their ``N``, by year.
-        progress: Is told of each model that is compared.
+        progress: Is told of each model that is compared, and of the steps of a long fit.
 
     Returns:
         The index, the fitted model, and every table behind them.
@@ -82,15 +92,19 @@ def standardise(
     Raises:
         DataError: If the records cannot give an index.
     """
-    method, log = method or Method(), Log()
+    # This imports statsmodels, which a mere check of the records need not wait for.
+    from cpue.diagnostics.describing import describe, fit_tables, term_tables
+
+    method, log, progress = method or Method(), Log(), progress or (lambda _: None)
     records = checked_records(records, method, log)
     selection = checked_selection(records, method, log)
     account = account_of(records, selection, method, log)
     # At this size threads gain little, round differently, and stall on a busy machine.
     with threadpool_limits(1):
-        analysis = analyse_selection(records, selection, method)
+        analysis = analyse_selection(records, selection, method, progress)
         index = index_table(analysis.surface, selection.cells, method)
-        fit, tables = describe(analysis, index, log), fit_tables(analysis, log)
+        fit, tables = describe(analysis, index, log), term_tables(analysis, log, progress)
+        tables |= fit_tables(analysis, log)
         if (ratios := adjustments.rtmp_ratios(analysis, log)) is not None:
             tables["rtmp"] = ratios
         index, factors = adjustments.adjusted(index, ratios, historical, overcatch, method, log)
@@ -101,16 +115,18 @@ def standardise(
             cells = previous.tables["cells"]
             tables["comparison"] = comparison(records, analysis, previous.index, cells, log)
         if method.compare:
-            tables |= model_tables(records, analysis, log, progress or (lambda _: None))
+            tables |= model_tables(records, analysis, log, progress)
     grid = extrapolation.predictions(analysis)
     series["extrapolated"] = extrapolation.extrapolated_share(grid, method.extrapolation_limit, log)
     index = index.assign(**{name: index["year"].map(values) for name, values in series.items()})
     tables["extrapolation"] = extrapolation.extrapolation_map(grid)
     if lengths is not None:
         tables["lengths"] = fleet_lengths(lengths, grid, sample_sizes, method, log)
-    model: Any = partial(_as_formula_fit, analysis.data, method)
-    if isinstance(surface := analysis.surface, GridSurface):
-        tables["predictions"], model = grid.assign(source=surface.source), surface.model
+    # Patsy's objects cannot be pickled, and the result of an equation should be.
+    model: Any = partial(fit_model, analysis.data, method)
+    if not method.is_equation:
+        tables["predictions"] = grid.assign(source=analysis.surface.source)
+        model = analysis.surface.model
     told = {"notes": log.notes, "warnings": log.warnings, "skipped": log.skipped}
     fit |= factors | {"all_converged": log.all_converged} | told
     return Standardisation(index, fit | {"account": account.sentences}, tables, model)
@@ -121,10 +137,6 @@ def check_records(records: pd.DataFrame, method: Method | None = None) -> Accoun
     method, log = method or Method(), Log()
     records = checked_records(records, method, log)
     return account_of(records, checked_selection(records, method, log), method, log)
-
-
-def _as_formula_fit(data: pd.DataFrame, method: Method) -> Any:
-    return fit_model(with_variables(data), method)
 
 
 def _monitoring(analysis: Analysis, by_set: bool, log: Log) -> dict[str, pd.Series]:

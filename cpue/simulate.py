@@ -5,6 +5,7 @@ import pandas as pd
 
 from cpue import geography
 from cpue.arrays import Floats, Ints
+from cpue.method import Family
 
 _SETS_PER_TRIP = 5
 _FIRST_MONTH, _MONTHS, _DAYS = 4, 6, 30
@@ -78,6 +79,66 @@ def simulate_logbooks(
         years.append(_sets(random, int(year), progress, cell, vessel, slot, rate))
     sets = _reported(random, pd.concat(years, ignore_index=True), relative.index, rtmp_bias)
     return sets.sort_values(["date", "vessel", "source"], ignore_index=True)
+
+
+def simulate_fleet(
+    abundance: pd.Series, family: Family, *, seed: int, vessels: int = 40, sets_per_year: int = 400
+) -> pd.DataFrame:
+    """Simulated sets of a fleet whose better vessels stay as the others leave.
+
+    Vessels' log catchabilities have an SD of 0.4. By the last year only the best third or so are
+    left, so catch rates drift above abundance. Density varies smoothly with month and position.
+
+    Args:
+        abundance: By year.
+        family: The distribution of the catches. Only the negative binomial's are whole numbers.
+        seed: Seed of the random numbers.
+        vessels: The size of the fleet in the first year.
+        sets_per_year: The sets in each year.
+
+    Returns:
+        A row for each set, as :func:`standardise` takes them.
+    """
+    random = np.random.default_rng(seed)
+    skill = random.normal(0, 0.4, vessels)
+    staying_order = np.argsort(-skill + random.normal(0, 0.1, vessels))
+    year = np.repeat(np.arange(len(abundance)), sets_per_year)
+    fleet_size = np.round(vessels * (1 - 2 / 3 * year / year.max())).astype(np.int64)
+    vessel, count = staying_order[random.integers(0, fleet_size)], len(year)
+    month = random.integers(0, _MONTHS, count)
+    north, west = -5 * random.integers(7, 10, count), 5 * random.integers(0, 12, count)
+    hooks = 50 * random.integers(40, 80, count)
+    place = 0.5 * np.sin(west / 12) - 0.004 * (north + 41) ** 2 + _MONTH_EFFECTS[month]
+    mean = 2 * (abundance / abundance.mean()).to_numpy()[year] * np.exp(skill[vessel] + place)
+    return pd.DataFrame(
+        {
+            "vessel": np.array([f"SIM{number:03d}" for number in range(vessels)])[vessel],
+            "set": np.arange(count) % sets_per_year,
+            "year": abundance.index.to_numpy()[year],
+            "month": _FIRST_MONTH + month,
+            "latitude": north - 1.5,
+            "longitude": west + 1.5,
+            "hooks": hooks,
+            "sbt": _catches(random, family, mean, hooks / 1000),
+        }
+    )
+
+
+def _catches(random: np.random.Generator, family: Family, mean: Floats, effort: Floats) -> Floats:
+    """Catches whose expected rate is ``mean`` for each unit of effort."""
+    if family == "negative-binomial":
+        theta = 2
+        return 1.0 * random.negative_binomial(theta, theta / (theta + mean * effort))
+    if family == "tweedie":
+        # With a power of 1.5 and a dispersion of 1.5, each school's catch is exponential.
+        schools = random.poisson(np.sqrt(mean) / 0.75)
+        return random.gamma(schools, 0.75 * np.sqrt(mean)) * effort
+    # The logit of the chance of a catch rises with log density.
+    chance = 1.0 if family == "lognormal" else mean / (mean + 0.5)
+    noise = random.lognormal(-(0.6**2) / 2, 0.6, len(mean))
+    if family == "delta-gamma":
+        noise = random.gamma(2, 1 / 2, len(mean))
+    return np.asarray((random.random(len(mean)) < chance) * mean / chance * noise * effort)
 
 
 def _grounds(random: np.random.Generator, patchiness: float) -> pd.DataFrame:

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from cpue import DataError, Method, Standardisation, standardise
-from cpue.account import Account as Sentences
 from cpue.method import Corner
+from cpue.records.account import Account as Sentences
 from cpue.run import check_records
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.api.cpue_figures import saving_figures
@@ -59,6 +59,7 @@ _NOT_OF_THE_INDEX = {
     "retrospective_years",
     "extrapolation_limit",
     "max_iterations",
+    "term_diagnostics",
 }
 
 
@@ -118,6 +119,7 @@ def standardise_cpue(
     out: PathLike | None = None,
     config: Config = None,
     model: str | None = None,
+    family: str | None = None,
     fleet: str | None = None,
     first_year: int | None = None,
     last_year: int | None = None,
@@ -138,7 +140,8 @@ def standardise_cpue(
         config: A settings file or mapping. Other arguments take precedence over its ``[cpue]``
             table.
         model: The model's name, such as ``"gam"``.
-        fleet: The fleet to keep.
+        family: The distribution of the catches, such as ``"tweedie"``.
+        fleet: The fleet to keep, or several with commas between.
         first_year: Earlier records are left out.
         last_year: Later records are left out.
         level: Fit ``"cells"`` or ``"sets"``.
@@ -153,16 +156,15 @@ def standardise_cpue(
     Returns:
         A result whose ``index`` is the DataFrame in ``index.csv``. ``fit`` is the content of
         ``fit.json``, and ``tables`` holds the other DataFrames. ``model`` is statsmodels' own
-        result, or the fitted GAM, with ``summary()``, ``aic`` and ``resid``.
+        result, or a delta, mixed or additive model, with ``summary()``, ``aic`` and ``resid``.
 
     Raises:
         InputError: If the file, the settings or a formula cannot give an index.
     """
-    settings = load_settings(
+    settings = _settings(
         config,
-        "cpue",
-        CpueSettings,
         model=model,
+        family=family,
         fleet=fleet,
         first_year=first_year,
         last_year=last_year,
@@ -227,12 +229,31 @@ def stored_section(folder: PathLike) -> "Section":
     return cpue_section(_stored(Path(folder))[0])
 
 
+def _settings(config: Config, **arguments: Any) -> CpueSettings:
+    """The settings under the arguments. A fault in a formula is blamed on the flag that gave it."""
+    try:
+        return load_settings(config, "cpue", CpueSettings, **arguments)
+    except InputError:
+        for flag in ("compare", "formula", "family"):
+            given, arguments[flag] = arguments[flag], None
+            try:
+                others = load_settings(config, "cpue", CpueSettings, **arguments)
+                if given is not None:
+                    CpueSettings(**others.model_dump(exclude_unset=True) | {flag: given})
+            except InputError:
+                continue
+            except ValidationError as error:
+                problem = error.errors()[0]["msg"].removeprefix("Value error, ")
+                raise InputError(f"--{flag}: {problem}") from None
+        raise
+
+
 def _write_tables(result: Standardisation, folder: Path) -> None:
     for name, table in {"index": result.index, **result.tables}.items():
         write_csv(table, folder / f"{name}.csv")
     write_json(result.fit, folder / "fit.json")
     texts = {"account": "\n".join(result.fit["account"])}
-    if result.fit["formula"] or result.fit["model"] == "gam":
+    if result.fit["formula"] or result.fit["model"] == "gam" or result.fit["family"] != "lognormal":
         texts["summary"] = _summary(result)
     for name, text in texts.items():
         (folder / f"{name}.txt").write_text(f"{text}\n", encoding="utf-8")
@@ -242,9 +263,9 @@ def _checked(file: Path, config: Config) -> tuple[_Inputs, Sentences]:
     settings = load_settings(config, "cpue", CpueSettings)
     inputs = _read_inputs(file, settings, load_settings(config, "read", ReadOptions), config)
     with _naming(file):
-        own = check_records(inputs.records, settings)
-    sentences = [*_layout(file, inputs.records), *own.sentences]
-    warnings = [*own.warnings, *inputs.account.warnings]
+        report = check_records(inputs.records, settings)
+    sentences = [*_layout(file, inputs.records), *report.sentences]
+    warnings = [*report.warnings, *inputs.account.warnings]
     if inputs.historical_records:
         path, records = inputs.historical_records
         with _naming(path, historical=True):
@@ -265,8 +286,8 @@ def _read_inputs(
     file: Path, settings: CpueSettings, options: ReadOptions, config: Config
 ) -> _Inputs:
     notice(f"Reading {file}.")
-    own = settings.own_columns(rivals=True)
-    inputs = _Inputs([file], read_logbooks(file, settings.columns, options, own))
+    formula_columns = settings.own_columns(rivals=True)
+    inputs = _Inputs([file], read_logbooks(file, settings.columns, options, formula_columns))
 
     def located(name: str) -> Path:
         inputs.paths.append(config_path(config, name))
@@ -362,7 +383,7 @@ def _summary(result: Standardisation) -> str:
     return re.sub(
         r"(?m)^(Date|Time): +(\w+, \d+ \w+ \d+|[\d:]+)",
         lambda found: " " * len(found[0]),
-        str(result.model.summary()),
+        result.summary(),
     )
 
 
@@ -371,7 +392,8 @@ def _historical_method(settings: CpueSettings) -> Method:
     first, last = settings.historical_years
     changes: dict[str, Any] = {"model": "historical", "level": "cells"}
     changes |= {"first_year": first, "last_year": last, "constant": None, "resolution": None}
-    changes |= {"formula": None, "presence_formula": None, "compare": {}}
+    changes |= {"formula": None, "presence_formula": None, "family": None, "compare": {}}
+    changes["term_diagnostics"] = False
     changes["cell_corner"] = settings.historical_cell_corner
     changes["hooks_unit"] = settings.historical_hooks_unit
     return settings.model_copy(

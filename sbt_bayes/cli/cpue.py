@@ -19,6 +19,14 @@ def cpue(
             help="Equation 1 (the default), 6 or 5 of the text, or the two-part GAM.",
         ),
     ] = None,
+    family: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="lognormal (the default), tweedie, negative-binomial, delta-gamma or "
+            "delta-lognormal (the GAM's default).",
+        ),
+    ] = None,
     formula: Annotated[
         str | None,
         typer.Option(metavar="TERMS", help='Your own terms, such as "C(year) + C(area) + sst".'),
@@ -26,7 +34,7 @@ def cpue(
     compare: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="MODEL", help="A model or formula to set beside this one. Repeatable."
+            metavar="MODEL", help="A model, family or formula to set beside this one. Repeatable."
         ),
     ] = None,
     fleet: Annotated[
@@ -65,13 +73,14 @@ def cpue(
 ) -> None:
     """Standardise longline CPUE into an index of abundance."""
     from sbt_bayes.api.cpue import standardise_cpue
-    from sbt_bayes.report.cpue_words import summary_lines
+    from sbt_bayes.report.cpue.words import summary_lines
 
     result = standardise_cpue(
         file,
         out=out,
         config=config,
         model=model,
+        family=family,
         fleet=fleet,
         first_year=first_year,
         last_year=last_year,

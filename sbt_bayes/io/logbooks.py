@@ -51,6 +51,7 @@ _PLACES = ("latitude", "longitude", "north_south", "east_west", "quadrant", "squ
 _SIDES = {"latitude": "north_south", "longitude": "east_west"}
 _EFFORT_UNITS = ("effort units", "effort unit", "eff1 type")
 _HOOKS = r"(?i)(n[or]?\.? ?)?hooks?|"
+_NAMES_OF_NOTHING = ("none", "nil", "なし", "無し")
 _REMEDY = "Or give its header under [cpue.columns]."
 
 
@@ -125,11 +126,11 @@ def read_logbooks(
     path: Path,
     columns: LogbookColumns | None = None,
     options: ReadOptions | None = None,
-    own: Sequence[str] = (),
+    formula_columns: Sequence[str] = (),
 ) -> pd.DataFrame:
     """The records under the ``cpue`` package's names, indexed by their row in the file.
 
-    Blank numbers are NaN. Those of the further columns ``own`` that the file has are read too.
+    Blank numbers are NaN. Those of the ``formula_columns`` that the file has are read too.
     ``attrs["unread"]`` lists the headers that were not used, and ``attrs["headers"]`` gives the
     header that each column came from.
     """
@@ -163,13 +164,13 @@ def read_logbooks(
     }
     if "grid" in headers:
         values |= positions.grid_positions(table, headers["grid"])
-    for name in own:
+    for name in formula_columns:
         if name not in values and table.has(name):
             for usual in (x for x in headers if header_key(headers[x]) == header_key(name)):
                 raise InputError(
                     f"{path}: the column '{name}' is read as '{usual}'. Write that in the formula."
                 )
-            values[name], headers[name] = _own_column(table, name), name
+            values[name], headers[name] = _formula_column(table, name), name
     records = pd.DataFrame(values).set_axis(pd.Index(table.rows, name="row"))
     written = {header_key(name): " ".join(name.split()) for name in table.columns if name}
     used = {name: written[header_key(header)] for name, header in headers.items()}
@@ -263,12 +264,18 @@ def _column(table: Table, name: str, headers: dict[str, str]) -> np.ndarray | pd
     return _names(table, header) if name in _NAMES else table.numbers(header, blank=np.nan)
 
 
-def _own_column(table: Table, header: str) -> np.ndarray | pd.Categorical:
+def _formula_column(table: Table, header: str) -> np.ndarray | pd.Categorical:
     """Numbers if most cells are, so that one mistyped number does not make a factor of them."""
     names = _names(table, header)
-    numeric = np.array([count_numbers([text]) for text in names.categories])
+    numeric = np.array([count_numbers([text]) for text in names.categories], dtype=int)
     given = names.codes[names.codes >= 0]
-    return table.numbers(header, blank=np.nan) if 2 * numeric[given].sum() > len(given) else names
+    if 2 * numeric[given].sum() > len(given):
+        return table.numbers(header, blank=np.nan)
+    # Among names, "None" is a level like any other: no light sticks, say.
+    labels = table.labels(header)
+    is_level = labels.categories.str.strip().str.lower().isin(_NAMES_OF_NOTHING)[labels.codes]
+    codes = np.where(is_level, labels.codes, names.codes)
+    return pd.Categorical.from_codes(codes, labels.categories)
 
 
 def _names(table: Table, header: str) -> pd.Categorical:

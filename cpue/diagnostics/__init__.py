@@ -1,0 +1,1 @@
+"""How well a model fits, and what each of its terms does to the index."""
