@@ -4,6 +4,7 @@ The names in ``__all__`` are the public interface. They load on first use, so th
 line starts quickly.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +34,10 @@ if TYPE_CHECKING:
     from sbt_bayes.core.errors import InputError
 
 __version__ = "0.1.0"
+
+# Threads round differently with the number of cores. Apple's Accelerate reads its limit only from
+# this variable, when it is first used.
+os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
 
 _HOMES = {
     "InputError": "core.errors",

@@ -9,15 +9,17 @@ import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
 from sbt_bayes.api.fits import Fit, as_fit, read_tables, write_tables
+from sbt_bayes.api.output import writes
 from sbt_bayes.conditioning.diagnostics.comparison import compare_fits
 from sbt_bayes.conditioning.diagnostics.verdicts import Labels
 from sbt_bayes.conditioning.settings import DiagnoseSettings
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.io.results import check_writable, write_result
+from sbt_bayes.io.results import write_result
 from sbt_bayes.report.comparison import comparison_section
 from sbt_bayes.report.parts import Section
 
 
+@writes("compare")
 def compare(
     fits: Sequence[Fit] | Mapping[str, Fit],
     *,
@@ -42,8 +44,6 @@ def compare(
     if isinstance(fits, str | os.PathLike | xr.DataTree) or len(fits) < 2:
         raise InputError("There is nothing to compare. Give two fits or more.")
     settings, given = load_settings(config, "diagnose", DiagnoseSettings, seed=seed), _named(fits)
-    if out is not None:
-        check_writable(Path(out))
     opened = {name: as_fit(fit) for name, fit in given.items()}
     tables = compare_fits(opened, settings.draws, settings.seed)
     if out is not None:

@@ -10,6 +10,7 @@ import xarray as xr
 from sbt_bayes.api.config import Config, PathLike
 from sbt_bayes.api.fits import load_fit
 from sbt_bayes.api.inputs import Extend, load_extensions, read_inputs
+from sbt_bayes.api.output import writes
 from sbt_bayes.api.resuming import resumable
 from sbt_bayes.conditioning.diagnostics.verdicts import diagnostics_of
 from sbt_bayes.conditioning.fit import fit_model
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from sbt_bayes.report.parts import Section
 
 
+@writes("condition")
 def condition(
     data: PathLike,
     *,

@@ -16,6 +16,7 @@ from cpue.records.account import Account as Sentences
 from cpue.run import check_records
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.api.cpue_figures import saving_figures
+from sbt_bayes.api.output import writes
 from sbt_bayes.api.second_process import second_process
 from sbt_bayes.core.account import Account, FileAccount
 from sbt_bayes.core.errors import InputError
@@ -113,6 +114,7 @@ class _Inputs:
     account: Account = field(default_factory=Account)
 
 
+@writes("cpue")
 def standardise_cpue(
     file: PathLike,
     *,

@@ -8,6 +8,7 @@ import xarray as xr
 from sbt_bayes.api.config import Config, PathLike, load_settings
 from sbt_bayes.api.fits import Fit, as_fit, read_tables, write_tables
 from sbt_bayes.api.inputs import Extend, load_extensions
+from sbt_bayes.api.output import writes
 from sbt_bayes.api.resuming import resumable
 from sbt_bayes.conditioning.diagnostics.comparison import compare_fits
 from sbt_bayes.conditioning.diagnostics.diagnose import diagnose_fit
@@ -21,6 +22,7 @@ from sbt_bayes.report.diagnostics import diagnose_section
 from sbt_bayes.report.parts import Section
 
 
+@writes("diagnose")
 def diagnose(
     fit: Fit,
     *,

@@ -12,7 +12,7 @@ import xarray as xr
 from pydantic import JsonValue
 
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
-from sbt_bayes.api.fits import load_fit
+from sbt_bayes.api.fits import load_fit, read_tables
 from sbt_bayes.api.resuming import resumable
 from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings, has_converged
 from sbt_bayes.conditioning.results.history import Histories, count_draws
@@ -133,6 +133,7 @@ def checkpointed(
     """
     behaviour = first_replicates(design, procedures)
     sources = {path for procedure in procedures for path in procedure.sources}
+    # A module that is imported by a computed name is not among the sources.
     beside = {x for path in sources if path.suffix == ".py" for x in path.parent.glob("*.py")}
     hashes = [file_hash(path) for path in sorted(sources | beside) if path.is_file()]
     fits = [model.digest for model in setup.models.values()]
@@ -145,9 +146,11 @@ def _check_sensitivities(config: Config, s: ProjectSettings, scenarios: list[str
     if s.sensitivities is None:
         return
     folder = config_path(config, s.sensitivities)
-    runs = [path.name for path in (folder / "fits").glob("*") if path.is_dir()]
-    if not runs:
+    if not (folder / "fits").is_dir():
         raise InputError(f"{folder}: holds no fits. Give the --out folder of 'sensitivities'.")
+    # A folder of an earlier release can also hold fits that are left from other data.
+    listed = read_tables(folder, "sensitivities")[0]["runs"]
+    runs = [str(name) for name in listed.run[listed.ran]]
     known = [*TRIALS, *s.scenarios, *runs]
     for name in scenarios:
         if name not in known:

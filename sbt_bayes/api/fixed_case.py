@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sbt_bayes.api.config import PathLike
+from sbt_bayes.api.output import writes
 from sbt_bayes.api.project import project
 from sbt_bayes.core.resources import data_path
 from sbt_bayes.evaluation.operating_model.fixed_case import fixed_model
@@ -19,6 +20,7 @@ _TOLERANCE = 1e-5
 _KEYS = ["procedure", "replicate", "year", "quantity"]
 
 
+@writes("fixed_case")
 def fixed_case(*, out: PathLike | None = None) -> pd.DataFrame:
     """Run the fixed test case, and compare it with the values shipped with this release.
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
+from sbt_bayes.api.output import writes
 from sbt_bayes.api.stocks import finish, holds_fit, load_stock, stored
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.io.results import check_writable
 from sbt_bayes.reference.agreement import forecast_warnings
 from sbt_bayes.reference.forecast import run_forecast
 from sbt_bayes.reference.result import Result
@@ -14,6 +14,7 @@ from sbt_bayes.report.forecast import forecast_section
 from sbt_bayes.report.parts import Section
 
 
+@writes("forecast")
 def forecast(
     stock: PathLike,
     *,
@@ -61,8 +62,6 @@ def forecast(
         config, "forecast", ForecastSettings, seed=seed, beta=beta, runs=runs, years=years
     )
     folder = Path(stock)
-    if out is not None:
-        check_writable(Path(out))
     if holds_fit(folder):
         raise InputError(
             f"{folder}: is an SBT fit. Project it with 'sbt-bayes project', or give a stock folder."

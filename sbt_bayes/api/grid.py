@@ -7,6 +7,7 @@ import xarray as xr
 from sbt_bayes.api.condition import refuse_other_fit, stored_section, write_fit
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings, read_config
 from sbt_bayes.api.inputs import Extend, load_extensions, read_cpue, read_inputs
+from sbt_bayes.api.output import writes
 from sbt_bayes.api.resuming import resumable
 from sbt_bayes.conditioning.grid import Grid, fit_grid
 from sbt_bayes.conditioning.model.presets import REFERENCE_SET
@@ -21,6 +22,7 @@ from sbt_bayes.io.results import file_hash
 __all__ = ["grid", "stored_section"]
 
 
+@writes("grid")
 def grid(
     data: PathLike,
     *,

@@ -11,6 +11,7 @@ from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.api.experiments import project_settings, set_up
 from sbt_bayes.api.fits import load_fit
 from sbt_bayes.api.inputs import read_monitoring
+from sbt_bayes.api.output import writes
 from sbt_bayes.api.project import load_projection
 from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings, has_converged
 from sbt_bayes.conditioning.prepare import account_of
@@ -29,6 +30,7 @@ from sbt_bayes.report.parts import Section
 from sbt_bayes.report.projection_metarule import metarule_section
 
 
+@writes("metarule")
 def metarule(
     projection: PathLike | xr.DataTree,
     data: PathLike,

@@ -9,6 +9,7 @@ import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike
 from sbt_bayes.api.experiments import Fit, Rules, checkpointed, project_settings, set_up
+from sbt_bayes.api.output import writes
 from sbt_bayes.api.second_process import meanwhile, second_process
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
@@ -16,7 +17,7 @@ from sbt_bayes.evaluation.closed_loop.design import chosen_scenarios, make_desig
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.evaluation.performance.summary import check_kept, evaluate
 from sbt_bayes.io.formats import read_tree, write_csv, write_tree
-from sbt_bayes.io.results import check_writable, open_result, write_result
+from sbt_bayes.io.results import open_result, write_result
 from sbt_bayes.report.parts import Section
 from sbt_bayes.report.projection import DRAWN_REPLICATES, projection_section
 
@@ -32,6 +33,7 @@ _TABLES = (
 )
 
 
+@writes("project")
 def project(
     fit: Fit,
     *,
@@ -90,8 +92,6 @@ def project(
     )
     # Before the replicates are planned, which is slow when there are many.
     check_kept(s, len(s.procedure) * (1 if s.tier == 5 else len(chosen_scenarios(s))))
-    if out is not None:
-        check_writable(Path(out))
     draws = out is not None and executor.local_workers() > 1
     with second_process(draws and "matplotlib.figure" not in sys.modules, _CHARTS):
         setup = set_up(fit, config, s, functions)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
+from sbt_bayes.api.output import writes
 from sbt_bayes.api.stocks import (
     finish,
     holds_fit,
@@ -13,7 +14,6 @@ from sbt_bayes.api.stocks import (
     stored,
 )
 from sbt_bayes.core.settings import Settings
-from sbt_bayes.io.results import check_writable
 from sbt_bayes.reference.bridge import recruitment_by_draw
 from sbt_bayes.reference.diagnostics import analyse_recruitment
 from sbt_bayes.reference.result import Result
@@ -22,6 +22,7 @@ from sbt_bayes.report.parts import Section
 from sbt_bayes.report.recruitment import recruitment_section
 
 
+@writes("recruitment")
 def recruitment(
     source: PathLike,
     *,
@@ -60,8 +61,6 @@ def recruitment(
     s = load_settings(config, "recruitment", RecruitmentSettings, seed=seed, **flags)
     path = Path(source)
     settings: dict[str, Settings] = {"recruitment": s}
-    if out is not None:
-        check_writable(Path(out))
     if holds_fit(path):
         refuse_stock_settings(path, s, "recruit_age")
         each, origin = load_draws(path, s.draws)

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
+from sbt_bayes.api.output import writes
 from sbt_bayes.api.stocks import (
     check_stock,
     finish,
@@ -12,7 +13,6 @@ from sbt_bayes.api.stocks import (
     refuse_stock_settings,
     stored,
 )
-from sbt_bayes.io.results import check_writable
 from sbt_bayes.reference.bridge import refpoints_by_draw
 from sbt_bayes.reference.points import Points
 from sbt_bayes.reference.recruits import Recruitment
@@ -22,6 +22,7 @@ from sbt_bayes.report.parts import Section
 from sbt_bayes.report.refpoints import refpoints_section
 
 
+@writes("refpoints")
 def refpoints(
     stock: PathLike,
     *,
@@ -66,11 +67,11 @@ def refpoints(
     sizes = {"seed": seed, "runs": runs, "years": years, "draws": draws}
     s = load_settings(config, "refpoints", RefpointsSettings, rule=rule, **flags, **sizes)
     weights, folder = load_settings(config, "recruitment", RecruitmentSettings), Path(stock)
-    if out is not None:
-        check_writable(Path(out))
     if holds_fit(folder):
         refuse_stock_settings(folder, weights, "recruit_age")
-        refuse_stock_settings(folder, s, "last_year", "F_before_spawning", "M_before_spawning")
+        refuse_stock_settings(
+            folder, s, "last_year", "pool_from_age", "F_before_spawning", "M_before_spawning"
+        )
         each, origin = load_draws(folder, s.draws)
         result = refpoints_by_draw(each, weights, s, str(folder))
     else:

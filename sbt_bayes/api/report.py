@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sbt_bayes.api.config import Config, PathLike, read_config
+from sbt_bayes.api.output import writes
 from sbt_bayes.api.second_process import result_of, shared_map
 from sbt_bayes.api.steps import StudySettings
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import progress
 from sbt_bayes.io.formats import csv_text, read_csv
-from sbt_bayes.io.results import check_writable, kinds_in, open_result, record_path, write_result
+from sbt_bayes.io.results import check_output, kinds_in, open_result, record_path, write_result
 
 if TYPE_CHECKING:
     from sbt_bayes.report.page import Drawn
@@ -28,6 +29,7 @@ _FITS = ("condition", "grid")
 _WITHOUT_SECTION = ("simulate", "study", "report")
 
 
+@writes("report")
 def write_report(
     folders: PathLike | Sequence[PathLike],
     *,
@@ -73,7 +75,7 @@ def report_on(
     from sbt_bayes.report.page import Drawn, Entry, render_page
 
     if out is not None:
-        check_writable(out)
+        check_output(out, "report")
     results = sorted(results, key=lambda result: _KINDS.index(result[0]))
     records = [open_result(folder, kind) for kind, folder in results]
     names = [folder.resolve().name for _, folder in results]
@@ -97,8 +99,8 @@ def report_on(
             for (kind, folder), name, record in zip(results, names, records, strict=True):
                 tables = ("statistics", "probabilities") if kind == "project" else ()
                 compared = {x: read_csv(folder / f"{x}.csv") for x in tables}
-                own = drawn(kind, folder, record)
-                yield Entry(name, own, record, compared, (kind, folder) in leading)
+                section = drawn(kind, folder, record)
+                yield Entry(name, section, record, compared, (kind, folder) in leading)
                 tick()
 
     warnings = [*warnings, *_out_of_step(names, records)]
@@ -164,13 +166,13 @@ def _overview(
 
 
 def _results_in(folder: Path) -> list[tuple[str, Path]]:
-    def own(path: Path) -> list[tuple[str, Path]]:
+    def results_at(path: Path) -> list[tuple[str, Path]]:
         return [(kind, path) for kind in kinds_in(path) if kind not in _WITHOUT_SECTION]
 
-    found = own(folder)
+    found = results_at(folder)
     if not found:
         inside = (x for x in sorted(folder.iterdir()) if x.is_dir() and x.name[0] != ".")
-        found = [result for path in inside for result in own(path)]
+        found = [result for path in inside for result in results_at(path)]
     if not found:
         raise InputError(f"{folder}: holds no result to report. Give a command's --out folder.")
     for kind, path in found:

@@ -10,7 +10,6 @@ from sbt_bayes.api.config import PathLike
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.io.checkpoints import CheckpointFolder
-from sbt_bayes.io.results import check_writable
 
 
 @contextmanager
@@ -27,7 +26,6 @@ def resumable(
     if out is None:
         yield executor
         return
-    check_writable(Path(out))
     checkpoints = CheckpointFolder(Path(out), identity)
     if checkpoints.folder.is_dir():
         notice(f"Continuing the unfinished run in {out}.")

@@ -4,6 +4,7 @@ If it is lost, or there is one worker, this process does the same work itself.
 """
 
 import gc
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager, suppress
@@ -11,7 +12,7 @@ from contextvars import ContextVar
 from importlib import import_module
 from typing import Any, TypeVar
 
-from sbt_bayes.core.executor import collect_seldom
+from sbt_bayes.core.processes import ONE_THREAD, start_worker
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -27,7 +28,7 @@ def second_process(wanted: bool, module: str) -> Iterator[None]:
         return
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(1, env={"OPENBLAS_NUM_THREADS": "1"}, initializer=collect_seldom)
+    pool = ProcessPoolExecutor(1, env=ONE_THREAD, initializer=start_worker, initargs=(os.getpid(),))
     token = _open.set(pool)
     try:
         start(_load, module)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -13,6 +14,7 @@ from sbt_bayes.api.condition import write_fit
 from sbt_bayes.api.config import Config, PathLike, load_settings, read_config
 from sbt_bayes.api.fits import read_tables, write_tables
 from sbt_bayes.api.inputs import Extend, load_extensions, read_for
+from sbt_bayes.api.output import writes
 from sbt_bayes.api.resuming import resumable
 from sbt_bayes.conditioning.diagnostics.verdicts import Labels, has_converged
 from sbt_bayes.conditioning.fit import fit_model
@@ -20,14 +22,16 @@ from sbt_bayes.conditioning.model.density import log_density
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.settings import overlaid
 from sbt_bayes.conditioning.results.summary import status_table
-from sbt_bayes.conditioning.sensitivities import SENSITIVITIES, Changes, Sensitivity
+from sbt_bayes.conditioning.sensitivities import SENSITIVITIES, Changes, Sensitivity, overridden
 from sbt_bayes.conditioning.settings import ConditionSettings, SensitivitySettings
+from sbt_bayes.conditioning.source import Extensions
 from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError, MissingData, suggestion
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice, quietly
 from sbt_bayes.core.settings import merged, validate
-from sbt_bayes.io.results import write_result
+from sbt_bayes.io.formats import tree_from_bytes, tree_to_bytes
+from sbt_bayes.io.results import check_output, write_result
 from sbt_bayes.report.comparison import sensitivity_section
 from sbt_bayes.report.parts import Section
 
@@ -44,6 +48,7 @@ class _Run(NamedTuple):
     files: list[Path]
 
 
+@writes("sensitivities")
 def sensitivities(
     data: PathLike,
     *,
@@ -76,15 +81,15 @@ def sensitivities(
         InputError: If a name is unknown, or the base or a run's settings are at fault.
     """
     names = [name.strip() for name in only.split(",")] if isinstance(only, str) else only
-    own = load_settings(
+    wanted = load_settings(
         config, "sensitivities", SensitivitySettings, only=names, method="nuts" if nuts else None
     )
     source, tables = read_config(config)
-    flags = {"seed": seed, "model": model, "last_year": last_year, "method": own.method}
+    flags = {"seed": seed, "model": model, "last_year": last_year, "method": wanted.method}
     given = merged({"model": "2026"} | tables.get("condition", {}), flags)
-    if own.method == "normal":
-        given = overlaid(given, {"sampler": {"chains": 2, "draws": own.draws // 2}})
-    extensions, chosen = load_extensions(config, extend), _chosen(own)
+    if wanted.method == "normal":
+        given = overlaid(given, {"sampler": {"chains": 2, "draws": wanted.draws // 2}})
+    extensions, chosen = load_extensions(config, extend), _chosen(wanted)
 
     def prepared(name: str, changes: Changes) -> _Run:
         if "model" in changes or "extend" in changes:
@@ -103,46 +108,35 @@ def sensitivities(
     base = runs["base"].problem
     for name, sensitivity in chosen.items():
         try:
-            run = prepared(name, sensitivity.changes_to(base))
+            changes = sensitivity.changes_to(base)
+            if why := overridden(changes, base):
+                not_run[name] = why
+                continue
+            run = prepared(name, changes)
         except InputError as error:
-            if name in own.runs and not isinstance(error, MissingData):
+            if name in wanted.runs and not isinstance(error, MissingData):
                 raise
             not_run[name] = " ".join(str(error).splitlines())
         else:
             reported = ("msy", "status_year", "recent_years", "seed", "sampler")
             same = run.problem.digest == base.digest and not set(reported) & set(
-                own.runs.get(name, ())
+                wanted.runs.get(name, ())
             )
             not_run |= {name: _NO_EFFECT} if same else {}
             runs |= {} if same else {name: run}
     for line in [*base.notices, *(f"{name} is not run. {why}" for name, why in not_run.items())]:
         notice(line)
+    if out is not None:
+        for name in runs:
+            check_output(Path(out, "fits", name), "condition")
     identity = {
         name: [run.problem.digest, run.problem.settings.model_dump()] for name, run in runs.items()
     }
     with resumable(Executor(workers, scheduler), out, identity) as executor:
-        if own.method == "nuts" or extensions:
-            fits = [
-                fit_model(*run[:2], replace(executor, part=name), extensions)
-                for name, run in runs.items()
-            ]
-        else:
-            # Each distinct model is compiled here, so that the workers need not each do it.
-            for problem in {run.problem.structure: run.problem for run in runs.values()}.values():
-                log_density(problem)
-            fits = executor.map(_fit_alone, list(runs.values()), "Sensitivities", keep=False)
-        fitted = dict(zip(runs, fits, strict=True))
+        fitted = _fit_all(runs, executor, extensions)
         results = _tables(fitted, chosen, not_run)
         if out is not None:
-            for name, run in runs.items():
-                write_fit(
-                    fitted[name],
-                    Path(out, "fits", name),
-                    "condition",
-                    run.problem.settings.model_dump(),
-                    run.files,
-                )
-            record = {"condition": base.settings.model_dump(), "sensitivities": own.model_dump()}
+            record = {"condition": base.settings.model_dump(), "sensitivities": wanted.model_dump()}
             files, labels = (
                 sorted({path for run in runs.values() for path in run.files}),
                 Labels.of(fitted),
@@ -155,6 +149,11 @@ def sensitivities(
                 inputs=files,
                 account=Account.kept_in(fitted["base"].attrs),
             ) as folder:
+                for name, run in runs.items():
+                    settings = run.problem.settings.model_dump()
+                    write_fit(
+                        fitted[name], folder / "fits" / name, "condition", settings, run.files
+                    )
                 write_tables(folder, "sensitivities", results, labels)
                 sensitivity_section(results, labels).save_figures(folder)
     return results
@@ -182,9 +181,36 @@ def _chosen(settings: SensitivitySettings) -> dict[str, Sensitivity]:
     }
 
 
-def _fit_alone(run: _Run) -> xr.DataTree:
+def _fit_all(
+    runs: dict[str, _Run], executor: Executor, extensions: Extensions
+) -> dict[str, xr.DataTree]:
+    """Each finished fit is kept among the executor's checkpoints."""
+    if extensions or runs["base"].problem.settings.method == "nuts":
+        # An extension runs only in this process, and NUTS spreads its own chains.
+        fits, checkpoints = [], executor.checkpoints
+        for name, (inputs, problem, _) in runs.items():
+            if not (fit := checkpoints and checkpoints.get(name)):
+                fit = _as_array(
+                    fit_model(inputs, problem, replace(executor, part=name), extensions)
+                )
+                if checkpoints:
+                    checkpoints.put(name, fit)
+            fits.append(fit)
+    else:
+        # Each distinct model is compiled here, so that the workers need not each do it.
+        for problem in {run.problem.structure: run.problem for run in runs.values()}.values():
+            log_density(problem)
+        fits = executor.map(_fit_alone, list(runs.values()), "Sensitivities")
+    return {n: tree_from_bytes(fit["netcdf"].tobytes()) for n, fit in zip(runs, fits, strict=True)}
+
+
+def _fit_alone(run: _Run) -> dict[str, np.ndarray]:
     with quietly():
-        return fit_model(run.inputs, run.problem, Executor(1))
+        return _as_array(fit_model(run.inputs, run.problem, Executor(1)))
+
+
+def _as_array(fit: xr.DataTree) -> dict[str, np.ndarray]:
+    return {"netcdf": np.frombuffer(tree_to_bytes(fit), np.uint8)}
 
 
 def _tables(

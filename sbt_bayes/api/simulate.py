@@ -6,15 +6,17 @@ import pandas as pd
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
 from sbt_bayes.api.inputs import Extend, load_extensions
+from sbt_bayes.api.output import writes
 from sbt_bayes.conditioning.settings import ConditionSettings
 from sbt_bayes.conditioning.simulate import simulate_tables
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.io.formats import write_csv
-from sbt_bayes.io.results import write_result
+from sbt_bayes.io.results import record_path, write_result
 
 _LABEL = "These data are simulated. They say nothing about the real stock.\n"
 
 
+@writes("simulate")
 def simulate(
     *,
     out: PathLike | None = None,
@@ -44,14 +46,19 @@ def simulate(
     for name in ("first_year", "last_year"):
         if getattr(settings, name) is not None:
             raise InputError(f"condition.{name}: a simulation runs from 1960 to 2025. Remove it.")
+    if out is not None and Path(out).is_dir():
+        _refuse_other_data(Path(out))
     tables = simulate_tables(settings, from_priors, load_extensions(config, extend).kinds)
     if out is not None:
-        out = Path(out)
-        if out.is_dir() and any(out.iterdir()) and not (out / "SIMULATED.txt").exists():
-            raise InputError(f"{out}: holds other files, which could be lost. Give a new --out.")
         record = {**settings.model_dump(), "from_priors": from_priors}
-        with write_result(out, "simulate", settings=record, seed=settings.seed) as folder:
+        with write_result(Path(out), "simulate", settings=record, seed=settings.seed) as folder:
             (folder / "SIMULATED.txt").write_text(_LABEL, encoding="ascii")
             for stem, table in tables.items():
                 write_csv(table, folder / f"{stem}.csv")
     return tables
+
+
+def _refuse_other_data(out: Path) -> None:
+    """The label would call whatever else is in the folder simulated."""
+    if any(out.iterdir()) and not record_path(out, "simulate").exists():
+        raise InputError(f"{out}: holds other files, which could be lost. Give a new --out.")

@@ -145,7 +145,7 @@ def _procedures(study: Study, only: str | None = None) -> list[Path]:
     s, _ = project_settings(study.config, only)
     catalogue = _catalogue(study)
     sources = {path for name in s.procedure for path in catalogue.make(name).sources}
-    # A procedure can import the files beside it.
+    # A module that is imported by a computed name is not among the sources.
     beside = {x for path in sources if path.suffix == ".py" for x in path.parent.glob("*.py")}
     fits = _named(study, *(scenario.fit for scenario in chosen_scenarios(s).values()))
     return [*sorted(sources | beside), *map(_fit_file, fits)]

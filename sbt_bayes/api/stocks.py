@@ -121,7 +121,9 @@ def _read_tables(
     s: RefpointsSettings,
     account: Account,
 ) -> StockFiles:
-    stated = Stated(s.last_year, weights.recruit_age, s.F_before_spawning, s.M_before_spawning)
+    stated = Stated(
+        s.last_year, weights.recruit_age, s.F_before_spawning, s.M_before_spawning, s.pool_from_age
+    )
     files = read_stock(path, options, stated, account)
     account.warnings += label_warnings(path)
     account.warnings += agreement.table_warnings(files.tables, s.catch_equation == "baranov")
@@ -130,7 +132,9 @@ def _read_tables(
 
 
 def _stock_of(files: StockFiles, s: RefpointsSettings, account: Account) -> Stock:
-    plus_group = agreement.has_plus_group(files.tables, s.plus_group, account)
+    plus_group = bool(s.pool_from_age) or agreement.has_plus_group(
+        files.tables, s.plus_group, account
+    )
     stock = Stock(files.tables, files.current, s.model_copy(update={"plus_group": plus_group}))
     current = "" if files.current is None else f"{files.current.attrs['file']} or "
     account.warnings += agreement.future_warnings(stock, current)

@@ -12,7 +12,7 @@ from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.resources import data_path
 from sbt_bayes.io.example import check_label, is_labelled
-from sbt_bayes.io.results import LaterFormat, check_writable, open_result
+from sbt_bayes.io.results import LaterFormat, check_output, open_result
 
 # The example's settings that would change the answer on real data, by the input that they suit.
 _OF_THE_EXAMPLE = {
@@ -77,8 +77,10 @@ def _check_steps(study: Study, checked: Checked) -> None:
         with collecting():
             checked.files[name] = once(STEPS[name].check)
         with collecting():
-            check_writable(study.out / name)
+            check_output(study.out / name, name)
             _keep_later_format(study.out / name, name)
+    with collecting():
+        check_output(study.out, "report")
     needs = {need for name in checked.steps for need in STEPS[name].needs}
     for need in sorted(needs & {"logbooks", "data", "stock"}):
         with collecting():
@@ -119,12 +121,15 @@ def _check_index(study: Study) -> None:
 
 
 def _left_from_the_example(study: Study, need: str) -> list[str]:
-    own, example = read_config(study.config)[1], read_config(data_path("example", "study.toml"))[1]
+    tables_given, example = (
+        read_config(study.config)[1],
+        read_config(data_path("example", "study.toml"))[1],
+    )
 
     def value(tables: dict[str, Any], name: str) -> Any:
         return reduce(lambda table, key: table.get(key, {}), name.split("."), tables)
 
-    left = [x for x in _OF_THE_EXAMPLE.get(need, ()) if value(own, x) == value(example, x)]
+    left = [x for x in _OF_THE_EXAMPLE.get(need, ()) if value(tables_given, x) == value(example, x)]
     if not left:
         return []
     return [

@@ -8,12 +8,16 @@ import pandas as pd
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
 from sbt_bayes.api.inputs import read_monitoring
+from sbt_bayes.api.output import writes
 from sbt_bayes.conditioning.prepare import account_of
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice
 from sbt_bayes.evaluation.advice.tac import TacAdvice, cape_town_advice
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
+from sbt_bayes.io.index_warnings import calibration_warnings
+from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.results import open_result, write_result
+from sbt_bayes.io.tables import find_table
 from sbt_bayes.procedures.settings import CapeTownSettings
 from sbt_bayes.report.parts import Section
 from sbt_bayes.report.tac import tac_section
@@ -21,6 +25,7 @@ from sbt_bayes.report.tac import tac_section
 _TABLES = ("cpue", "gene_tags", "adult_model")
 
 
+@writes("tac")
 def tac(
     data: PathLike,
     *,
@@ -61,7 +66,11 @@ def tac(
         raise InputError(f"{data}: {error}") from None
     account = account_of(inputs)
     notes = list(dict.fromkeys([*advice.notes, *account.notices()]))
-    advice = replace(advice, warnings=[*account.warnings, *advice.warnings], notes=notes)
+    warnings = [*account.warnings, *advice.warnings]
+    index = Path(cpue) if cpue is not None else find_table(Path(data), "cpue")
+    if index and not settings.rescale_cpue:
+        warnings += calibration_warnings(index, load_settings(config, "read", ReadOptions))
+    advice = replace(advice, warnings=warnings, notes=notes)
     terms, tables = advice.flat(), advice.series
     if out is not None:
         record = {"year": year, "current_tac": current_tac, "cape_town": settings.model_dump()}

@@ -10,6 +10,7 @@ import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
 from sbt_bayes.api.experiments import Fit, Rules, Setup, checkpointed, project_settings, set_up
+from sbt_bayes.api.output import writes
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
@@ -17,18 +18,19 @@ from sbt_bayes.evaluation.closed_loop.design import Design, chosen_scenarios, ma
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.evaluation.performance.calendar import calendar_rows, calendar_table
 from sbt_bayes.evaluation.performance.candidates import candidates
-from sbt_bayes.evaluation.performance.summary import evaluate
+from sbt_bayes.evaluation.performance.summary import check_kept, evaluate
 from sbt_bayes.evaluation.performance.tuned import Tuned, tune_candidate
 from sbt_bayes.evaluation.performance.tuning import until_the_goal
 from sbt_bayes.evaluation.settings import ProjectSettings, TuneSettings
 from sbt_bayes.io.formats import read_csv, read_json, read_tree, write_csv, write_json, write_tree
-from sbt_bayes.io.results import check_writable, open_result, write_result
+from sbt_bayes.io.results import open_result, write_result
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.report.parts import Section
 from sbt_bayes.report.projection_table import performance_text
 from sbt_bayes.report.projection_tuning import tuning_findings, tuning_section, tuning_warnings
 
 
+@writes("tune")
 def tune(
     fit: Fit,
     *,
@@ -107,8 +109,8 @@ def tune(
             f"The settings name several procedures ({', '.join(s.procedure)}). Give each one to "
             "tune with --procedure."
         )
-    if out is not None:
-        check_writable(Path(out))
+    if out is not None and len(s.procedure) > 1:
+        check_kept(s, len(s.procedure))
     setup = set_up(fit, config, _one_trial(s), functions)
     s = until_the_goal(setup.settings, next(iter(setup.models.values())).first_year)
     chosen = candidates(setup.catalogue, s.procedure, wanted)
@@ -131,7 +133,9 @@ def tune(
             procedures = [x.at(r.nearest_value) for x, r in zip(chosen, results, strict=True)]
             compared = _compared(setup, procedures, results, executor) if chosen[1:] else None
             attempts = pd.DataFrame(
-                asdict(x) | {"procedure": result.procedure} for result, own in found for x in own
+                asdict(x) | {"procedure": result.procedure}
+                for result, tried in found
+                for x in tried
             )
             record = setup.record() | {"tune": wanted.model_dump()}
             with write_result(
@@ -185,7 +189,7 @@ def _compared(
     ]
     s = setup.settings
     years = max(s.years, s.goals.year - next(iter(setup.models.values())).first_year)
-    s = s.model_copy(update={"years": years, "keep": 0})
+    s = s.model_copy(update={"years": years})
     return evaluate(make_design(s, setup.models, named), named, executor)
 
 

@@ -12,6 +12,10 @@ _LEAST_PEAK, _MOST = 100, 200_000
 # fishery's catch leaps by more, so there only a step of about 1,000 is a sign.
 _TOTAL_STEP, _OPENING_YEARS, _THOUSANDFOLD = 7, 5, (300, 3300)
 _LEAST_UNACCOUNTED = 20
+# An index is often a year behind the catch.
+_TELLING_GAP = 2
+# About one comparison in a million finds a match, so this many should find some.
+_ENOUGH = 3e6
 _OLDEST_CM, _GROWTH_STEP = (120, 260), 1.3
 _SD_SHARE = 0.01, 0.3
 _TONNES = "Give tonnes, not thousands of tonnes or kilograms."
@@ -27,7 +31,39 @@ def doubts(inputs: xr.DataTree) -> list[str]:
     for name in ("overcatch_LL1", "overcatch_surface"):
         if name in groups:
             warnings += _overcatch_doubts(groups[name])
+    warnings += [*_lack_of_matches(groups), *_early_end_of_index(groups)]
     return warnings + (_growth_doubts(groups["growth"]) if "growth" in groups else [])
+
+
+def _lack_of_matches(groups: dict[str, xr.Dataset]) -> list[str]:
+    """Comparisons with no match at all say that the stock is very large."""
+    counted = {"parent_offspring": "pairs", "half_siblings": "pairs", "gene_tags": "matches"}
+    return [
+        f"{groups[name].attrs['file']}: it has no {what} at all, which a fit takes as evidence of "
+        f"a very large stock. If the {what} are not known, remove the file; otherwise check their "
+        "column."
+        for name, what in counted.items()
+        if name in groups and not groups[name][what].any() and _comparisons(groups[name]) > _ENOUGH
+    ]
+
+
+def _comparisons(data: xr.Dataset) -> float:
+    return float(
+        (data.comparisons if "comparisons" in data else data.releases * data.samples).sum()
+    )
+
+
+def _early_end_of_index(groups: dict[str, xr.Dataset]) -> list[str]:
+    if not {"cpue", "catch"} <= groups.keys() or not groups["cpue"].year.size:
+        return []
+    index, catch = (int(groups[name].year.max()) for name in ("cpue", "catch"))
+    if catch - index < _TELLING_GAP:
+        return []
+    return [
+        f"{groups['cpue'].attrs['file']}: the index ends in {index}, {catch - index} years before "
+        "the catch, so it says nothing of the stock's latest trend. Add the later years if you "
+        "hold them."
+    ]
 
 
 def _catch_doubts(catch: xr.Dataset) -> list[str]:

@@ -7,6 +7,11 @@ from sbt_bayes.conditioning.model.problem import Problem
 
 Changes = dict[str, Any]
 
+_SETTINGS_OF_PRIOR = {
+    "recruitment_deviation": ("sigma_R", "rho", "recruitment_prior", "correlation_from"),
+    "log_selectivity": ("sigma", "rho_year", "rho_age", "sigma_curvature", "sigma_change"),
+}
+
 
 class Sensitivity(NamedTuple):
     """A run. Its changes are to ``[condition]``, and may depend on the base."""
@@ -18,6 +23,22 @@ class Sensitivity(NamedTuple):
     def changes_to(self, base: Problem) -> Changes:
         """The changes, as a settings file would have them."""
         return self.changes(base) if callable(self.changes) else self.changes
+
+
+def overridden(changes: Changes, base: Problem) -> str | None:
+    """Why a run would equal the base, if it changes a prior that an extension has replaced."""
+    if not base.extended:
+        return None
+    record, changed = base.extended.record, {*changes.get("parameters", ()), *changes}
+    for fleet in changes.get("selectivity", {}).values():
+        changed.update(fleet)
+    for prior in record.own_priors:
+        for name in sorted(changed & {prior, *_SETTINGS_OF_PRIOR.get(prior, ())}):
+            return (
+                f"It changes {name}, but the extension {', '.join(record.names)} sets the prior of "
+                f"{prior} itself, so the change would be lost. Leave the extension out of this run."
+            )
+    return None
 
 
 def _block_starts(base: Problem, fleet: str, new: list[int]) -> Changes:

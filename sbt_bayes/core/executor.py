@@ -1,6 +1,6 @@
 """One way to run independent tasks: in this process, in local workers, or on a Dask cluster."""
 
-import gc
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
@@ -11,9 +11,9 @@ from typing import Any, Protocol
 from threadpoolctl import threadpool_limits
 
 from sbt_bayes.core.errors import InputError
+from sbt_bayes.core.processes import ONE_THREAD, start_worker
 from sbt_bayes.core.progress import progress
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _IDLE_SECONDS = 120
 # The wait for a scheduler to answer, at first and after it is lost.
 _SCHEDULER_SECONDS = 20
@@ -105,11 +105,6 @@ class Executor:
         return ((number, _call(function, task)) for number, task in tasks.items())
 
 
-def collect_seldom() -> None:
-    """Importing the libraries makes millions of objects, which every collection would walk."""
-    gc.set_threshold(100_000)
-
-
 def cancellation() -> threading.Event:
     """Set once the calling task is no longer wanted. A thread cannot be killed, and must look."""
     return getattr(_thread, "cancelled", None) or threading.Event()
@@ -147,7 +142,11 @@ def _in_processes(
     from loky.process_executor import TerminatedWorkerError
 
     pool = get_reusable_executor(
-        workers, timeout=_IDLE_SECONDS, env=_ONE_THREAD, initializer=collect_seldom
+        workers,
+        timeout=_IDLE_SECONDS,
+        env=ONE_THREAD,
+        initializer=start_worker,
+        initargs=(os.getpid(),),
     )
     futures = {}
     try:

@@ -26,7 +26,8 @@ class Mixing(NamedTuple):
     @property
     def is_enough(self) -> bool:
         """Whether every parameter is within the usual limits."""
-        ess = min(self.ess_bulk.min(), self.ess_tail.min())
+        # NumPy's minimum passes a NaN on, where Python's can drop it.
+        ess = np.minimum(self.ess_bulk.min(), self.ess_tail.min())
         return bool(self.rhat.max() <= LARGEST_RHAT and ess >= LEAST_ESS)
 
 

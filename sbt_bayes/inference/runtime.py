@@ -55,6 +55,8 @@ class Program:
                 np.require(v, None, ["C", "W"]) if np.ndim(v) else v for v in names["derive"](data)
             ]
         values = names["at"], *derived
+        # Machine code that called back into Python would be no quicker, and could not be cached.
+        compiled = compiled and not self.in_python
         if compiled and (evaluate := _compiled(self, (packed := Packed(values)).kinds)):
             return MachineCode(*evaluate, packed)
         return lambda x: names["evaluate"](x, None, values)
@@ -140,9 +142,8 @@ def _compiled(
     vars(module).update(names | {f"k{i}": by_address(s) for i, s in enumerate(signatures)})
     module.unpacked = unpacking(types)  # type: ignore[attr-defined]
     exec(compile(program.evaluate, path, "exec"), vars(module))
-    function = numba.njit(error_model="numpy", nogil=not program.in_python)(module.evaluate)
-    # Code that calls back into Python holds objects of this process, so it cannot be kept.
-    evaluate = function if program.in_python else keep_on_disk(function, lambda: digest)
+    function = numba.njit(error_model="numpy", nogil=True)(module.evaluate)
+    evaluate = keep_on_disk(function, lambda: digest)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -152,7 +153,7 @@ def _compiled(
         notice(f"Numba cannot compile this model, so it runs as Python, slowly: {' '.join(why)}")
         return None
     result = evaluate.overloads[arguments]
-    is_density = result.signature == DENSITY and not program.in_python
+    is_density = result.signature == DENSITY
     # Calling the one compiled version directly saves finding the arguments' types.
     return result.entry_point, address_of(result) if is_density else None
 

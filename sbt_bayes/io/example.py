@@ -48,7 +48,7 @@ def check_label(path: Path) -> list[str]:
     label, example = _label_of(path), _files([data_path("example")])
     beside = sorted(path.iterdir()) if path.is_dir() else [path]
     files = [file for file in _files(filter(Path.is_file, beside)) if file != label]
-    copies = [file for file in files if _is_among(file, example)]
+    copies = [file for file in files if _is_among(file, example) or _is_of_earlier_example(file)]
     if not label.exists():
         if copies:
             raise InputError(
@@ -106,6 +106,13 @@ def _files(paths: Iterable[Path]) -> list[Path]:
 
 def _is_among(file: Path, others: list[Path]) -> bool:
     return any(filecmp.cmp(file, other, shallow=False) for other in others)
+
+
+def _is_of_earlier_example(file: Path) -> bool:
+    """A study that an earlier release began holds the example as it was then."""
+    lines = data_path("earlier_example.sha256").read_text(encoding="ascii").splitlines()
+    hashes = [line.split()[0] for line in lines if Path(line.split()[1]).name == file.name]
+    return bool(hashes) and file_hash(file) in hashes
 
 
 def _names(files: list[Path]) -> str:

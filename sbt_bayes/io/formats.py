@@ -65,11 +65,24 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def write_tree(tree: "xr.DataTree", path: Path) -> None:
     """Write labelled arrays as netCDF, with the format version."""
-    tree.attrs["format_version"] = FORMAT_VERSION
     # HDF5 crashes the process if a write fails, as on a full disk. So it writes to memory.
+    path.write_bytes(tree_to_bytes(tree))
+
+
+def tree_to_bytes(tree: "xr.DataTree") -> bytes:
+    """The content of a netCDF file."""
+    tree.attrs["format_version"] = FORMAT_VERSION
     content = io.BytesIO()
     tree.to_netcdf(content, engine="h5netcdf")
-    path.write_bytes(content.getvalue())
+    return content.getvalue()
+
+
+def tree_from_bytes(content: bytes) -> "xr.DataTree":
+    """The reverse of :func:`tree_to_bytes`."""
+    import xarray as xr
+
+    with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as stored:
+        return stored.load()
 
 
 def read_tree(path: Path) -> "xr.DataTree":

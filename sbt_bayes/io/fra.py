@@ -1,6 +1,6 @@
 """A stock for FRA's methods: its tables at age, its recruitment series and its current values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from sbt_bayes.io.fra_series import SeriesFile, read_current, read_series_file, 
 from sbt_bayes.io.fra_tables import aligned, years_to_use
 from sbt_bayes.io.lowestoft import heading_of, read_lowestoft
 from sbt_bayes.io.options import ReadOptions
+from sbt_bayes.io.plus_group import pooled
 from sbt_bayes.io.results import file_hash
 
 _REQUIRED = {
@@ -35,6 +36,7 @@ class Stated:
     recruit_age: int | None = None
     F_before_spawning: float | None = None
     M_before_spawning: float | None = None
+    pool_from_age: int | None = None
 
 
 @dataclass(frozen=True)
@@ -97,10 +99,10 @@ def read_stock(
         raise InputError(
             f"{error.filename}: cannot be read ({error.strerror}). Check the file."
         ) from None
-    files, own = _read_once(path, options or ReadOptions(), stated or Stated(), (hashes, beside))
+    files, found = _read_once(path, options or ReadOptions(), stated or Stated(), (hashes, beside))
     if account is not None:
-        account.extend(own)
-    own.raise_faults()
+        account.extend(found)
+    found.raise_faults()
     assert files is not None
     return files
 
@@ -134,6 +136,9 @@ def _read(path: Path, options: ReadOptions, stated: Stated, account: Account) ->
                 account.files.append(read[name].account)
     if "naa" not in read:
         return None
+    _combine_releases(read, account)
+    if stated.pool_from_age is not None:
+        read = pooled(read, stated.pool_from_age)
     years = years_to_use(read, stated.last_year, account)
     frames = aligned(read, years, stated.last_year is not None, account)
     numbers, current = read["naa"].values[list(years)], None
@@ -188,6 +193,32 @@ def _read_table(part: Part, options: ReadOptions) -> AtAge:
     if part.sheet is None and (heading := heading_of(sheet)):
         return read_lowestoft(part.path, sheet, heading, options)
     return read_at_age(part.path, sheet, options, part.title, part.start)
+
+
+def _combine_releases(read: dict[str, AtAge], account: Account) -> None:
+    """Hatchery recruits, from the fish released and the share of them that live to recruit."""
+    released, rate = read.pop("release_all", None), read.pop("release_alive_rate", None)
+    if "released" in read:
+        for table in filter(None, (released, rate)):
+            table.account.left_out.append(
+                LeftOut("the table", 1, f"{read['released'].name} serves")
+            )
+    elif released and rate:
+        values = released.values * rate.values
+        if (rate.values > 1).any(axis=None):
+            raise InputError(f"{rate.source}: has a rate above 1. Give it as a proportion.")
+        if (values.isna() & (released.values > 0)).any(axis=None):
+            raise InputError(
+                f"{rate.source}: lacks a rate for some of the fish in {released.name}. Give both "
+                "the same ages and years."
+            )
+        read["released"] = replace(released, values=values)
+        released.account.assumptions.append(f"Hatchery recruits are these times {rate.name}.")
+    elif alone := released or rate:
+        raise InputError(
+            f"{alone.source}: the hatchery recruits need both 'release all dat' and 'release "
+            "alive rate dat'. Add the other, or give those recruits as 'release alive dat'."
+        )
 
 
 def _set_spawning_time(tables: xr.Dataset, stated: Stated, account: Account) -> None:
@@ -248,9 +279,9 @@ def _wild(series: pd.DataFrame, file: SeriesFile) -> pd.DataFrame:
     return series
 
 
-def _distance(own: pd.Series, theirs: pd.Series) -> float:
+def _distance(given: pd.Series, theirs: pd.Series) -> float:
     """The mean difference in logs between two series, over the years that they share."""
-    return float(np.log((own[own > 0] / theirs).dropna()).abs().mean())
+    return float(np.log((given[given > 0] / theirs).dropna()).abs().mean())
 
 
 def _given_series(
@@ -262,10 +293,10 @@ def _given_series(
     account: Account,
 ) -> pd.DataFrame:
     """The stock's own series. The tables show whether it is lagged, and whether it is wild."""
-    own, theirs = file.values.set_index("year"), derived.set_index("year")
+    given, theirs = file.values.set_index("year"), derived.set_index("year")
     lag, age, name = int(tables["age"][0]), stated.recruit_age, file.table.path.name
-    as_lagged = _distance(own.ssb, theirs.ssb)
-    as_summary = _distance(own.ssb, theirs.ssb.set_axis(theirs.index - lag))
+    as_lagged = _distance(given.ssb, theirs.ssb)
+    as_summary = _distance(given.ssb, theirs.ssb.set_axis(theirs.index - lag))
     if not lag or as_lagged < as_summary / 2:
         age = 0
         file.account.assumptions.append("Each row has the SSB that produced its recruits.")
@@ -285,8 +316,8 @@ def _given_series(
         series = series[~late].copy()
     if "released" in tables and "released" not in series:
         released = tables["released"][0].to_series()
-        whole = _distance(own.recruits, theirs.recruits + released)
-        if whole < _distance(own.recruits, theirs.recruits):
+        whole = _distance(given.recruits, theirs.recruits + released)
+        if whole < _distance(given.recruits, theirs.recruits):
             series["released"] = released.reindex(series.year, fill_value=0).to_numpy()
         else:
             file.account.assumptions.append(f"The recruits of {name} are wild fish only.")
@@ -297,12 +328,12 @@ def _given_series(
 
 def _compare_series(path: Path, series: pd.DataFrame, derived: pd.DataFrame) -> list[str]:
     """A curve in other units than the tables, or from an older assessment, misleads a forecast."""
-    years, own, theirs = np.intersect1d(series.year, derived.year, return_indices=True)
+    years, shared, theirs = np.intersect1d(series.year, derived.year, return_indices=True)
     if not len(years):
         return [f"{path.name} shares no year with the tables, so its units were not checked."]
     warnings = []
     for name in ("ssb", "recruits"):
-        ratio = series[name].to_numpy()[own] / derived[name].to_numpy()[theirs]
+        ratio = series[name].to_numpy()[shared] / derived[name].to_numpy()[theirs]
         if not 0.2 < np.median(ratio) < 5:
             raise InputError(
                 f"{path}: its {name} is {np.median(ratio):.3g} times that of the tables. Use the "

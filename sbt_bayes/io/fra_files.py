@@ -20,20 +20,24 @@ from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.tables import EXTENSIONS, find_table
 from sbt_bayes.io.workbooks import is_workbook, read_workbook
 
-# Each table's other names, as a file, a sheet or a title: frasyr's, Lowestoft's, FLR's and FRA's.
+# Each table's other names, as a file, a sheet or a title: those of frasyr, Lowestoft, FLR, FRA and
+# ICES's Transparent Assessment Framework.
 _NAMES = {
-    "naa": "numbers|number|stock numbers|stock.n|資源尾数",
-    "faa": "fishing mortality|F|harvest|漁獲係数",
-    "M": "natural mortality|nm|natmor|自然死亡係数",
+    "naa": "numbers|number|stock numbers|stock.n|natage|資源尾数",
+    "faa": "fishing mortality|F|harvest|fatage|漁獲係数",
+    "M": "natural mortality|nm|natmor|natmort|自然死亡係数",
     "waa": "weight|weights|weight for biomass calculation|stock weight|stock weights|sw|west|"
-    "stock.wt|体重|平均体重",
+    "stock.wt|wstock|体重|平均体重",
     "maa": "maturity|proportion mature|mo|mat|matprop|成熟率|成熟割合",
-    "caa": "catch|catch numbers|catch in numbers|cn|canum|catch.n|漁獲尾数",
+    "caa": "catch|catch numbers|catch in numbers|cn|canum|catch.n|catage|漁獲尾数",
     "waa_catch": "weight for catch calculation|catch weight|catch weights|cw|weca|catch.wt|"
-    "漁獲物体重|漁獲物平均体重",
+    "wcatch|漁獲物体重|漁獲物平均体重",
     "pf": "F before spawning|fprop|propf|harvest.spwn",
     "pm": "M before spawning|mprop|propm|m.spwn",
-    "released": "hatchery fish|放流尾数",
+    "released": "hatchery fish|release alive dat|release dat|放流尾数",
+    # frasyr can give the hatchery recruits as the product of these two.
+    "release_all": "release all dat",
+    "release_alive_rate": "release alive rate dat",
     "sr": "stock recruitment",
     "current": "current F|Fcurrent",
 }
@@ -131,12 +135,12 @@ def _in_folder(folder: Path, options: ReadOptions, account: Account) -> dict[str
                     lowestoft[path] = heading.file_type
     named = {table_named(path.stem) for path in lowestoft}
     for path in others:
-        own, plain = table_named(path.stem), path.suffix.lower() in _PLAIN_TEXT
+        by_name, plain = table_named(path.stem), path.suffix.lower() in _PLAIN_TEXT
         with account.collecting():
             if path in lowestoft:
                 spare = path.stem.casefold() in _PARTS_OF_CATCH
                 typed = None if spare else FILE_TYPES.get(lowestoft[path])
-                table = own or (None if typed in named else typed)
+                table = by_name or (None if typed in named else typed)
                 if table is None or (table in parts and parts[table].path in exact):
                     unused = LeftOut("the file", 1, "it is not needed, or another file serves")
                     account.files.append(FileAccount(str(path), left_out=[unused]))
@@ -147,8 +151,10 @@ def _in_folder(folder: Path, options: ReadOptions, account: Account) -> dict[str
                         f"the file type of {typed}. Correct the name or that line."
                     )
                 _add(parts, table, Part(path))
-            elif own and (not plain or (own not in parts and path.suffix.lower() == ".dat")):
-                _add(parts, own, Part(path))
+            elif by_name and (
+                not plain or (by_name not in parts and path.suffix.lower() == ".dat")
+            ):
+                _add(parts, by_name, Part(path))
             elif not plain or "naa" not in parts:
                 several = Account()
                 found = {}
@@ -158,10 +164,10 @@ def _in_folder(folder: Path, options: ReadOptions, account: Account) -> dict[str
                     account.extend(several)
                     for name, part in found.items():
                         _add(parts, name, part)
-            if own and plain and own not in parts:
+            if by_name and plain and by_name not in parts:
                 account.warnings.append(
                     f"{path.name} was not read, for it has no Lowestoft heading. If it is the "
-                    f"table {own}, correct its first five lines, or name it {own}.txt."
+                    f"table {by_name}, correct its first five lines, or name it {by_name}.txt."
                 )
     _refuse_strangers(folder, parts, set(lowestoft), account)
     return parts
@@ -280,7 +286,7 @@ def _only(sheet: Sheet, start: int, end: int) -> Sheet:
     """The sheet with all other rows blank, so that messages keep the file's row numbers."""
     columns = []
     for column in sheet.columns:
-        own = column.take(np.arange(start, end))
-        codes = np.concatenate([np.full(start, len(own.values)), own.codes])
-        columns.append(Column(pa.concat_arrays([own.values, pa.array([""])]), codes))
+        rows = column.take(np.arange(start, end))
+        codes = np.concatenate([np.full(start, len(rows.values)), rows.codes])
+        columns.append(Column(pa.concat_arrays([rows.values, pa.array([""])]), codes))
     return replace(sheet, columns=columns)

@@ -42,6 +42,9 @@ _SERIES = {
 }
 _NEEDED = [_SERIES[name] for name in ("year", "ssb", "recruits")]
 _OF_A_SUMMARY = re.compile(r"f|fbar.*|meanf|tsb|(total)?biomass|landings|catch(es)?|資源量|漁獲量")
+_CATCH = re.compile(r"landings|catch(es)?|漁獲量")
+# Estimates of recruitment are not equal in so many years running.
+_ASSUMED = 3
 _PLACEHOLDERS = (0, -1, -9, -99, -999, -9999)
 _CURRENT = ("age", "Fcurrent", "waa", "maa", "M", "waa_catch", "first_year", "last_year")
 _REMARKS = ("remark", "remarks", "note", "notes", "comment", "comments", "備考")
@@ -69,6 +72,12 @@ class SeriesFile:
                     f"{name} starts with recruits that have no SSB, as a lagged series does. If "
                     "each row already has the parents' SSB, remove recruitment.recruit_age."
                 )
+        if len(ahead := self._forecast_years()):
+            account.warnings.append(
+                f"In {name}, {spans(ahead)} may be forecasts: they have no catch, or one assumed "
+                "recruitment. A curve must not be fitted to those. Remove the rows, or leave them "
+                "out with recruitment.years."
+            )
         parents = values.year - (recruit_age or 0)
         series = values.assign(ssb=values.set_index("year").ssb.reindex(parents).to_numpy())
         pairs = series[["ssb", "recruits"]]
@@ -78,11 +87,11 @@ class SeriesFile:
         inner = series.year.between(series.year[whole].min(), series.year[whole].max())
         inner &= parents.isin(values.year)
         for column, years in (("ssb", parents), ("recruits", values.year)):
-            used, own = values.year.isin(years[inner]).to_numpy(), values[column].to_numpy()
+            used, numbers = values.year.isin(years[inner]).to_numpy(), values[column].to_numpy()
             remedy = "Correct it, or remove the row."
-            refuse(table, used & np.isnan(own), f"{column} is a missing value. {remedy}")
+            refuse(table, used & np.isnan(numbers), f"{column} is a missing value. {remedy}")
             problem = f"{column} must be above 0, for the fit takes logs. {remedy}"
-            refuse(table, used & (own <= 0), problem)
+            refuse(table, used & (numbers <= 0), problem)
         if "weight" in series:
             refuse(table, (inner & series.weight.isna()).to_numpy(), "has no weight. Fill it in.")
         if not inner.all():
@@ -100,6 +109,19 @@ class SeriesFile:
         series.attrs["left_out"] = values.year[~inner].tolist()
         self.account.years = int(series.year.min()), int(series.year.max())
         return series
+
+    def _forecast_years(self) -> pd.Series:
+        """The last years, if they have recruits but no catch, or all have the same recruits."""
+        rows = self.values.assign(uncaught=False)
+        for name in (x for x in self.table.columns if _CATCH.fullmatch(header_key(x))):
+            rows["uncaught"] = self.table.missing(name)
+        rows = rows[rows.recruits > 0].sort_values("year", ascending=False)
+        uncaught = int(rows.uncaught.cummin().sum())
+        repeated = int((rows.recruits == rows.recruits.head(1).max()).cummin().sum())
+        count = max(
+            uncaught % max(len(rows), 1), repeated if _ASSUMED <= repeated < len(rows) else 0
+        )
+        return rows.year.head(count)
 
     def _starts_without_ssb(self) -> bool:
         values = self.values
@@ -221,12 +243,16 @@ def read_current(part: Part, ages: pd.Index, options: ReadOptions) -> pd.DataFra
             raise InputError(
                 f"{path}: the column {column!r} is not known. {suggestion(column, _CURRENT)}"
             )
-    own = table.integers("age")
-    refuse_repeats(table, age=own)
+    given_ages = table.integers("age")
+    refuse_repeats(table, age=given_ages)
     span = f"The tables' last year has ages {ages[0]} to {ages[-1]}."
-    refuse(table, ~np.isin(own, ages), f"this age is not in the stock. {span} Remove the row.")
-    if len(own) < len(ages):
-        raise InputError(f"{path}: has no row of age {ages.difference(own)[0]}. {span} Add it.")
+    refuse(
+        table, ~np.isin(given_ages, ages), f"this age is not in the stock. {span} Remove the row."
+    )
+    if len(given_ages) < len(ages):
+        raise InputError(
+            f"{path}: has no row of age {ages.difference(given_ages)[0]}. {span} Add it."
+        )
     columns: dict[str, Any] = {
         name: table.numbers(name, minimum=0, maximum=1 if name == "maa" else None)
         for name in _CURRENT[1:-2]
@@ -241,7 +267,7 @@ def read_current(part: Part, ages: pd.Index, options: ReadOptions) -> pd.DataFra
             table.integers(name) for name in _CURRENT[-2:]
         ]
         refuse(table, first > last, "first_year is after last_year. Correct them.")
-    return pd.DataFrame(columns, index=own).sort_index()
+    return pd.DataFrame(columns, index=given_ages).sort_index()
 
 
 def _bare_F(part: Part, sheet: Sheet, ages: pd.Index) -> Sheet | None:

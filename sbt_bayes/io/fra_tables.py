@@ -70,13 +70,13 @@ def aligned(
         raise InputError(f"{naa.source}: has no ages. Give the numbers at each age.")
     numbers = naa.values[list(years)]
     for name, table in tables.items():
-        own = table.account
-        own.units, own.years = _UNITS[name], (years[0], years[-1])
-        own.ages = int(numbers.index[0]), int(numbers.index[0 if name == "released" else -1])
+        file = table.account
+        file.units, file.years = _UNITS[name], (years[0], years[-1])
+        file.ages = int(numbers.index[0]), int(numbers.index[0 if name == "released" else -1])
         if len(extra := table.values.columns.difference(list(years))):
             why = "they are outside the years with both numbers and F"
             why += ", or after refpoints.last_year" if stated else ""
-            own.left_out.append(LeftOut(f"years {spans(extra)}", len(extra), why))
+            file.left_out.append(LeftOut(f"years {spans(extra)}", len(extra), why))
         with account.collecting():
             if name == "released":
                 frames[name] = _released(table, numbers, naa.name, account)
@@ -101,11 +101,13 @@ def _check_axes(name: str, table: AtAge, naa: AtAge, years: range, stated: bool)
         "row of age": values.index.symmetric_difference(model.index),
         "year": pd.Index(years).difference(values.columns).union(beyond.columns[stray]),
     }
-    for (what, labels), own in zip(odd.items(), values.axes, strict=True):
+    for (what, labels), axis in zip(odd.items(), values.axes, strict=True):
         if len(labels):
-            extra = labels[0] in own
+            extra = labels[0] in axis
             fault = f"is not in {naa.name}" if extra else f"is missing, but {naa.name} has it"
             end = ", or set refpoints.last_year" if labels[0] >= years[-1] else ""
+            if extra and what == "row of age" and labels[0] > model.index[-1]:
+                end = f", or pool the older ages with refpoints.pool_from_age = {model.index[-1]}"
             raise InputError(
                 f"{table.source}: the {what} {labels[0]} {fault}. Give every table the same ages "
                 f"and years{end}."

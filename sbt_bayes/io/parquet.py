@@ -33,13 +33,25 @@ def read_parquet(path: Path) -> Sheet:
             check_limit(path, rows * width, limits.MAX_CELLS, "cells")
             table = stored.read()
         named = zip(table.column_names, table.columns, strict=True)
-        return Sheet(
-            [_column(name, cells) for name, cells in named if not pa.types.is_nested(cells.type)]
-        )
+        return Sheet([_column(name, cells) for name, cells in named if _has_text(cells)])
     except pa.ArrowException as error:
         raise InputError(
             f"{path}: cannot be opened as Parquet ({error}). Write it again, or save it as CSV."
         ) from None
+
+
+def _has_text(cells: pa.ChunkedArray) -> bool:
+    """Lists, and bytes such as a geometry, are in no table of ours, so they are passed over."""
+    kind = cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
+    if pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType):
+        return False
+    if "binary" in str(kind):
+        # Some programs store names as bytes.
+        try:
+            cells.cast(pa.string())
+        except pa.ArrowException:
+            return False
+    return True
 
 
 def _column(name: str, cells: pa.ChunkedArray) -> Column:

@@ -17,10 +17,13 @@ from pathlib import Path
 from typing import Any
 
 from sbt_bayes.core.account import Account
+from sbt_bayes.core.cache import is_writable
 from sbt_bayes.core.errors import InputError
+from sbt_bayes.core.progress import notice
+from sbt_bayes.io.protection import RECORD_SUFFIX, recorded_hash, refuse_to_overwrite, usual_files
 
 FORMAT_VERSION = 2
-_RECORD = ".record.json"
+_SET_ASIDE = "edited"
 _COMMITTED = ".committed"
 _STAGING = ".staging-"
 # A staging folder this old was left by a killed run. A newer one may be in use.
@@ -59,8 +62,16 @@ def versions() -> dict[str, str]:
 def check_writable(out: Path) -> None:
     """Refuse an output folder that cannot be written, before any long work."""
     existing = next(path for path in (out, *out.absolute().parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
+    if not existing.is_dir() or not is_writable(existing):
         raise InputError(f"{out}: cannot be used as an output folder. Give another --out.")
+
+
+def check_output(out: Path, kind: str, inputs: Iterable[Path] = ()) -> None:
+    """Refuse an output folder that cannot be written, or in which a user's file would be lost."""
+    check_writable(out)
+    if out.is_dir():
+        kinds_in(out)  # This puts an interrupted result in place, with the record of its files.
+        refuse_to_overwrite(out, kind, usual_files(kind), inputs)
 
 
 @contextmanager
@@ -73,8 +84,12 @@ def write_result(
     inputs: Iterable[Path] = (),
     account: Account | None = None,
 ) -> Iterator[Path]:
-    """Yield a folder to write a result's files in. They reach ``out`` only if all are written."""
+    """Yield a folder to write a result's files in. They reach ``out`` only if all are written.
+
+    Other results can be written in folders inside it. They keep their own records.
+    """
     check_writable(out)
+    inputs = list(inputs)
     hashes = input_hashes(inputs)
     made = not out.exists()
     staging = None
@@ -89,6 +104,8 @@ def write_result(
         if account is not None:
             text = json.dumps({"format_version": FORMAT_VERSION, **account.record()}, indent=2)
             (staging / f"{kind}.account.json").write_text(text, encoding="ascii")
+        parts = sorted({path.parent for path in staging.rglob(f"*/*{RECORD_SUFFIX}")})
+        names = [n for n in _files(staging) if set(parts).isdisjoint((staging / n).parents)]
         record = {
             "format_version": FORMAT_VERSION,
             "kind": kind,
@@ -96,12 +113,16 @@ def write_result(
             "seed": seed,
             "settings": settings,
             "inputs": hashes,
-            "files": {name: file_hash(staging / name) for name in _files(staging)},
+            "files": {name: file_hash(staging / name) for name in names},
         }
+        if parts:
+            record["parts"] = [part.relative_to(staging).as_posix() for part in parts]
         text = json.dumps(record, indent=2, default=str)
         record_path(staging, kind).write_text(text, encoding="ascii")
+        refuse_to_overwrite(out, kind, _files(staging), inputs)
         for name in _files(staging):
             _flush(staging / name, out / name)
+            _set_aside_if_edited(out, name)
         staging.rename(out / _COMMITTED)
         _finish_commit(out)
     except OSError as error:
@@ -129,12 +150,14 @@ def kinds_in(folder: Path) -> list[str]:
             "folder writable, close any program that has a file there open, and run again."
         ) from None
     # macOS leaves a hidden twin of each file on a shared drive.
-    return sorted(path.name.removesuffix(_RECORD) for path in folder.glob(f"[!.]*{_RECORD}"))
+    return sorted(
+        path.name.removesuffix(RECORD_SUFFIX) for path in folder.glob(f"[!.]*{RECORD_SUFFIX}")
+    )
 
 
 def record_path(folder: Path, kind: str) -> Path:
     """The file that says how a result was made, and lists its files."""
-    return folder / f"{kind}{_RECORD}"
+    return folder / f"{kind}{RECORD_SUFFIX}"
 
 
 def open_result(folder: Path, *kinds: str) -> dict[str, Any]:
@@ -142,7 +165,7 @@ def open_result(folder: Path, *kinds: str) -> dict[str, Any]:
     kind = next((kind for kind in kinds if kind in kinds_in(folder)), None)
     if kind is None:
         raise InputError(
-            f"{folder}: holds no result of '{kinds[0]}' (no {kinds[0]}{_RECORD}). "
+            f"{folder}: holds no result of '{kinds[0]}' (no {kinds[0]}{RECORD_SUFFIX}). "
             f"Give the --out folder of 'sbt-bayes {kinds[0]}'."
         )
     path = record_path(folder, kind)
@@ -195,6 +218,18 @@ def _flush(staged: Path, target: Path) -> None:
         target.open("r+b").close()
 
 
+def _set_aside_if_edited(out: Path, name: str) -> None:
+    """Keep a copy of a result's file that has changed since it was written."""
+    path = out / name
+    if not path.is_file() or name.endswith(RECORD_SUFFIX):
+        return
+    if (found := file_hash(path)) != recorded_hash(out, name):
+        copy = out / _SET_ASIDE / f"{path.stem}-{found[:8]}{path.suffix}"
+        copy.parent.mkdir(exist_ok=True)
+        shutil.copyfile(path, copy)
+        notice(f"{path} has changed since it was written, so a copy is kept as {copy}.")
+
+
 def _remove_abandoned(out: Path) -> None:
     for folder in out.glob(f"{_STAGING}*"):
         with suppress(OSError):
@@ -206,9 +241,12 @@ def _finish_commit(out: Path) -> None:
     committed = out / _COMMITTED
     if not committed.is_dir():
         return
-    for record in committed.glob(f"*{_RECORD}"):
+    for record in committed.glob(f"*{RECORD_SUFFIX}"):
         _remove_outdated(out, record)
-    for name in sorted(_files(committed), key=lambda name: name.endswith(_RECORD)):
+        _remove_outdated_parts(out, record)
+    for record in committed.rglob(f"*/*{RECORD_SUFFIX}"):
+        _remove_outdated(out / record.parent.relative_to(committed), record)
+    for name in sorted(_files(committed), key=lambda name: name.endswith(RECORD_SUFFIX)):
         (out / name).parent.mkdir(parents=True, exist_ok=True)
         (committed / name).replace(out / name)
     shutil.rmtree(committed)
@@ -219,11 +257,25 @@ def _remove_outdated(out: Path, record: Path) -> None:
     with suppress(OSError, ValueError, KeyError, TypeError):
         new = json.loads(record.read_text(encoding="utf-8"))["files"]
         old = json.loads((out / record.name).read_text(encoding="utf-8"))["files"]
-        for name in old.keys() - new.keys():
-            path = (out / name).resolve()
-            if (
-                path.is_relative_to(out.resolve())
-                and path.is_file()
-                and file_hash(path) == old[name]
-            ):
-                path.unlink()
+        _remove_unedited(out, {name: old[name] for name in old.keys() - new.keys()})
+
+
+def _remove_outdated_parts(out: Path, record: Path) -> None:
+    """Remove the results inside the earlier run's folder that this run does not make again."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        new = json.loads(record.read_bytes()).get("parts", [])
+        old = json.loads((out / record.name).read_bytes())["parts"]
+        for part in (out / name for name in old if name not in new):
+            if part.resolve().is_relative_to(out.resolve()):
+                for inner in part.glob(f"condition{RECORD_SUFFIX}"):
+                    _remove_unedited(part, json.loads(inner.read_bytes())["files"])
+                    inner.unlink()
+                with suppress(OSError):
+                    part.rmdir()
+
+
+def _remove_unedited(out: Path, hashes: Mapping[str, str]) -> None:
+    for name, written in hashes.items():
+        path = (out / name).resolve()
+        if path.is_relative_to(out.resolve()) and path.is_file() and file_hash(path) == written:
+            path.unlink()

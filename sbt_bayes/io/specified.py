@@ -22,6 +22,7 @@ from sbt_bayes.io.checks import (
     rows_of,
     years_of,
 )
+from sbt_bayes.io.index_warnings import index_warnings
 from sbt_bayes.io.matrix import read_matrix
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.tables import Table, read_table
@@ -59,7 +60,7 @@ def _read_rows(
         table, spellings["value"] = series.synthesis_rows(table, file), (series.OBSERVED,)
         for name in spellings.keys() & {"cv", "sd"}:
             spellings[name] += series.LOG_SD
-    headers = {name: next(filter(table.has, own), "") for name, own in spellings.items()}
+    headers = {name: next(filter(table.has, choices), "") for name, choices in spellings.items()}
     numbered = table.numbered_columns() if spec.numbered else {}
     account, columns = Account([file]), {}
     table = _sampled_rows(table, spec, headers, list(numbered.values()), file)
@@ -83,6 +84,7 @@ def _read_rows(
     if spec.series:
         years, values = data.year.values, data.value.values
         account.warnings += series.series_warnings(path.name, headers["value"], years, values)
+        account.warnings += index_warnings(table)
     _describe(file, table, data, spec, [*headers.values()], [*numbered.values()])
     return data, account
 

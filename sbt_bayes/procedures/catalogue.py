@@ -16,6 +16,7 @@ from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.settings import merged, validate
 from sbt_bayes.core.user_code import UserFunction, describe, find_function
+from sbt_bayes.core.user_files import named_files
 from sbt_bayes.procedures import simple
 from sbt_bayes.procedures.cape_town import CapeTown
 from sbt_bayes.procedures.monitoring import TABLES_OF_KIND, Advice, Monitoring, ProcedureError
@@ -34,6 +35,10 @@ _DATA = {
     "cape-town": ("cpue", "gene_tags", "close_kin"),
 }
 BUILT_IN = tuple(_DATA)
+_WITHOUT_DATA: dict[str | None, str] = {
+    "cape-town": " To see what a series is worth, set its gains to 0 in 'parameters', as with "
+    "w1_cpue and w2_cpue."
+}
 
 
 @dataclass(frozen=True)
@@ -127,11 +132,16 @@ class Catalogue:
         parameters = {} if isinstance(rule, CapeTown) else merged(s.parameters, changes or {})
         needed = _DATA.get(s.rule or "", ())
         data = s.data if s.data is not None else _DATA.get(s.rule or "", tuple(TABLES_OF_KIND))
+        if lacking := [kind for kind in needed if kind not in data]:
+            raise InputError(
+                f"Procedure '{name}': 'data' leaves out {', '.join(lacking)}, which the rule "
+                f"'{s.rule}' cannot run without. Remove 'data'.{_WITHOUT_DATA.get(s.rule, '')}"
+            )
         sources: tuple[Path, ...] = ()
         if isinstance(rule, OutsideProgram):
-            sources = (*rule.files, *(Path(word) for word in rule.command if _is_file(Path(word))))
-        elif isinstance(rule, UserFunction) and rule.path:
-            sources = (rule.path,)
+            sources = (*rule.files, *_files_of_program(rule))
+        elif isinstance(rule, UserFunction):
+            sources = rule.files
         _check_parameters(name, rule.load() if isinstance(rule, UserFunction) else rule, parameters)
         kinds = tuple(dict.fromkeys((*needed, *data)))
         return Procedure(name, rule, parameters, kinds, s.interval, s.lag, sources)
@@ -150,7 +160,10 @@ class Catalogue:
         if s.rule in _SIMPLE:
             return _SIMPLE[s.rule]
         if ":" in s.rule:
-            return find_function(s.rule, [self.folder, Path.cwd()])
+            folders = [self.folder, Path.cwd()]
+            texts = [value for value in s.parameters.values() if isinstance(value, str)]
+            read = [*self._listed_files(name, s), *named_files((), texts, folders)]
+            return find_function(s.rule, folders).reading(read)
         raise InputError(
             f"Procedure '{name}': '{s.rule}' is not a rule. {suggestion(s.rule, BUILT_IN)}"
         )
@@ -168,13 +181,24 @@ class Catalogue:
                 f"Procedure '{name}': the program '{program}' was not found, or cannot be run. "
                 'Give it and each argument as separate items, as in ["Rscript", "rule.R"].'
             )
-        files = tuple(folder / file for file in s.files)
-        for path in files:
-            if not _is_file(path):
-                raise InputError(f"Procedure '{name}': there is no file {path}. Mend 'files'.")
+        files = self._listed_files(name, s)
         words = [str(folder / word) if _is_file(folder / word) else word for word in words]
         command = (str(Path(found).absolute()), *words)
         return OutsideProgram(command, files, s.time_limit, tuple(s.accepted_statuses))
+
+    def _listed_files(self, name: str, s: ProcedureSettings) -> tuple[Path, ...]:
+        files = tuple(self.folder.absolute() / file for file in s.files)
+        for path in files:
+            if not _is_file(path):
+                raise InputError(f"Procedure '{name}': there is no file {path}. Mend 'files'.")
+        return files
+
+
+def _files_of_program(program: OutsideProgram) -> list[Path]:
+    """Those in its command, and whatever a Python script among them imports or names."""
+    files = [Path(word) for word in program.command if _is_file(Path(word))]
+    scripts = [path for path in files if path.suffix == ".py"]
+    return [*files, *(x for path in scripts for x in find_function(f"{path}:_", [Path()]).files)]
 
 
 def _is_file(path: Path) -> bool:

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.processes import ending_with_this_process
 from sbt_bayes.procedures.monitoring import Monitoring, ProcedureError, rows_of
 
 MISSING = -11
@@ -146,7 +147,8 @@ class OutsideProgram:
                     "'program'."
                 ) from None
             try:
-                status = process.wait(self.time_limit)
+                with ending_with_this_process(process.pid):
+                    status = process.wait(self.time_limit)
             except subprocess.TimeoutExpired:
                 raise ProcedureError(
                     f"it was stopped after {self.time_limit:g} s. Raise 'time_limit' if it "

@@ -144,13 +144,15 @@ class ProcedureSettings(Settings):
     program: list[str] | None = Field(None, min_length=1)
     """An outside program and its arguments. ``python`` means the Python that runs sbt-bayes."""
     files: list[str] = []
-    """Files to copy into the program's working folder."""
+    """Files to copy into a program's working folder. For a Python rule, files that it reads by a
+    name that its text does not show, so that a change to one is noticed."""
     time_limit: PositiveFloat = 60.0
     """Seconds that the program may take over one decision."""
     accepted_statuses: list[int] = Field([0], min_length=1)
     """Exit statuses that mean success."""
     data: list[DataKind] | None = None
-    """The data to simulate for it (para 55). Default: what a built-in rule uses, or else all."""
+    """The data to simulate for it (para 55). Default: what a built-in rule uses, or else all.
+    A built-in rule cannot be given less."""
     interval: PositiveInt | None = None
     """Years between its decisions, if not the projection's."""
     lag: int | None = Field(None, ge=0)
@@ -160,4 +162,8 @@ class ProcedureSettings(Settings):
     def _one_kind(self) -> Self:
         if (self.rule is None) == (self.program is None):
             raise ValueError("give either 'rule' or 'program'.")
+        unused = ["time_limit", "accepted_statuses"] if self.rule else []
+        for name in unused + ["files"] * bool(self.rule and ":" not in self.rule):
+            if getattr(self, name) != type(self).model_fields[name].default:
+                raise ValueError(f"'{name}' has no effect on the rule '{self.rule}'. Remove it.")
         return self

@@ -178,6 +178,8 @@ class RefpointsSettings(RecruitSettings):
     """The catch equation that the assessment used."""
     plus_group: bool | None = None
     """Whether the oldest age holds all older fish. Default: as the numbers show, or else true."""
+    pool_from_age: int | None = Field(None, ge=1, le=MAX_AGES)
+    """Pool this age and all older ones into a plus group, in every table that has older ones."""
     last_year: int | None = None
     """The last year of the tables to use. Default: the last with any F or catch."""
     F_before_spawning: Share | None = None
@@ -206,6 +208,12 @@ class RefpointsSettings(RecruitSettings):
     """For an SBT fit: the posterior draws to use, evenly spaced."""
     seed: int = Field(1, ge=0)
     """Seed of future recruitment."""
+
+    @model_validator(mode="after")
+    def _check_pooling(self) -> Self:
+        if self.pool_from_age and self.plus_group is False:
+            raise ValueError("pool_from_age makes a plus group. Remove it, or plus_group = false.")
+        return self
 
 
 class ForecastSettings(Settings):

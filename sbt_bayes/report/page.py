@@ -17,6 +17,8 @@ from sbt_bayes.report.parts import Chart, Listing, Section
 from sbt_bayes.report.style import LINE_COLOURS, png
 from sbt_bayes.report.trade_offs import trade_off_rows
 
+# Whatever is made from such a fit repeats these words.
+_IMPLAUSIBLE = "The fit is implausible"
 _MOST_ROWS = 300
 # How many of a result's first items are in view, where that is not one. The rest are folded away.
 _IN_VIEW = {"metarule": 2, "sensitivities": 2, "compare": 2, "diagnose": 0, "fixed_case": 0}
@@ -105,7 +107,9 @@ def render_page(
         for warning in part.warnings:
             raised.setdefault(warning, []).append(part)
     grave = [
-        text for text in raised if text in warnings or any(part.grave for part in raised[text])
+        text
+        for text in raised
+        if text in warnings or _IMPLAUSIBLE in text or any(part.grave for part in raised[text])
     ]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     return environment.from_string(_asset("page.html")).render(

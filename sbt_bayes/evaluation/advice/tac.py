@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.evaluation.monitoring.observed import assumed_output, gene_tag_notes, real_tables
+from sbt_bayes.evaluation.units import tac_unit_warnings
 from sbt_bayes.procedures.adult_model import AdultFit
 from sbt_bayes.procedures.cape_town import CapeTown, Signals, Terms, cpue_scale, cpue_scale_warnings
 from sbt_bayes.procedures.monitoring import Monitoring, ProcedureError, known_in
@@ -122,7 +123,9 @@ def cape_town_advice(
         half_siblings_pairs_set_aside=aside["half_siblings"],
         simulated=bool(inputs.attrs.get("simulated")),
     )
-    warnings = cpue_scale_warnings(known["cpue"], s) + _gaps(known, year, fit, s)
+    last_catch = float(inputs["catch"].to_dataset().tonnes.sum("fishery")[-1])
+    warnings = tac_unit_warnings(current_tac, last_catch, "--current-tac")
+    warnings += cpue_scale_warnings(known["cpue"], s) + _gaps(known, year, fit, s)
     series = {"cpue": cpue, "gene_tags": tags, "adult_model": adults}
     return TacAdvice(year, terms, signals, checks, warnings, notes, series)
 

@@ -53,9 +53,9 @@ class Candidate:
     def at(self, value: float) -> Procedure:
         """The procedure with the setting at this value."""
         value = round(value) if self.whole else float(value)
-        own = {} if self.of_timing else {self.parameter: value}
+        tuned = {} if self.of_timing else {self.parameter: value}
         changes: dict[str, object] = {}
-        for key, number in {**self.held, **own}.items():
+        for key, number in {**self.held, **tuned}.items():
             *tables, last = key.split(".")
             nested: dict[str, object] = {last: number}
             for table in reversed(tables):
@@ -87,9 +87,15 @@ def candidates(catalogue: Catalogue, names: Sequence[str], s: TuneSettings) -> l
         other = s.parameter not in (None, ranges[0]["parameter"])
         chosen = [merged({} if other else ranges[0], shared)]
     else:
-        chosen = [own if own["parameter"] else merged(shared, own) for own in ranges]
+        if s.parameter and all(entry["parameter"] for entry in ranges):
+            raise InputError(
+                f"The parameter '{s.parameter}' would tune nothing, as each procedure has another "
+                "under [tune.procedures]. Remove one or the other."
+            )
+        chosen = [entry if entry["parameter"] else merged(shared, entry) for entry in ranges]
     return [
-        candidate(catalogue, x, SearchRange(**own)) for x, own in zip(names, chosen, strict=True)
+        candidate(catalogue, x, SearchRange(**entry))
+        for x, entry in zip(names, chosen, strict=True)
     ]
 
 
@@ -98,8 +104,8 @@ def candidate(catalogue: Catalogue, name: str, s: SearchRange) -> Candidate:
     usual, numbers = _USUAL.get(catalogue.settings_of(name).rule, {}), _numbers(catalogue, name)
     parameter = s.parameter or next(iter(usual), None)
     if parameter is None:
-        own = f" Its parameters: {', '.join(numbers)}." if numbers else ""
-        raise InputError(f"To tune '{name}', give --parameter, --lower and --upper.{own}")
+        listed = f" Its parameters: {', '.join(numbers)}." if numbers else ""
+        raise InputError(f"To tune '{name}', give --parameter, --lower and --upper.{listed}")
     of_timing = parameter in _TIMING and parameter not in numbers
     value, whole = (
         _Number(None, True) if of_timing else numbers.get(parameter, _Number(None, False))

@@ -17,6 +17,7 @@ from sbt_bayes.evaluation.operating_model.starts import OperatingModel
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.evaluation.performance.calendar import calendar_notes
 from sbt_bayes.evaluation.settings import Case, ProjectSettings
+from sbt_bayes.evaluation.units import tac_unit_warnings
 from sbt_bayes.procedures.cape_town import CapeTown, cpue_scale_warnings
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.procedures.monitoring import TABLES_OF_KIND
@@ -30,7 +31,7 @@ _GENETIC = ("gene_tags", "parent_offspring", "half_siblings")
 
 def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str]:
     """The fits' own warnings, and ways in which the experiment may not test what was meant."""
-    s, found = design.settings, _calendar_warnings(design, procedures)
+    s, found = design.settings, _unit_warnings(design) + _calendar_warnings(design, procedures)
     last = design.first_year + s.years - 1
     needed = {name for p in procedures for kind in p.data for name in TABLES_OF_KIND[kind]}
     worlds = list(dict.fromkeys(world for trial in design.trials for world in trial.starts))
@@ -90,6 +91,15 @@ def _of_scenarios(worlds: list[World], count: int) -> str:
     if not any(world.scenario.fit for world in worlds) or len(names) == count > 1:
         return ""
     return f"Scenario{'s' * (len(names) > 1)} {', '.join(names)}: "
+
+
+def _unit_warnings(design: Design) -> list[str]:
+    s, model = design.settings, next(iter(design.models.values()))
+    given = [] if s.tac is None else [("--tac (project.tac)", s.tac)]
+    if isinstance(s.calendar, list):
+        given += [("project.calendar", entry.tac) for entry in s.calendar]
+    last_catch = float(model.common["reported_catch"].values[-1].sum())
+    return [text for name, tac in given for text in tac_unit_warnings(tac, last_catch, name)]
 
 
 def _calendar_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str]:
