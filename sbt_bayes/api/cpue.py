@@ -191,7 +191,14 @@ def standardise_cpue(
             account = _account(inputs, result.fit["account"], result.fit["warnings"])
             with (
                 write_result(
-                    Path(out), "cpue", settings=recorded, inputs=inputs.paths, account=account
+                    Path(out),
+                    "cpue",
+                    settings=recorded,
+                    inputs=inputs.paths,
+                    account=account,
+                    supersedes=config_path(config, settings.previous)
+                    if settings.previous
+                    else None,
                 ) as folder,
                 saving_figures(result, folder) if settings.figures else nullcontext(),
             ):

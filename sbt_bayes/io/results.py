@@ -83,14 +83,17 @@ def write_result(
     seed: int | None = None,
     inputs: Iterable[Path] = (),
     account: Account | None = None,
+    supersedes: Path | None = None,
 ) -> Iterator[Path]:
     """Yield a folder to write a result's files in. They reach ``out`` only if all are written.
 
-    Other results can be written in folders inside it. They keep their own records.
+    Other results can be written in folders inside it. They keep their own records. No input may be
+    replaced, but for those in ``supersedes``: an earlier result that this one is compared with.
     """
     check_writable(out)
     inputs = list(inputs)
     hashes = input_hashes(inputs)
+    inputs = [path for path in inputs if path.parent != supersedes]
     made = not out.exists()
     staging = None
     try:

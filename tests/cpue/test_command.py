@@ -133,7 +133,7 @@ def test_changed_settings_are_not_passed_off_as_revised_data(run, sets, tmp_path
 )
 def test_bad_input_leaves_earlier_results_whole(run, sets, tmp_path, change, settings, message):
     (tmp_path / "out").mkdir()
-    (tmp_path / "out" / "index.csv").write_bytes(b"earlier")
+    (tmp_path / "out" / "notes.csv").write_bytes(b"earlier")
     status, printed = run(change(sets), settings)
     assert (status, message in printed) == (2, True), printed
     assert [path.read_bytes() for path in (tmp_path / "out").iterdir()] == [b"earlier"]
