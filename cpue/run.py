@@ -104,7 +104,7 @@ def standardise(
         analysis = analyse_selection(records, selection, method, progress)
         index = index_table(analysis.surface, selection.cells, method)
         fit, tables = describe(analysis, index, log), term_tables(analysis, log, progress)
-        tables |= fit_tables(analysis, log)
+        tables |= fit_tables(analysis, log, progress)
         if (ratios := adjustments.rtmp_ratios(analysis, log)) is not None:
             tables["rtmp"] = ratios
         index, factors = adjustments.adjusted(index, ratios, historical, overcatch, method, log)

@@ -128,11 +128,11 @@ def _catches(random: np.random.Generator, family: Family, mean: Floats, effort: 
     """Catches whose expected rate is ``mean`` for each unit of effort."""
     if family == "negative-binomial":
         theta = 2
-        return 1.0 * random.negative_binomial(theta, theta / (theta + mean * effort))
+        return random.negative_binomial(theta, theta / (theta + mean * effort)).astype(float)
     if family == "tweedie":
         # With a power of 1.5 and a dispersion of 1.5, each school's catch is exponential.
         schools = random.poisson(np.sqrt(mean) / 0.75)
-        return random.gamma(schools, 0.75 * np.sqrt(mean)) * effort
+        return np.asarray(random.gamma(schools, 0.75 * np.sqrt(mean)) * effort)
     # The logit of the chance of a catch rises with log density.
     chance = 1.0 if family == "lognormal" else mean / (mean + 0.5)
     noise = random.lognormal(-(0.6**2) / 2, 0.6, len(mean))

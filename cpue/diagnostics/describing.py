@@ -182,10 +182,13 @@ def _residual_tables(model: CatchRateModel, quantile: pd.Series) -> dict[str, pd
     }
 
 
-def fit_tables(analysis: Analysis, log: Log) -> dict[str, pd.DataFrame]:
+def fit_tables(analysis: Analysis, log: Log, progress: Progress) -> dict[str, pd.DataFrame]:
     """The data that were used, and how well the model fits them."""
     method, surface, selection = analysis.method, analysis.surface, analysis.selection
-    model, quantile = surface.model, surface.model.quantile_residuals()
+    model = surface.model
+    if model.is_slow:
+        progress("Working out the residuals.")
+    quantile = model.quantile_residuals()
     cells = selection.cells.assign(cpue=per_thousand_hooks(selection.cells, "sbt"))
     if method.level == "cells":
         cells = cells.assign(fitted=model.fittedvalues, residual=model.resid)

@@ -226,9 +226,9 @@ def _columns(node: ast.AST, factors: set[str]) -> list[str]:
 
 
 def _is_condition(node: ast.AST) -> bool:
-    """Whether this is a comparison, or comparisons joined by & and |."""
+    """Whether this is a comparison, or has one among the values that & and | join."""
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr | ast.BitAnd):
-        return _is_condition(node.left) and _is_condition(node.right)
+        return _is_condition(node.left) or _is_condition(node.right)
     return isinstance(node, ast.Compare)
 
 

@@ -79,6 +79,7 @@ def standard_conditions(
 
     A column that belongs to the month or the square, such as a season or a depth, keeps its value
     there. Any other is taken to change catchability, and is held at its mean or commonest level.
+    So is a fleet or a vessel, even if each square had only one.
     A column with only a random effect is left blank, which sets that effect to zero.
     """
     grid, words = with_variables(grid), []
@@ -101,7 +102,7 @@ def standard_conditions(
             held = data[name].mean()
             word = f"{name} at its mean, {held:.4g}"
         grid[name] = held
-        for owner, keys in _KEYS.items() if name not in DERIVED else ():
+        for owner, keys in _KEYS.items() if name not in (*DERIVED, "fleet", "vessel") else ():
             grouped = data.groupby(keys)[name]
             if data[name].nunique() > 1 and grouped.nunique().max() == 1:
                 local = grid[keys].join(grouped.first().astype(object), on=keys)[name]

@@ -164,12 +164,14 @@ def distinct_rows(data: pd.DataFrame, names: Sequence[str]) -> tuple[pd.DataFram
     for name in names:
         levels, values = pd.factorize(data[name], use_na_sentinel=False)
         codes, count = codes * len(values) + levels, count * len(values)
-        if count > 2**31:
-            codes, count = pd.factorize(codes)[0], len(data)
-    codes, combinations = pd.factorize(codes)
-    example = np.zeros(len(combinations), dtype=np.int64)
+        if count > 4 * len(data):
+            codes, combinations = pd.factorize(codes)
+            count = len(combinations)
+    # The possible combinations are now few enough to list, which is quicker than hashing.
+    example = np.full(count, -1)
     example[codes] = np.arange(len(data))
-    return data[list(names)].iloc[example], codes
+    occurs = example >= 0
+    return data[list(names)].iloc[example[occurs]], (np.cumsum(occurs) - 1)[codes]
 
 
 def check_size(rows: int, coefficients: int) -> None:

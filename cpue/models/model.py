@@ -117,7 +117,9 @@ class CatchRateModel:
 
     def refuse_confounding_with_year(self) -> None:
         """Refuse a model from which no index can be had, naming the term at fault."""
-        for part in self.parts:
+        # Where the year is only in interactions, equation 6 supplies its main effect to test with.
+        has_year = any(term.columns == ("year",) for term in self.positive.terms)
+        for part in self.parts if has_year else self._filling_model.parts:
             confounding.refuse_confounding_with_year(part)
 
     def with_terms(self, names: Collection[str]) -> Self:

@@ -95,6 +95,7 @@ class Part:
         gram = self.design.select(self.unpenalised).gram(np.ones(len(data)))
         self._gram[np.ix_(self.unpenalised, self.unpenalised)] = gram
         # These are shared by the fits of all subsets of the terms.
+        self._likelihood_constants: dict[Distribution, float] = {}
         self._reduced: list[ReducedRecords] = []
         self._latest_design: list[tuple[pd.DataFrame, Design, dict[str, Bools]]] = []
 
@@ -197,7 +198,12 @@ class Part:
             variance = max(self.fit.deviance / count, np.finfo(float).tiny)
             return float(count * (np.log(2 * np.pi * variance) + 1) + 2 * degrees)
         degrees += len(astuple(self.distribution))
-        return float(2 * degrees - 2 * self.distribution.log_likelihood(self.response, self.means))
+        deviance = self.fit.deviance / self.distribution.scale
+        if self.distribution not in self._likelihood_constants:
+            # The Tweedie density is slow. For one shape, fits differ only by their deviances.
+            log_likelihood = self.distribution.log_likelihood(self.response, self.means)
+            self._likelihood_constants[self.distribution] = -2 * log_likelihood - deviance
+        return float(self._likelihood_constants[self.distribution] + deviance + 2 * degrees)
 
     def probabilities(self) -> tuple[Floats, Floats]:
         """The fitted chances of a response below each record's, and of one not above it."""

@@ -82,11 +82,12 @@ def linear_terms(
     counts = {name: data[name].nunique() for name in names if is_factor(data, name, [formula])}
     for columns in formula.term_columns:
         check_size(1, math.prod(counts.get(name, 1) for name in set(columns)))
-    hooks = data["hooks"] if by_effort else None
+    hooks, is_finding_levels = data["hooks"] if by_effort else None, True
 
     def as_factor(values: Any, *coding: Any, **options: Any) -> Any:
         # Patsy finds a Categorical's levels at once, and any other column's record by record.
-        return patsy.builtins.C(_categorical(values, hooks), *coding, **options)
+        values = _categorical(values, hooks) if is_finding_levels else values
+        return patsy.builtins.C(values, *coding, **options)
 
     values = {
         name: x if pd.api.types.is_numeric_dtype(x) else _categorical(x, hooks)
@@ -97,8 +98,7 @@ def linear_terms(
         (info,) = patsy.design_matrix_builders(
             [list(formula.terms)], lambda: iter([values]), scope, NA_action="raise"
         )
-    # Later calls of C() only look levels up, so their order no longer matters.
-    hooks = None
+    is_finding_levels = False
     columns_of = dict(zip(formula.terms, formula.term_columns, strict=True))
     terms = [LinearTerm(info.subset([x.name()]), columns_of[x], data) for x in info.terms]
     return terms, info
@@ -120,7 +120,8 @@ def offset_of(formula: Formula, data: pd.DataFrame) -> Floats:
 
 def _categorical(values: Any, hooks: pd.Series | None) -> pd.Categorical:
     """The values as a factor of the levels that occur, with the most fished first if asked."""
-    factor = pd.Categorical(values).remove_unused_categories()
+    codes, levels = pd.factorize(pd.Series(values), sort=True)
+    factor = pd.Categorical.from_codes(codes, list(levels), validate=False)
     if hooks is None or getattr(values, "name", None) in _ORDERED:
         return factor
     effort = hooks.groupby(factor, observed=True).sum().round(6)

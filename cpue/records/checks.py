@@ -82,7 +82,10 @@ def _typed(records: pd.DataFrame, formula_columns: tuple[str, ...]) -> pd.DataFr
     if "date" in records:
         if not pd.api.types.is_datetime64_any_dtype(dates := records["date"]):
             dates = pd.to_datetime(dates.astype(str), format="ISO8601", errors="coerce")
-        columns |= {"year": dates.dt.year, "month": dates.dt.month, "day": dates.dt.day}
+        # A million sets have only a few thousand dates to take apart.
+        codes, days = pd.factorize(dates, use_na_sentinel=False)
+        for part in ("year", "month", "day"):
+            columns[part] = pd.Series(np.asarray(getattr(days, part))[codes], records.index)
     if absent := [name for name in _NEEDED if name not in columns]:
         raise DataError(f"there is no column '{absent[0]}'. Add it; 'date' gives year and month.")
     typed = {}
@@ -105,7 +108,7 @@ def _typed(records: pd.DataFrame, formula_columns: tuple[str, ...]) -> pd.DataFr
     for name in (name for name in formula_columns if name in columns and name not in typed):
         numeric = pd.api.types.is_numeric_dtype(values := columns[name])
         typed[name] = values.astype(float).to_numpy() if numeric else relabelled(values, label)
-    data = pd.DataFrame(typed, index=records.index)
+    data = pd.DataFrame(typed, index=records.index, copy=False)
     return data[[name for name in data if name in _NEEDED or data[name].notna().any()]]
 
 
