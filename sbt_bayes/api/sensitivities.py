@@ -21,6 +21,7 @@ from sbt_bayes.conditioning.fit import fit_model
 from sbt_bayes.conditioning.model.density import log_density
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.settings import overlaid
+from sbt_bayes.conditioning.peak import NoMode
 from sbt_bayes.conditioning.results.summary import status_table
 from sbt_bayes.conditioning.sensitivities import SENSITIVITIES, Changes, Sensitivity, overridden
 from sbt_bayes.conditioning.settings import ConditionSettings, SensitivitySettings
@@ -133,7 +134,15 @@ def sensitivities(
         name: [run.problem.digest, run.problem.settings.model_dump()] for name, run in runs.items()
     }
     with resumable(Executor(workers, scheduler), out, identity) as executor:
-        fitted = _fit_all(runs, executor, extensions)
+        fitted = {}
+        for name, outcome in zip(runs, _fit_all(runs, executor, extensions), strict=True):
+            if "netcdf" in outcome:
+                fitted[name] = tree_from_bytes(outcome["netcdf"].tobytes())
+            elif name == "base":
+                raise NoMode(str(outcome["failure"]))
+            else:
+                not_run[name] = str(outcome["failure"])
+        runs = {name: runs[name] for name in fitted}
         results = _tables(fitted, chosen, not_run)
         if out is not None:
             record = {"condition": base.settings.model_dump(), "sensitivities": wanted.model_dump()}
@@ -183,16 +192,14 @@ def _chosen(settings: SensitivitySettings) -> dict[str, Sensitivity]:
 
 def _fit_all(
     runs: dict[str, _Run], executor: Executor, extensions: Extensions
-) -> dict[str, xr.DataTree]:
+) -> list[dict[str, np.ndarray]]:
     """Each finished fit is kept among the executor's checkpoints."""
     if extensions or runs["base"].problem.settings.method == "nuts":
         # An extension runs only in this process, and NUTS spreads its own chains.
         fits, checkpoints = [], executor.checkpoints
-        for name, (inputs, problem, _) in runs.items():
+        for name, run in runs.items():
             if not (fit := checkpoints and checkpoints.get(name)):
-                fit = _as_array(
-                    fit_model(inputs, problem, replace(executor, part=name), extensions)
-                )
+                fit = _outcome(run, replace(executor, part=name), extensions)
                 if checkpoints:
                     checkpoints.put(name, fit)
             fits.append(fit)
@@ -201,15 +208,20 @@ def _fit_all(
         for problem in {run.problem.structure: run.problem for run in runs.values()}.values():
             log_density(problem)
         fits = executor.map(_fit_alone, list(runs.values()), "Sensitivities")
-    return {n: tree_from_bytes(fit["netcdf"].tobytes()) for n, fit in zip(runs, fits, strict=True)}
+    return fits
 
 
 def _fit_alone(run: _Run) -> dict[str, np.ndarray]:
     with quietly():
-        return _as_array(fit_model(run.inputs, run.problem, Executor(1)))
+        return _outcome(run, Executor(1), None)
 
 
-def _as_array(fit: xr.DataTree) -> dict[str, np.ndarray]:
+def _outcome(run: _Run, executor: Executor, extensions: Extensions | None) -> dict[str, np.ndarray]:
+    """The fit, or why there is none, in the form that a checkpoint takes."""
+    try:
+        fit = fit_model(run.inputs, run.problem, executor, extensions)
+    except NoMode as error:
+        return {"failure": np.array(str(error))}
     return {"netcdf": np.frombuffer(tree_to_bytes(fit), np.uint8)}
 
 

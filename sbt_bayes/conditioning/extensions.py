@@ -130,6 +130,8 @@ class ExtendedModel:
         own = np.arange(len(start))[: layout.places[VECTORS[0]]]
         for name in {*problem.priors, *problem.fixed} & set(layout.places):
             own = own[own != layout.places[name]]
+        # Left free, a variance would collapse towards 0.
+        own = np.setdiff1d(own, layout.places_of(compiled.variances))
         if len(own):
             start = climb_some(compiled.density(compiled=False), start, own)
         for operation in compiled.program.in_python:

@@ -13,6 +13,12 @@ from sbt_bayes.conditioning.model.geometry import geometry_of
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.peak import (
+    element_names,
+    refuse_failed_mode,
+    variance_names,
+    variance_places,
+)
 from sbt_bayes.conditioning.results.status import status_dataset, status_of
 from sbt_bayes.conditioning.results.stored import (
     CASE_POINTS,
@@ -24,8 +30,9 @@ from sbt_bayes.conditioning.source import Extensions
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
+from sbt_bayes.inference.laplace import find_peak
 from sbt_bayes.inference.machine_code import Density, MachineCode
-from sbt_bayes.inference.mode import Mode, damped_root, find_mode, hessian
+from sbt_bayes.inference.mode import Mode, damped_root, find_mode
 from sbt_bayes.inference.sampler import Draws, piloted, sample
 
 
@@ -41,9 +48,13 @@ def fit_model(
         local = Executor(executor.workers, threads=True)
         threads = local.local_workers() if isinstance(density, MachineCode) else 1
         notice(f"Finding the mode of {size:,} parameters.")
-        mode = find_mode(density, starting_vector(problem), threads=threads)
-        curvature = hessian(density, mode.x, threads)
+        if names := variance_names(problem):
+            notice(f"Estimating {', '.join(names)} by the Laplace approximation.")
+        variances = variance_places(problem)
+        peak = find_peak(density, starting_vector(problem), variances, threads=threads)
+        mode, curvature = peak.mode, peak.curvature
         root, damping = damped_root(curvature)
+        refuse_failed_mode(problem, peak, root, damping)
         if settings.method == "nuts":
             executor = replace(executor, threads=threads > 1)
             run = mode.x, curvature, settings.sampler, settings.seed, executor
@@ -83,12 +94,8 @@ def fit_model(
 
 def nuts_convergence(problem: Problem, drawn: Draws) -> Convergence:
     """The worst of each measure, over every parameter."""
-    mixing, names = drawn.mixing, []
+    mixing, names = drawn.mixing, element_names(problem)
     assert mixing
-    for v in problem.layout.variables:
-        dims = problem.dims.get(v.name, ())
-        labels = problem.coords[dims[0]] if len(dims) == 1 else range(v.size)
-        names += [f"{v.name} {label}" for label in labels] if v.shape else [v.name]
     return Convergence(
         draws=drawn.x.shape[0] * drawn.x.shape[1],
         max_rhat=float(mixing.rhat.max()),
@@ -116,7 +123,9 @@ def _cases(
         if name in places and mode.found:
             start = mode.x.copy()
             start[places[name]] = np.quantile(x[:, places[name]], point)
-            held = find_mode(density, start, curvature, held=places[name])
+            held = find_mode(
+                density, start, curvature, held=np.append(variance_places(problem), places[name])
+            )
             if held.found:
                 cases[case] = held.x
     return cases

@@ -12,10 +12,10 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from sbt_bayes.conditioning.model.density import log_density, parameters_at
+from sbt_bayes.conditioning.model.density import parameters_at
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.settings import overlaid
-from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.peak import mode_of
 from sbt_bayes.conditioning.reference_set import sample_cells
 from sbt_bayes.conditioning.results.status import status_dataset, status_of_draws
 from sbt_bayes.conditioning.results.stored import (
@@ -31,7 +31,7 @@ from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.settings import validate
-from sbt_bayes.inference.mode import LARGEST_GRADIENT, find_mode, hessian
+from sbt_bayes.inference.mode import LARGEST_GRADIENT
 
 Cell = tuple[int, ...]
 
@@ -85,11 +85,11 @@ def fit_grid(grid: Grid, settings: GridSettings, executor: Executor) -> xr.DataT
     for line in centre.notices:
         notice(line)
     with threadpool_limits(1):
-        start = find_mode(log_density(centre), starting_vector(centre)).x
+        start = mode_of(centre).x
     notice(f"Finding the modes of {len(cells)} cells.")
     # Extensions run only in this process. Without any, each worker prepares its own cells.
     prepared = [grid.problem(cell) if grid.extensions else grid for cell in cells]
-    tasks = [(own, cell, start) for own, cell in zip(prepared, cells, strict=True)]
+    tasks = [(source, cell, start) for source, cell in zip(prepared, cells, strict=True)]
     parts = executor.map(_fit_cell, tasks, "Grid cells")
     found = {name: np.stack([part[name] for part in parts]) for name in parts[0]}
     x, log_densities, gradient = map(found.pop, ("x", "log_density", "largest_gradient"))
@@ -217,12 +217,11 @@ def _shape(problem: Problem) -> tuple[Any, ...]:
 
 
 def _fit_cell(task: tuple[Grid | Problem, Cell, Floats]) -> dict[str, Any]:
-    own, cell, start = task
-    problem = own.problem(cell) if isinstance(own, Grid) else own
-    density = log_density(problem)
-    mode = find_mode(density, start, hessian(density, start))
+    source, cell, start = task
+    problem = source.problem(cell) if isinstance(source, Grid) else source
+    mode = mode_of(problem, start, is_near=True)
     if not mode.found:
-        mode = find_mode(density, starting_vector(problem))
+        mode = mode_of(problem)
     parameters = parameters_at(problem, mode.x[None])
     return {
         "x": mode.x,

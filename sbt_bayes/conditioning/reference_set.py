@@ -12,12 +12,14 @@ from sbt_bayes.conditioning.fit import nuts_convergence
 from sbt_bayes.conditioning.model.density import compiled_model, parameters_at
 from sbt_bayes.conditioning.model.geometry import geometry_of
 from sbt_bayes.conditioning.model.problem import Problem
+from sbt_bayes.conditioning.peak import variance_places
 from sbt_bayes.conditioning.results.status import status_of_draws
 from sbt_bayes.conditioning.results.stored import Convergence
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
+from sbt_bayes.inference.laplace import find_peak
 from sbt_bayes.inference.mode import hessian
 from sbt_bayes.inference.sampler import piloted, sample_each
 from sbt_bayes.inference.sampling.chains import Chain
@@ -52,15 +54,19 @@ def sample_cells(
         )
     with threadpool_limits(1):
         model, mode = compiled_model(centre), modes[heaviest]
-        curvature = hessian(model.density(), mode)
+        curvature = hessian(density := model.density(), mode)
+        if len(variances := variance_places(centre)):
+            curvature = find_peak(density, mode, variances, curvature).curvature
         chain = piloted(model, geometry_of(centre), mode, curvature, sampler, seed, executor)
     notice(
         f"Sampling {len(problems)} cells: {sampler.chains} chains of {sampler.draws:,} draws each."
     )
     skew, whitening = chain.skew, chain.whitening
     posteriors = [
-        Chain(compiled_model(own), skew.moved(change), whitening.moved(change), (seed, 2, cell))
-        for (cell, own), change in zip(problems.items(), modes[list(problems)] - mode, strict=True)
+        Chain(compiled_model(problem), skew.moved(change), whitening.moved(change), (seed, 2, cell))
+        for (cell, problem), change in zip(
+            problems.items(), modes[list(problems)] - mode, strict=True
+        )
     ]
     # Another size of ensemble can sample other cells, whose checkpoints must not be mixed up.
     skipped = ", ".join(str(cell) for cell in range(len(modes)) if cell not in problems)
@@ -76,11 +82,13 @@ def sample_cells(
     back = np.argsort(np.argsort(drawn, kind="stable"))
 
     def joined(arrays: list[dict[str, Floats]]) -> dict[str, Floats]:
-        return {name: np.concatenate([own[name] for own in arrays])[back] for name in arrays[0]}
+        return {name: np.concatenate([part[name] for part in arrays])[back] for name in arrays[0]}
 
-    cells = pd.DataFrame([own.measured() for own in found.values()], index=list(found))
-    cells["converged"] = [all(v.passed for v in nuts_verdicts(own)) for own in found.values()]
-    cells["median_depletion"] = [np.median(own["depletion"][:, -1]) for own in status]
+    cells = pd.DataFrame([by_cell.measured() for by_cell in found.values()], index=list(found))
+    cells["converged"] = [
+        all(v.passed for v in nuts_verdicts(by_cell)) for by_cell in found.values()
+    ]
+    cells["median_depletion"] = [np.median(by_cell["depletion"][:, -1]) for by_cell in status]
     convergence = Convergence(
         draws=len(drawn),
         sampled_draws=int(cells.draws.sum()),

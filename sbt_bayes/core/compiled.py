@@ -4,6 +4,7 @@ import builtins
 import hashlib
 import pickle
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -24,6 +25,8 @@ RUNS_AS_PYTHON = bool(numba.config.DISABLE_JIT)
 """With ``NUMBA_DISABLE_JIT=1``, kernels are plain Python, which a debugger can step through."""
 
 _NumbaCache: Any = private("numba.core.caching", "FunctionCache", "each run compiles its code")
+# Numba has one setting for its folder. Two threads that changed it at once would write elsewhere.
+_SETTING_FOLDER = threading.Lock()
 # Enough freedom to vectorise sums, while NaN and infinity keep their meaning.
 _FAST_MATH = ("contract", "nsz", "reassoc")
 # A caller gets its own copy of a kernel. Otherwise it would use whichever copy the process loaded
@@ -52,13 +55,14 @@ def keep_on_disk(compiled: Any, digest: Callable[[], str]) -> Any:
     """Cache a Numba function's machine code, for as long as ``digest()`` stays the same."""
     if _NumbaCache is None:
         return compiled
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_path() / "kernels")
-    try:
-        compiled._cache = _Cache(compiled.__wrapped__, digest)
-    except (OSError, RuntimeError, AttributeError) as error:
-        cannot_keep(error)
-    finally:
-        numba.config.CACHE_DIR = usual
+    with _SETTING_FOLDER:
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_path() / "kernels")
+        try:
+            compiled._cache = _Cache(compiled.__wrapped__, digest)
+        except (OSError, RuntimeError, AttributeError) as error:
+            cannot_keep(error)
+        finally:
+            numba.config.CACHE_DIR = usual
     return compiled
 
 

@@ -29,6 +29,8 @@ class CompiledModel:
     """Those of the deterministics."""
     in_machine_code: bool = True
     """False where so few gradients are needed that compiling would take longer than it saves."""
+    variances: tuple[str, ...] = ()
+    """The parameters that the graph shows to be variances."""
 
     @property
     def digest(self) -> str:

@@ -34,6 +34,7 @@ from sbt_bayes.inference.layout import Layout, Variable
 from sbt_bayes.inference.ops import pickled
 from sbt_bayes.inference.pymc_engine import PymcProgram
 from sbt_bayes.inference.runtime import Program
+from sbt_bayes.inference.variances import variances_of
 
 # The linker is compared with PyMC at the start, and at random points so far from it.
 _DISTANCES, _TOLERANCE = (0.0, 0.01, 0.1), 1e-6
@@ -61,25 +62,29 @@ def compile_model(
         layout: By default that of :func:`layout_of`.
         deterministics: By default the model's.
         in_range: The variables whose parameters cannot leave their range, and need no check.
+            Variances are looked for among the others.
         engine: ``"fast"`` is our linker. If that fails, ``"pymc"`` takes over, with a notice.
     """
     if deterministics is None:
         deterministics = {variable.name: variable for variable in model.deterministics}
     with without_compiler():
         layout = layout or layout_of(model)
+        variances = variances_of(model, layout, skipped=in_range)
         if engine_to_use(engine) == "fast":
             try:
                 from sbt_bayes.inference.linking.linker import repeatable
 
                 with repeatable():
                     logp = _log_density(model, in_range)
-                    return _compiled(model, logp, layout, deterministics, _linked)
+                    linked = _compiled(model, logp, layout, deterministics, _linked)
+                return replace(linked, variances=variances)
             except (ImportError, AttributeError, NotImplementedError) as error:
                 # A fault in the model itself is raised again here, before any notice.
-                plain = compile_model(model, layout, deterministics, engine="pymc")
+                plain = compile_model(model, layout, deterministics, in_range, "pymc")
                 announce_fallback(f"it cannot take this model: {error}")
                 return plain
-        return _compiled(model, model.logp(), layout, deterministics, _left_to_pymc)
+        plain = _compiled(model, model.logp(), layout, deterministics, _left_to_pymc)
+        return replace(plain, variances=variances)
 
 
 def checked_against_pymc(model: pm.Model, compiled: CompiledModel, start: Floats) -> CompiledModel:
@@ -92,8 +97,8 @@ def checked_against_pymc(model: pm.Model, compiled: CompiledModel, start: Floats
     if isinstance(compiled.program, PymcProgram) or note.is_file():
         return compiled
     derived = {name: model[name] for name in compiled.names}
-    plain = compile_model(model, compiled.layout, derived, engine="pymc")
-    plain = replace(plain, in_machine_code=compiled.in_machine_code)
+    plain = compile_model(model, compiled.layout, derived, model.named_vars, "pymc")
+    plain = replace(plain, in_machine_code=compiled.in_machine_code, variances=compiled.variances)
     noise = np.random.default_rng(0).standard_normal((len(_DISTANCES), len(start)))
     points = start + np.array(_DISTANCES)[:, None] * noise
     if difference := difference_from(compiled, plain, points):
@@ -161,8 +166,22 @@ def initial_vector(model: pm.Model, order: Sequence[Tensor] | None = None) -> Fl
 def evaluate(tensor: Tensor, point: Mapping[Tensor, np.ndarray]) -> np.ndarray:
     """A tensor's value by PyTensor's own Python, with all its checks of shapes and indices."""
     with without_compiler(), np.errstate(all="ignore"):
-        function = pm.pytensorf.compile(list(point), tensor, on_unused_input="ignore")
-        return np.asarray(function(*point.values()))
+        value = _evaluated(tensor, point)
+        # Only if need be, since a rewrite can also remove a check.
+        return value if np.isfinite(value).all() else _evaluated(_stabilised(tensor), point)
+
+
+def _evaluated(tensor: Tensor, point: Mapping[Tensor, np.ndarray]) -> np.ndarray:
+    function = pm.pytensorf.compile(list(point), tensor, on_unused_input="ignore")
+    return np.asarray(function(*point.values()))
+
+
+def _stabilised(tensor: Tensor) -> Tensor:
+    """A copy in which, as in PyMC, forms such as ``log(1 + exp(x))`` cannot overflow.
+
+    Terms that build the same quantity are merged too, so that it and its adjoint run once.
+    """
+    return rewrite_graph(clone_replace(tensor), include=["canonicalize", "stabilize", "merge2"])
 
 
 def prior_draws(variables: Sequence[Tensor], count: int, seed: int) -> dict[str, Floats]:
@@ -245,9 +264,7 @@ def _compiled(
     by_name = {v.name: v for v in model.value_vars}
     by_name |= {rv.name: model.rvs_to_values[rv] for rv in model.free_RVs}
     values = [by_name[variable.name] for variable in layout.variables]
-    # As PyMC does, forms such as log(1 + exp(x)) are made stable before the gradient is taken.
-    # Terms that build the same quantity are merged, so that it and its adjoint run once.
-    logp = rewrite_graph(clone_replace(logp), include=["canonicalize", "stabilize", "merge2"])
+    logp = _stabilised(logp)
     parts = pytensor.grad(logp, values, disconnected_inputs="ignore")
     gradient = pt.concatenate([part.ravel() if part.ndim else part[None] for part in parts])
     x, pieces, offsets = _pieces_of_vector(values, layout)

@@ -1,7 +1,7 @@
 """Where each of a model's free variables lies in the unbounded vector that is fitted."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -9,7 +9,7 @@ from itertools import accumulate
 import numpy as np
 from scipy.special import expit, logit
 
-from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,11 @@ class Layout:
     def places(self) -> dict[str, int]:
         """Where each variable starts, by name."""
         return {v.name: start for v, start in zip(self.variables, self.offsets, strict=False)}
+
+    def places_of(self, names: Collection[str]) -> Ints:
+        """Where the elements of some variables lie."""
+        chosen = [variable.name in names for variable in self.variables]
+        return np.flatnonzero(np.repeat(chosen, np.diff(self.offsets)))
 
     def to_vector(self, values: Mapping[str, Floats]) -> Floats:
         """Vectors along the last axis, from values that may have leading axes of draws."""

@@ -68,13 +68,13 @@ def find_mode(
     density: Density,
     start: Floats,
     curvature: Floats | None = None,
-    held: int | None = None,
+    held: Ints | int | None = None,
     threads: int = 1,
 ) -> Mode:
     """Climb by L-BFGS, scaled by a Hessian that is renewed until the gradient vanishes.
 
-    ``curvature`` is a Hessian from a similar model, to begin with. The coordinate numbered
-    ``held`` stays where it starts.
+    ``curvature`` is a Hessian from a similar model, to begin with. The coordinates numbered
+    ``held`` stay where they start.
     """
 
     def free(x: Floats) -> tuple[float, Floats]:
@@ -87,7 +87,8 @@ def find_mode(
     for _ in range(_ROUNDS):
         curvature = hessian(density, x, threads) if curvature is None else curvature.copy()
         if held is not None:
-            curvature[held] = curvature[:, held] = np.arange(len(x)) == held
+            curvature[held] = curvature[:, held] = 0
+            curvature[held, held] = 1
         root, curvature = damped_root(curvature)[0], None
         mode = _polish(free, _climb(free, x, root, _STEPS_A_ROUND), root)
         if not mode.largest_gradient > _AIM or np.array_equal(mode.x, x):

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from sbt_bayes.conditioning.model.density import log_density, parameters_at
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.stock import Stock
+from sbt_bayes.conditioning.peak import variance_places
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.inference.mode import find_mode, restricted
 
@@ -39,7 +40,7 @@ def production_model(problem: Problem, mode: Floats) -> pd.DataFrame:
     held = [
         layout.places[n] for n in {*problem.priors, *problem.fixed} - scales if n in layout.places
     ]
-    free = np.setdiff1d(np.arange(first), held)
+    free = np.setdiff1d(np.arange(first), [*held, *variance_places(problem)])
 
     def on_the_curve(values: Floats) -> Floats:
         x = mode.copy()

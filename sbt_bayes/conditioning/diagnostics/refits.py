@@ -11,6 +11,7 @@ from sbt_bayes.conditioning.model.density import log_density, parameters_at
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.start import starting_vector
 from sbt_bayes.conditioning.model.stock import Stock
+from sbt_bayes.conditioning.peak import mode_of, variance_places
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.inference.mode import find_mode, hessian
@@ -96,7 +97,7 @@ def jitters(problem: Problem, count: int, seed: int, executor: Executor) -> pd.D
 
 
 def _peel(problem: Problem) -> dict[str, Any]:
-    mode = find_mode(log_density(problem), starting_vector(problem))
+    mode = mode_of(problem)
     return {"x": mode.x, "found": mode.found}
 
 
@@ -124,13 +125,13 @@ def _hindcast(stock: Stock, longer: Problem) -> list[tuple[str, int, float, floa
 
 def _profile(task: tuple[Problem, Floats, int, Floats]) -> dict[str, Any]:
     problem, mode, place, held = task
-    density = log_density(problem)
+    density, variances = log_density(problem), variance_places(problem)
     curvature = hessian(density, mode)
     reached, modes = [mode], {}
     for value in sorted(held, key=lambda value: abs(value - mode[place])):
         start = min(reached, key=lambda x: abs(x[place] - value)).copy()
         start[place] = value
-        modes[value] = find_mode(density, start, curvature, held=place)
+        modes[value] = find_mode(density, start, curvature, np.append(variances, place))
         reached.append(modes[value].x)
     return {
         "x": np.array([modes[value].x for value in held]),
@@ -143,7 +144,7 @@ def _jitter(task: tuple[Problem, tuple[int, int]]) -> dict[str, Any]:
     problem, seed = task
     start = starting_vector(problem)
     start += np.random.default_rng(seed).normal(0, _JITTER_SD, len(start))
-    mode = find_mode(log_density(problem), start)
+    mode = mode_of(problem, start)
     return {
         "log_density": mode.log_density,
         "largest_gradient": mode.largest_gradient,
