@@ -29,7 +29,6 @@ TERMS = {
     "gam": f'factor(year) + s(longitude, latitude, k=20) + s(month, bs="cc", k=5) + {VESSEL}',
 }
 STORED = Path(__file__).parents[1] / "tests" / "cpue" / "models" / "mgcv_on_simulated_fleets.csv"
-REPLICATES = 40
 
 
 def method_of(family: Family, terms: str, model: str = "linear") -> Method:
@@ -74,11 +73,14 @@ def beside_mgcv(store: bool) -> None:
         sys.exit("The indices do not agree.")
 
 
-def beside_truth() -> None:
+def beside_truth(sets_per_year: int, replicates: int) -> None:
     """Print the bias in the ratio of the last two years to the first two, and the coverage."""
     truth, rows = (TRUTH / TRUTH.mean()).to_numpy(), []
     for family in get_args(Family):
-        fleets = [simulate_fleet(TRUTH, family, seed=seed) for seed in range(REPLICATES)]
+        fleets = [
+            simulate_fleet(TRUTH, family, seed=seed, sets_per_year=sets_per_year)
+            for seed in range(replicates)
+        ]
         rows.append([family])
         for terms in (FIXED, TERMS["linear"]):
             results = [standardise(sets, method_of(family, terms)) for sets in fleets]
@@ -87,7 +89,7 @@ def beside_truth() -> None:
                 for name in ("cs", "cs_lower", "cs_upper")
             )
             bias = index[:, -2:].sum(1) / index[:, :2].sum(1) * truth[:2].sum() / truth[-2:].sum()
-            error = bias.std(ddof=1) / np.sqrt(REPLICATES)
+            error = bias.std(ddof=1) / np.sqrt(replicates)
             covered = ((lower < truth) & (truth < upper)).mean()
             rows[-1] += [f"{bias.mean() - 1:+.1%} ± {100 * error:.1f}", f"{covered:.0%}"]
             if failures := sum(not result.fit["converged"] for result in results):
@@ -99,8 +101,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("against", choices=["mgcv", "truth"])
     parser.add_argument("--store", action="store_true")
+    parser.add_argument("--sets", type=int, default=400, help="in each year")
+    parser.add_argument("--replicates", type=int, default=40)
     arguments = parser.parse_args()
     if arguments.against == "mgcv":
         beside_mgcv(arguments.store)
     else:
-        beside_truth()
+        beside_truth(arguments.sets, arguments.replicates)

@@ -14,6 +14,7 @@ import pandas as pd
 from statsmodels.formula.api import ols
 
 from cpue import Method, simulate_logbooks, standardise
+from cpue.simulate import simulate_fleet
 
 ABUNDANCE = pd.Series(1 + 0.4 * np.sin(np.arange(40) / 5), range(1986, 2026))
 # The 40 years, and the 3 that RTMP records again.
@@ -21,6 +22,12 @@ RECORDED_YEARS = 43
 FORMULA = (
     "log_cpue ~ C(month) * C(area) + C(year) * C(lat5) + C(year) * C(area) + bigeye + yellowfin"
 )
+TWEEDIE = """
+family = "tweedie"
+formula = "C(year) * C(lat5) + C(month) + C(lon5) + (1|vessel)"
+level = "sets"
+core_vessels = false
+"""
 # A child's peak memory starts from its parent's on Linux, so a small process stands between.
 MEASURE = """
 import resource, subprocess, sys
@@ -56,6 +63,9 @@ def commands(folder: Path) -> Iterator[tuple[str, float, str]]:
             yield f"{len(sets):,} sets, {name}", *command(folder, file, settings)
     sets.to_parquet(file := folder / "sets.parquet", index=False)
     yield f"{len(sets):,} sets in Parquet, default settings", *command(folder, file, "")
+    fleet = simulate_fleet(ABUNDANCE, "tweedie", seed=1, vessels=300, sets_per_year=25_000)
+    fleet.to_csv(file := folder / "fleet.csv", index=False)
+    yield f"{len(fleet):,} sets, Tweedie with 300 vessels", *command(folder, file, TWEEDIE)
     if reference := os.environ.get("SBT_REFERENCE_DATA"):
         workbook = Path(reference) / "ccsbt-longline" / "CEData_Longline.xlsx"
         yield "Public workbook, Japan, base model", *command(folder, workbook, 'fleet = "JP"')

@@ -308,6 +308,7 @@ def _smooth(call: ast.Call, factors: set[str]) -> SmoothTerm:
         'knots gives the two ends of a cycle, as in s(hour, bs="cc", knots=[0, 24]).',
     )
     by = column_of(options["by"]) if "by" in options else None
+    require(by not in columns, "Give by another column than the smooth's.")
     cycle = (float(ends[0]), float(ends[1])) if ends else None
     return SmoothTerm(code, function, columns, tuple(bases), tuple(knots) or None, by, cycle)
 

@@ -74,7 +74,10 @@ class Surface:
         in_year = self.years[:, None] == self.strata["year"].to_numpy()
         areas = self.strata.filter(WEIGHTS).to_numpy().T[:, None, :] * in_year
         if not (cover := areas[0] @ known).all():
-            remedy = "remove the term that is confounded with the year"
+            remedy = (
+                "remove the term that is confounded with the year, or any factor that is worked "
+                "out from a number and has no level at that number's mean"
+            )
             remedy = "set covariates = false" if self.model.method.is_equation else remedy
             raise self._refusal(in_year[cover == 0].any(axis=0), f"That is a whole year: {remedy}.")
         # A stratum that takes its year's mean passes its weight on to the strata in that mean.

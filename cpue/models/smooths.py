@@ -150,8 +150,8 @@ class RandomEffect(Term):
         levels = sorted(self._keys(distinct_rows(data, term.columns)[0]))
         if not 1 < len(levels) < len(data):
             raise DataError(
-                f"the random effect {self.name} has {len(levels):,} levels in {len(data):,} "
-                "records, so its variance cannot be estimated. Remove it."
+                f"the random effect {self.name} has one level, or one for each record, so its "
+                "variance cannot be estimated. Remove it."
             )
         check_size(1, len(levels))
         self._places = {level: place for place, level in enumerate(levels)}

@@ -3,6 +3,8 @@
 import itertools
 import warnings
 from collections import OrderedDict
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import patsy
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import OLS
 
-from cpue.arrays import Bools
+from cpue.arrays import Bools, Floats, Ints
 from cpue.models.design import check_size
 from cpue.models.part import Part
 
@@ -45,16 +47,73 @@ def statsmodels_results(part: Part, response_name: str) -> Any:
         return model.fit(**options)
 
 
+@dataclass(frozen=True)
+class _SomeColumns:
+    """A Patsy factor that gives only some columns of another, such as a spline."""
+
+    factor: Any
+    columns: tuple[int, ...]
+    origin: None = None
+
+    def name(self) -> str:
+        return str(self.factor.name())
+
+    def eval(self, state: Any, data: Any) -> Floats:
+        return np.asarray(self.factor.eval(state, data))[:, list(self.columns)]
+
+
 def _without_columns(info: patsy.DesignInfo, dropped: Bools) -> patsy.DesignInfo:
     """Patsy's description of a design, less some columns.
 
     Patsy codes an interaction as every product of its factors' contrasts. To drop some products,
-    each of the others becomes a subterm of its own. A spline's columns go only all together.
+    each of the others becomes a subterm of its own. A column of a spline can go only from all the
+    terms that have it.
     """
     if not dropped.any():
         return info
+    needed: dict[Any, set[int]] = {}
+    for _, subterm, places in _subterms(info):
+        for factor, columns in zip(subterm.factors, np.argwhere(~dropped[places]).T, strict=True):
+            needed.setdefault(factor, set()).update(columns.tolist())
+    infos = dict(info.factor_infos)
+    for factor, old in info.factor_infos.items():
+        if old.type == "numerical" and 0 < len(needed[factor]) < old.num_columns:
+            fewer = _SomeColumns(factor, tuple(sorted(needed[factor])))
+            infos[factor] = patsy.FactorInfo(fewer, old.type, old.state, len(fewer.columns))
     codings: OrderedDict[patsy.Term, list[patsy.SubtermInfo]] = OrderedDict()
-    names, start = [], 0
+    names = []
+    for term, subterm, places in _subterms(info):
+        contrasts = subterm.contrast_matrices
+        choices = [
+            [[n] for n in range(width)] if factor in contrasts else [sorted(needed[factor])]
+            for factor, width in zip(subterm.factors, places.shape, strict=True)
+        ]
+        for backwards in itertools.product(*reversed(choices)):
+            choice = backwards[::-1]
+            if dropped[columns := np.ravel(places[np.ix_(*choice)], order="F")].all():
+                continue
+            single = {
+                x: patsy.ContrastMatrix(
+                    contrasts[x].matrix[:, chosen], [contrasts[x].column_suffixes[chosen[0]]]
+                )
+                for x, chosen in zip(subterm.factors, choice, strict=True)
+                if x in contrasts
+            }
+            coding = patsy.SubtermInfo(
+                [infos[x].factor for x in subterm.factors], single, len(columns)
+            )
+            new_term = patsy.Term([infos[x].factor for x in term.factors])
+            codings.setdefault(new_term, []).append(coding)
+            names += [info.column_names[column] for column in columns]
+    used = {factor for term in codings for factor in term.factors}
+    return patsy.DesignInfo(
+        names, {x.factor: x for x in infos.values() if x.factor in used}, codings
+    )
+
+
+def _subterms(info: patsy.DesignInfo) -> Iterator[tuple[patsy.Term, patsy.SubtermInfo, Ints]]:
+    """Each subterm, and its columns' numbers in an array with an axis for each factor."""
+    start = 0
     for term, subterms in info.term_codings.items():
         for subterm in subterms:
             contrasts = subterm.contrast_matrices
@@ -63,25 +122,6 @@ def _without_columns(info: patsy.DesignInfo, dropped: Bools) -> patsy.DesignInfo
                 for x in subterm.factors
             ]
             # The first factor's columns change fastest.
-            places = start + np.arange(subterm.num_columns).reshape(widths, order="F")
+            places = np.arange(start, start + subterm.num_columns).reshape(widths, order="F")
+            yield term, subterm, places
             start += subterm.num_columns
-            choices: list[Any] = [
-                range(width) if factor in contrasts else [slice(None)]
-                for factor, width in zip(subterm.factors, widths, strict=True)
-            ]
-            for backwards in itertools.product(*reversed(choices)):
-                choice = backwards[::-1]
-                if dropped[columns := np.ravel(places[choice], order="F")].all():
-                    continue
-                single = {
-                    x: patsy.ContrastMatrix(
-                        contrasts[x].matrix[:, [n]], [contrasts[x].column_suffixes[n]]
-                    )
-                    for x, n in zip(subterm.factors, choice, strict=True)
-                    if x in contrasts
-                }
-                coding = patsy.SubtermInfo(subterm.factors, single, len(columns))
-                codings.setdefault(term, []).append(coding)
-                names += [info.column_names[column] for column in columns]
-    factors = {factor: info.factor_infos[factor] for term in codings for factor in term.factors}
-    return patsy.DesignInfo(names, factors, codings)

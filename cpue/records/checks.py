@@ -36,6 +36,9 @@ def checked_records(records: pd.DataFrame, method: Method, log: Log) -> pd.DataF
     data = _without_repeats(_without_blank_catch(data, method, log), method, log)
     if "vessel" in data:
         _check_vessel_names(data["vessel"], log)
+    for name in method.own_columns(rivals=True):
+        if name != "vessel" and isinstance(data[name].dtype, pd.CategoricalDtype):
+            _warn_of_like_names(data[name], f"Levels of '{name}'", log)
     return data.astype({"year": np.int64, "month": np.int64}).assign(
         area=_areas(data, method, log),
         lat5=geography.north_edge(data["latitude"], geography.CELL_DEGREES),
@@ -187,15 +190,19 @@ def _without_repeats(data: pd.DataFrame, method: Method, log: Log) -> pd.DataFra
     return data
 
 
-def _check_vessel_names(vessels: pd.Series, log: Log) -> None:
-    """A vessel whose catch is split between two spellings can lose its place in the core."""
-    names = vessels.cat.categories
+def _warn_of_like_names(values: pd.Series, what: str, log: Log) -> None:
+    names = values.cat.categories
     bare = names.str.casefold().str.replace(r"[\W_]|(?<!\d)0+(?=\d)", "", regex=True)
     if len(alike := names[bare.duplicated(keep=False)]):
         log.warnings.append(
-            "Vessel names that differ only in case, spacing, marks or leading zeros were kept "
+            f"{what} that differ only in case, spacing, marks or leading zeros were kept "
             f"apart: {listed([repr(name) for name in alike])}. Correct any misspelling."
         )
+
+
+def _check_vessel_names(vessels: pd.Series, log: Log) -> None:
+    """A vessel whose catch is split between two spellings can lose its place in the core."""
+    _warn_of_like_names(vessels, "Vessel names", log)
     if len(rows := vessels.index[vessels.isna()]):
         log.warnings.append(
             f"Records with no vessel, which cannot be core: {len(rows):,} (row {listed(rows)})."

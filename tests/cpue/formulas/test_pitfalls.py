@@ -54,6 +54,11 @@ def test_a_term_confounded_with_the_year_is_named(cells, formula, term):
         run(cells.assign(line=line, soi=np.sin(cells["year"])), formula)
 
 
+def test_a_level_that_looks_misspelt_is_warned_of(cells):
+    misspelt = cells.assign(gear=["Deep.", *cells["gear"].iloc[1:]])
+    assert any("'Deep.', 'deep'" in x for x in run(misspelt, "C(year) + gear").fit["warnings"])
+
+
 def test_a_term_that_adds_nothing_is_named(cells):
     assert "C(quarter)" in run(cells, "C(year) + C(quarter) + C(month)").fit["confounded_terms"]
 

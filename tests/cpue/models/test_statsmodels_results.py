@@ -47,6 +47,16 @@ def test_predict_and_anova_work_although_strata_are_empty(result):
     assert in_order["df"].sum() == len(cells) - 1
 
 
+def test_anova_does_not_count_the_constant_within_a_spline(sets):
+    formula = "C(year) + cr(longitude, df=4) * C(lat5) + bigeye_cpue"
+    result = standardise(sets, Method(formula=formula, term_diagnostics=False))
+    model, cells = result.model, result.tables["cells"]
+    table = anova_lm(model)
+    assert list(table["df"].filter(like="cr(")) == [3, 3]
+    assert table["sum_sq"].sum() == approx(model.centered_tss)
+    assert list(model.predict(cells)) == approx(list(cells["fitted"]))
+
+
 def test_the_released_indices_are_unchanged():
     """The table was made by release 0.1.0 from the example's simulated logbooks."""
     released = pd.read_csv(Path(__file__).with_name("released_indices.csv"))

@@ -5,17 +5,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from pydantic import Field, ValidationError, model_validator
 
 from cpue import DataError, Method, Standardisation, standardise
-from cpue.method import Corner
 from cpue.records.account import Account as Sentences
 from cpue.run import check_records
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
-from sbt_bayes.api.cpue_figures import saving_figures
+from sbt_bayes.api.cpue.figures import saving_figures
+from sbt_bayes.api.cpue.settings import (
+    NOT_OF_THE_INDEX,
+    CpueSettings,
+    historical_method,
+    settings_under,
+)
 from sbt_bayes.api.output import writes
 from sbt_bayes.api.second_process import second_process
 from sbt_bayes.core.account import Account, FileAccount
@@ -27,7 +31,6 @@ from sbt_bayes.io.example import is_labelled, label_warnings
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
 from sbt_bayes.io.length_samples import read_length_samples, read_sample_sizes
 from sbt_bayes.io.logbooks import (
-    LogbookColumns,
     read_historical_series,
     read_logbooks,
     read_overcatch,
@@ -46,57 +49,6 @@ __all__ = [
     "standardise_cpue",
     "stored_section",
 ]
-
-# These change which years or extra series there are, and leave the method as it was.
-_NOT_OF_THE_INDEX = {
-    "last_year",
-    "monitoring",
-    "rtmp_years",
-    "historical_years",
-    "compare",
-    "folds",
-    "block_degrees",
-    "block_years",
-    "retrospective_years",
-    "extrapolation_limit",
-    "max_iterations",
-    "term_diagnostics",
-}
-
-
-class CpueSettings(Method):
-    """The CPUE standardisation. The defaults are those of CCSBT's specification."""
-
-    columns: LogbookColumns = LogbookColumns()
-    """The file's own headers, where they are not the usual ones."""
-    historical: str | None = None
-    """A table of year and CPUE to calibrate to, or the index.csv of a run of equation 5."""
-    historical_records: str | None = None
-    """Instead of that series, all vessels' totals by 5 degree cell, to fit equation 5 to."""
-    historical_fleet: str | None = None
-    """The fleets to take from historical_records. Default: those of fleet."""
-    historical_cell_corner: Corner | None = None
-    """As cell_corner, for historical_records."""
-    historical_hooks_unit: float = Field(1, gt=0)
-    """As hooks_unit, for historical_records."""
-    lengths: str | None = None
-    """A table of lengths by square and month, to weight by the predictions."""
-    length_sample_sizes: str | None = None
-    """The data folder's table of lengths, whose N for LL1 the weighted lengths take."""
-    overcatch: bool | str = True
-    """Whether to adjust mp_index by Table 2, or a file of multipliers to use in its place."""
-    previous: str | None = None
-    """The result folder of an earlier run, to show why the index has moved."""
-    figures: bool = True
-    """Whether to save the figures as PNG files. The report draws them either way."""
-
-    @model_validator(mode="after")
-    def _one_history(self) -> Self:
-        if self.historical and self.historical_records:
-            raise ValueError("historical and historical_records are both set. Remove one.")
-        if self.length_sample_sizes and not self.lengths:
-            raise ValueError("length_sample_sizes has no effect without lengths. Set that too.")
-        return self
 
 
 @dataclass
@@ -163,7 +115,7 @@ def standardise_cpue(
     Raises:
         InputError: If the file, the settings or a formula cannot give an index.
     """
-    settings = _settings(
+    settings = settings_under(
         config,
         model=model,
         family=family,
@@ -238,25 +190,6 @@ def stored_section(folder: PathLike) -> "Section":
     return cpue_section(_stored(Path(folder))[0])
 
 
-def _settings(config: Config, **arguments: Any) -> CpueSettings:
-    """The settings under the arguments. A fault in a formula is blamed on the flag that gave it."""
-    try:
-        return load_settings(config, "cpue", CpueSettings, **arguments)
-    except InputError:
-        for flag in ("compare", "formula", "family"):
-            given, arguments[flag] = arguments[flag], None
-            try:
-                others = load_settings(config, "cpue", CpueSettings, **arguments)
-                if given is not None:
-                    CpueSettings(**others.model_dump(exclude_unset=True) | {flag: given})
-            except InputError:
-                continue
-            except ValidationError as error:
-                problem = error.errors()[0]["msg"].removeprefix("Value error, ")
-                raise InputError(f"--{flag}: {problem}") from None
-        raise
-
-
 def _write_tables(result: Standardisation, folder: Path) -> None:
     for name, table in {"index": result.index, **result.tables}.items():
         write_csv(table, folder / f"{name}.csv")
@@ -278,7 +211,7 @@ def _checked(file: Path, config: Config) -> tuple[_Inputs, Sentences]:
     if inputs.historical_records:
         path, records = inputs.historical_records
         with _naming(path, historical=True):
-            past = check_records(records, _historical_method(settings))
+            past = check_records(records, historical_method(settings))
         sentences += _of_history([*_layout(path, records), *past.sentences])
         warnings += _of_history(past.warnings)
     return inputs, Sentences(sentences, warnings)
@@ -321,7 +254,7 @@ def _read_inputs(
         folder = config_path(config, settings.previous)
         inputs.previous, before = _stored(folder)
         inputs.paths += [folder / "index.csv", folder / "cells.csv"]
-        now = settings.model_dump(mode="json", include=set(Method.model_fields) - _NOT_OF_THE_INDEX)
+        now = settings.model_dump(mode="json", include=set(Method.model_fields) - NOT_OF_THE_INDEX)
         before = Method().model_dump(mode="json") | before
         if changed := [name for name, value in now.items() if before[name] != value]:
             inputs.account.warnings.append(
@@ -336,7 +269,7 @@ def _standardised(inputs: _Inputs, settings: CpueSettings) -> Standardisation:
     if inputs.historical_records:
         path, records = inputs.historical_records
         with _naming(path, historical=True):
-            past = standardise(records, _historical_method(settings))
+            past = standardise(records, historical_method(settings))
         historical = past.index
         warnings += _of_history(past.fit["warnings"])
         history = _of_history([*_layout(path, records), *past.fit["account"]])
@@ -393,20 +326,6 @@ def _summary(result: Standardisation) -> str:
         r"(?m)^(Date|Time): +(\w+, \d+ \w+ \d+|[\d:]+)",
         lambda found: " " * len(found[0]),
         result.summary(),
-    )
-
-
-def _historical_method(settings: CpueSettings) -> Method:
-    """Equation 5 on the historical years, with the main run's region and filters."""
-    first, last = settings.historical_years
-    changes: dict[str, Any] = {"model": "historical", "level": "cells"}
-    changes |= {"first_year": first, "last_year": last, "constant": None, "resolution": None}
-    changes |= {"formula": None, "presence_formula": None, "family": None, "compare": {}}
-    changes["term_diagnostics"] = False
-    changes["cell_corner"] = settings.historical_cell_corner
-    changes["hooks_unit"] = settings.historical_hooks_unit
-    return settings.model_copy(
-        update=changes | {"fleet": settings.historical_fleet or settings.fleet}
     )
 
 
