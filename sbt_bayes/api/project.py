@@ -10,7 +10,7 @@ import xarray as xr
 from sbt_bayes.api.config import Config, PathLike
 from sbt_bayes.api.experiments import Fit, Rules, checkpointed, project_settings, set_up
 from sbt_bayes.api.output import writes
-from sbt_bayes.api.second_process import meanwhile, second_process
+from sbt_bayes.api.second_process import run_in_background, second_process
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.evaluation.closed_loop.design import chosen_scenarios, make_design
@@ -106,7 +106,7 @@ def project(
                     write_result(
                         Path(out), "project", settings=setup.record(), seed=s.seed, inputs=inputs
                     ) as folder,
-                    meanwhile(_save_figures, drawn, folder),
+                    run_in_background(_save_figures, drawn, folder),
                 ):
                     write_tree(projection, folder / "projection.nc")
                     for name in _TABLES:

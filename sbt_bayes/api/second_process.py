@@ -47,7 +47,7 @@ def start(function: Callable[..., Result], *given: Any) -> Future[Result] | None
 
 
 @contextmanager
-def meanwhile(function: Callable[..., None], *given: Any) -> Iterator[None]:
+def run_in_background(function: Callable[..., None], *given: Any) -> Iterator[None]:
     """Make a call by the end of the block."""
     call = start(function, *given)
     try:

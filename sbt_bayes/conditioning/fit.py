@@ -33,7 +33,7 @@ from sbt_bayes.core.progress import notice
 from sbt_bayes.inference.laplace import find_peak
 from sbt_bayes.inference.machine_code import Density, MachineCode
 from sbt_bayes.inference.mode import Mode, damped_root, find_mode
-from sbt_bayes.inference.sampler import Draws, piloted, sample
+from sbt_bayes.inference.sampler import Draws, sample, whitened_by_pilot
 
 
 def fit_model(
@@ -58,7 +58,9 @@ def fit_model(
         if settings.method == "nuts":
             executor = replace(executor, threads=threads > 1)
             run = mode.x, curvature, settings.sampler, settings.seed, executor
-            drawn = sample(piloted(model, geometry_of(problem), *run), settings.sampler, executor)
+            drawn = sample(
+                whitened_by_pilot(model, geometry_of(problem), *run), settings.sampler, executor
+            )
             convergence = nuts_convergence(problem, drawn)
         else:
             drawn = Draws(_normal_draws(settings, mode, root), {})

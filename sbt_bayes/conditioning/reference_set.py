@@ -21,7 +21,7 @@ from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.inference.laplace import find_peak
 from sbt_bayes.inference.mode import hessian
-from sbt_bayes.inference.sampler import piloted, sample_each
+from sbt_bayes.inference.sampler import sample_each, whitened_by_pilot
 from sbt_bayes.inference.sampling.chains import Chain
 
 _MEASURES = ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
@@ -57,7 +57,9 @@ def sample_cells(
         curvature = hessian(density := model.density(), mode)
         if len(variances := variance_places(centre)):
             curvature = find_peak(density, mode, variances, curvature).curvature
-        chain = piloted(model, geometry_of(centre), mode, curvature, sampler, seed, executor)
+        chain = whitened_by_pilot(
+            model, geometry_of(centre), mode, curvature, sampler, seed, executor
+        )
     notice(
         f"Sampling {len(problems)} cells: {sampler.chains} chains of {sampler.draws:,} draws each."
     )

@@ -54,9 +54,9 @@ class Hyperparameters(NamedTuple):
         bounds: Sequence[tuple[float, float]],
         fraction: Fraction | None = None,
     ) -> "Hyperparameters":
-        """In the types that the kernels take."""
-        own, weights, constant = fraction or (-1, np.empty(0), 0.0)
-        fraction = Fraction(own, np.array(weights, float), float(constant))
+        """Hyperparameters from lists, converted to the array types that the kernels take."""
+        number, weights, constant = fraction or (-1, np.empty(0), 0.0)
+        fraction = Fraction(number, np.array(weights, float), float(constant))
         return cls(np.array(places, np.int64), np.array(bounds, float).reshape(-1, 2), fraction)
 
     def free(self, x: Floats) -> Floats:
@@ -72,8 +72,8 @@ class Hyperparameters(NamedTuple):
 
 @kernel
 def scales_at(free: Floats, hyper: Hyperparameters) -> Scales:
-    """:meth:`Hyperparameters.scales`."""
-    bounds, (own, weights, constant) = hyper.bounds, hyper.fraction
+    """The hyperparameters on every scale, and the Jacobian, from their values on the free scale."""
+    bounds, (number, weights, constant) = hyper.bounds, hyper.fraction
     size, log_jacobian = len(free), 0.0
     model, model_slope, natural = np.empty(size), np.empty(size), np.empty(size)
     slopes, log_jacobian_slope = np.zeros((size, size)), np.zeros(size)
@@ -93,12 +93,12 @@ def scales_at(free: Floats, hyper: Hyperparameters) -> Scales:
             natural[i], slopes[i, i] = lower + (upper - lower) * below, (upper - lower) * height
             log_jacobian += math.log(model_slope[i])
             log_jacobian_slope[i] = height / above - height / below - v
-    if own >= 0:
+    if number >= 0:
         whole = constant
         for i in range(size):
             whole += weights[i] * natural[i]
-            if i != own:
-                slopes[own, i] = natural[own] * weights[i] * slopes[i, i]
-        slopes[own, own] *= whole
-        natural[own] *= whole
+            if i != number:
+                slopes[number, i] = natural[number] * weights[i] * slopes[i, i]
+        slopes[number, number] *= whole
+        natural[number] *= whole
     return Scales(model, model_slope, natural, slopes, log_jacobian, log_jacobian_slope)

@@ -1,4 +1,4 @@
-"""A compiled function with its hand-written adjoint.
+"""A kernel: a function that Numba compiles, with its adjoint (its reverse-mode derivative).
 
 An adjoint takes the function's inputs, its outputs, and the gradient of the log density with
 respect to each output that carries one. It returns the gradient with respect to each input

@@ -1,4 +1,8 @@
-"""The mode of the posterior, and the curvature there."""
+"""The posterior mode (the maximum a posteriori estimate), and the Hessian there.
+
+The search is L-BFGS, preconditioned by the Cholesky factor of a Hessian, since the parameters'
+scales differ by orders of magnitude. A few Newton steps finish it.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass

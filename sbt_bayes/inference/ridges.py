@@ -1,4 +1,7 @@
-"""Straightening ridges along which parameters follow the log of a sum of exponentials of others.
+"""A reparameterisation that straightens curved ("banana-shaped") ridges of the posterior.
+
+Along such a ridge, some parameters follow the log of a sum of exponentials of others. No linear
+change of variables removes that, and NUTS would need very short steps.
 
 The curve is added to the parameters that follow it. No parameter that it reads is moved, so the
 Jacobian is 1.
@@ -50,7 +53,7 @@ class Ridges(NamedTuple):
 
 
 def no_ridges(size: int) -> Ridges:
-    """For so many parameters."""
+    """An empty set of ridge corrections, for a model with ``size`` parameters."""
     none = np.empty((0, 0))
     return Ridges(
         none.astype(np.int64), none, none, none, np.empty(0), rounded(np.empty((0, size)))

@@ -1,4 +1,4 @@
-"""Running the source that :mod:`linker` writes, as Python or as machine code."""
+"""Running the source that the linker writes, as Python or as machine code that Numba compiles."""
 
 import hashlib
 import pickle

@@ -1,4 +1,10 @@
-"""A short pilot, the warm-up, and the chains that are kept."""
+"""Sampling by the No-U-Turn Sampler (NUTS; Hoffman and Gelman 2014), in three stages.
+
+1. Two short pilot chains estimate a change of variables that makes the posterior nearly a standard
+   normal. That does the work of a dense mass matrix, which a usual warm-up is too short to learn.
+2. A warm-up, pooled over the chains, sets the step size and the depth of a trajectory.
+3. The chains that are kept run with those fixed, and go on until R-hat and ESS meet their limits.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,7 +26,7 @@ from sbt_bayes.inference.sampling.chains import (
     USUAL_DEPTH,
     Arrays,
     Chain,
-    going_on,
+    continue_chains,
     run_chain,
     run_each,
     run_pilot,
@@ -81,7 +87,7 @@ class Draws(NamedTuple):
     mixing: Mixing | None = None
 
 
-def piloted(
+def whitened_by_pilot(
     model: CompiledModel,
     geometry: Geometry,
     mode: Floats,
@@ -103,8 +109,8 @@ def piloted(
     )
     tasks = [replace(first, seed=(seed, 0, number)) for number in range(_PILOTS)]
     pilots = executor.map(run_pilot, tasks, "Pilot chains")
-    draws, points = (np.concatenate([own[name] for own in pilots]) for name in ("y", "points"))
-    averaged = np.mean([own["hessian"] for own in pilots], axis=0)
+    draws, points = (np.concatenate([pilot[name] for pilot in pilots]) for name in ("y", "points"))
+    averaged = np.mean([pilot["hessian"] for pilot in pilots], axis=0)
     return replace(chain, whitening=from_pilot(geometry, chain.density(), draws, points, averaged))
 
 
@@ -126,12 +132,12 @@ def sample_each(
         part = f"{label}, continuation {stage}" if stage else label
         for number, ran in run_each(run_chain, tasks, executor, part).items():
             found[number] = _joined(found.get(number), ran)
-            tasks[number] = going_on(tasks[number], [own["end"] for own in ran], draws=more)
-        for number, own_mixing in zip(
+            tasks[number] = continue_chains(tasks[number], [run["end"] for run in ran], draws=more)
+        for number, measured in zip(
             list(tasks), _mixing_of([found[n].x for n in tasks], executor), strict=True
         ):
-            found[number] = found[number]._replace(mixing=own_mixing)
-            if own_mixing.is_enough:
+            found[number] = found[number]._replace(mixing=measured)
+            if measured.is_enough:
                 del tasks[number]
         if not tasks:
             break
@@ -144,12 +150,12 @@ def _warmed_up(
     """Each posterior's chains, ready to sample. They pool what they learn after each round."""
     quarter, depth = settings.tune // 4, min(USUAL_DEPTH, settings.max_depth)
     first = (
-        replace(own, draws=quarter, depth=depth, step=Adapting(quarter, USUAL_ACCEPT))
-        for own in posteriors
+        replace(chain, draws=quarter, depth=depth, step=Adapting(quarter, USUAL_ACCEPT))
+        for chain in posteriors
     )
     tasks = {
-        number: [replace(own, seed=(*own.seed, n)) for n in range(settings.chains)]
-        for number, own in enumerate(first)
+        number: [replace(chain, seed=(*chain.seed, n)) for n in range(settings.chains)]
+        for number, chain in enumerate(first)
     }
     seen: dict[int, list[tuple[Floats, Floats]]] = {number: [] for number in tasks}
     ready = {}
@@ -160,7 +166,7 @@ def _warmed_up(
             chain = tasks[number][0]
             old, pooled = chain.whitening.stretch, stacked(ran)
             seen[number].append((old.of_rows(pooled["z"]), old.of_rows(pooled["gradient"], -1)))
-            z, gradients = (np.concatenate(own, 1) for own in zip(*seen[number], strict=True))
+            z, gradients = (np.concatenate(rounds, 1) for rounds in zip(*seen[number], strict=True))
             stretch, widest = fit_stretch(np.concatenate(z), np.concatenate(gradients))
             if isinstance(chain.step, Adapting):
                 step, settled = min(2 * np.median(pooled["step_size"]), LONGEST_STEP), False
@@ -169,7 +175,7 @@ def _warmed_up(
                 step = next_step(chain.step, acceptance, settings.target_accept)
                 step *= _AFTER_DIVERGING if pooled["diverging"].any() else 1
                 settled = stage == _MOST_ROUNDS or step > (1 - _UNSETTLED) * chain.step
-            ready[number] = tasks[number] = going_on(
+            ready[number] = tasks[number] = continue_chains(
                 tasks[number],
                 stretch.of_rows(z[:, -1], -1),
                 whitening=chain.whitening._replace(stretch=stretch),
@@ -185,10 +191,12 @@ def _warmed_up(
 
 
 def _joined(earlier: Draws | None, chains: Sequence[Arrays]) -> Draws:
-    arrays = {name: own for name, own in stacked(chains).items() if name in ("x", *STATISTICS)}
+    arrays = {
+        name: values for name, values in stacked(chains).items() if name in ("x", *STATISTICS)
+    }
     if earlier:
         before = {"x": earlier.x, **earlier.statistics}
-        arrays = {name: np.hstack([before[name], own]) for name, own in arrays.items()}
+        arrays = {name: np.hstack([before[name], values]) for name, values in arrays.items()}
     return Draws(arrays.pop("x"), arrays)
 
 
@@ -196,4 +204,4 @@ def _mixing_of(draws: Sequence[Floats], executor: Executor) -> list[Mixing]:
     cuts = range(_PARAMETERS_A_TASK, draws[0].shape[-1], _PARAMETERS_A_TASK)
     chunks = [chunk for x in draws for chunk in np.split(x, cuts, -1)]
     rows = np.hstack(executor.map(mixing, chunks, "Checking convergence", keep=False))
-    return [Mixing(*own) for own in np.split(rows, len(draws), 1)]
+    return [Mixing(*values) for values in np.split(rows, len(draws), 1)]

@@ -1,4 +1,4 @@
-"""Removing the skew of positive quantities that come close to zero.
+"""A reparameterisation that removes a funnel, where positive quantities come close to zero.
 
 Such a quantity is nearly linear in the parameters, while the data see its logarithm. So the
 posterior has a funnel towards zero, where trajectories diverge. Here the sampler moves in y, and
@@ -57,7 +57,7 @@ class Skew(NamedTuple):
 
 
 def no_skew(mode: Floats) -> Skew:
-    """The map that moves nothing."""
+    """The identity map, for a posterior that has no such funnel."""
     return Skew(mode, np.empty(0), *np.empty((2, 0, len(mode))))
 
 
@@ -78,19 +78,19 @@ def fit_skew(positive: Positive, mode: Floats, root: Floats) -> Skew:
 
 
 @kernel
-def _place(own: Skew, y: Floats) -> tuple[Floats, float, Floats]:
+def _place(skew: Skew, y: Floats) -> tuple[Floats, float, Floats]:
     """Also, by quantity, the slope of the map, and that of its logarithm."""
-    x, log_jacobian, slopes = y.copy(), 0.0, np.empty((len(own.level), 2))
-    for k, level in enumerate(own.level):
+    x, log_jacobian, slopes = y.copy(), 0.0, np.empty((len(skew.level), 2))
+    for k, level in enumerate(skew.level):
         linear = 0.0
         for i in range(len(y)):
-            linear += own.gradient[k, i] * (y[i] - own.centre[i])
+            linear += skew.gradient[k, i] * (y[i] - skew.centre[i])
         scale = -1 / math.expm1(-level)
         argument = level - math.log(scale) + scale * linear
         softplus = max(argument, 0.0) + math.log1p(math.exp(-abs(argument)))
         bend, rise = (1 - _LINEAR) * (softplus - level - linear), -math.expm1(-softplus)
         for i in range(len(y)):
-            x[i] += bend * own.response[k, i]
+            x[i] += bend * skew.response[k, i]
         slopes[k, 0] = _LINEAR + (1 - _LINEAR) * scale * rise
         slopes[k, 1] = (1 - _LINEAR) * scale**2 * rise * (1 - rise) / slopes[k, 0]
         log_jacobian += math.log(slopes[k, 0])
@@ -98,13 +98,13 @@ def _place(own: Skew, y: Floats) -> tuple[Floats, float, Floats]:
 
 
 @kernel
-def _gradient_by_y(own: Skew, slopes: Floats, gradient: Floats) -> Floats:
+def _gradient_by_y(skew: Skew, slopes: Floats, gradient: Floats) -> Floats:
     result = gradient.copy()
     for k in range(len(slopes)):
         push = 0.0
         for i in range(len(gradient)):
-            push += own.response[k, i] * gradient[i]
+            push += skew.response[k, i] * gradient[i]
         push = push * (slopes[k, 0] - 1) + slopes[k, 1]
         for i in range(len(gradient)):
-            result[i] += push * own.gradient[k, i]
+            result[i] += push * skew.gradient[k, i]
     return result

@@ -1,4 +1,6 @@
-"""A change of variables under which the posterior is close to a standard normal.
+"""Whitening, or preconditioning: a change of variables that makes the posterior nearly N(0, I).
+
+NUTS needs far fewer steps there. Such a change is also called a transport map.
 
 The parameters fall in three groups, each placed given those before it.
 
@@ -108,39 +110,39 @@ class Whitening(NamedTuple):
 
 
 @kernel
-def _place(own: Whitening, z: Floats) -> tuple[Floats, float, tuple[Floats, Floats]]:
+def _place(whitening: Whitening, z: Floats) -> tuple[Floats, float, tuple[Floats, Floats]]:
     """Also the hyperparameters on their free scale, and the gradient of the ridges' bends."""
-    given, free = stretched(own.stretch, z), own.free_centre.copy()
+    given, free = stretched(whitening.stretch, z), whitening.free_centre.copy()
     for i in range(len(free)):
         for j in range(i + 1):
-            free[i] += own.hyper_root[i, j] * given[j]
-    scales = scales_at(free, own.hyperparameters)
-    for i in range(len(own.hyper_root)):
-        given[i] = scales.natural[i] - own.natural_centre[i]
-    x = linear_map(own.linear, given, own.centre)
-    for i, place in enumerate(own.hyperparameters.places):
+            free[i] += whitening.hyper_root[i, j] * given[j]
+    scales = scales_at(free, whitening.hyperparameters)
+    for i in range(len(whitening.hyper_root)):
+        given[i] = scales.natural[i] - whitening.natural_centre[i]
+    x = linear_map(whitening.linear, given, whitening.centre)
+    for i, place in enumerate(whitening.hyperparameters.places):
         x[place] = scales.model[i]
-    return x, scales.log_jacobian, (free, add_bends(own.ridges, x))
+    return x, scales.log_jacobian, (free, add_bends(whitening.ridges, x))
 
 
 @kernel
-def _gradient_by_z(own: Whitening, kept: tuple[Floats, Floats], gradient: Floats) -> Floats:
+def _gradient_by_z(whitening: Whitening, kept: tuple[Floats, Floats], gradient: Floats) -> Floats:
     free, slopes = kept
-    add_through_bends(own.ridges, slopes, gradient)
+    add_through_bends(whitening.ridges, slopes, gradient)
     scales, result = (
-        scales_at(free, own.hyperparameters),
-        linear_map_transposed(own.linear, gradient),
+        scales_at(free, whitening.hyperparameters),
+        linear_map_transposed(whitening.linear, gradient),
     )
-    count = len(own.hyper_root)
+    count = len(whitening.hyper_root)
     d_natural = result[:count].copy()
     result[:count] = 0.0
-    for i, place in enumerate(own.hyperparameters.places):
+    for i, place in enumerate(whitening.hyperparameters.places):
         d_free = gradient[place] * scales.model_slope[i] + scales.log_jacobian_slope[i]
         for j in range(count):
             d_free += d_natural[j] * scales.natural_slope[j, i]
         for j in range(i + 1):
-            result[j] += d_free * own.hyper_root[i, j]
-    return stretched(own.stretch, result)
+            result[j] += d_free * whitening.hyper_root[i, j]
+    return stretched(whitening.stretch, result)
 
 
 def to_natural(hyper: Hyperparameters, curvature: Floats, x: Floats) -> Floats:
@@ -187,13 +189,16 @@ def _whitening(
     hyper, size, banded = geometry.hyperparameters, len(curvature), geometry.banded
     dense = size - banded
     middle = np.setdiff1d(np.arange(dense), hyper.places)
-    # With the banded group first, the Cholesky factor holds each group's law given the later ones.
+    # With the banded group first, the Cholesky factor holds each group's distribution given the
+    # later ones.
     rest = np.concatenate([np.arange(dense, size), middle])
     root = damped_root(curvature[np.ix_(rest, rest)])[0]
     columns = np.zeros((dense, size))
     pull = linalg.cho_solve((root, False), -curvature[rest][:, hyper.places])
-    own = linalg.solve_triangular(root, np.eye(len(rest), len(middle), -banded))
-    columns[:, rest] = np.hstack([pull, own]).T
+    spread_given_hyperparameters = linalg.solve_triangular(
+        root, np.eye(len(rest), len(middle), -banded)
+    )
+    columns[:, rest] = np.hstack([pull, spread_given_hyperparameters]).T
     free = hyper.free(draws)
     return Whitening(
         hyper,

@@ -2,7 +2,7 @@
 
 import os
 
-from sbt_bayes.api.second_process import meanwhile, second_process, shared_map, start
+from sbt_bayes.api.second_process import run_in_background, second_process, shared_map, start
 
 
 def test_the_work_is_shared_and_is_done_here_once_the_process_is_lost(tmp_path):
@@ -17,6 +17,6 @@ def test_the_work_is_shared_and_is_done_here_once_the_process_is_lost(tmp_path):
         assert shared[1][1] == shared[3][1] != os.getpid()
         assert start(os._exit, 1).exception()
         assert shared_map(where, range(5)) == here
-        with meanwhile((tmp_path / "made").touch):
+        with run_in_background((tmp_path / "made").touch):
             pass
     assert (tmp_path / "made").exists()

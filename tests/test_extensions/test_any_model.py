@@ -12,7 +12,7 @@ from sbt_bayes.inference import graph, runtime
 from sbt_bayes.inference.compat import arviz
 from sbt_bayes.inference.mixing import mixing
 from sbt_bayes.inference.mode import find_mode, hessian
-from sbt_bayes.inference.sampler import Sampler, piloted, sample
+from sbt_bayes.inference.sampler import Sampler, sample, whitened_by_pilot
 from sbt_bayes.inference.whitening import Geometry
 
 pm, pt = graph.pm, graph.pt
@@ -108,7 +108,7 @@ def test_a_posterior_that_is_known_exactly():
     density, settings = compiled.density(), Sampler(chains=2, draws=1500, continuations=2)
     mode = find_mode(density, graph.initial_vector(model)).x
     shape = Geometry.of(compiled.layout), mode, hessian(density, mode)
-    chain = piloted(compiled, *shape, settings, 1, executor)
+    chain = whitened_by_pilot(compiled, *shape, settings, 1, executor)
     drawn = compiled.values(sample(chain, settings, executor).x)
     for name, exact in ("p", stats.beta(16, 9)), ("rate", stats.gamma(13, scale=1 / 3)):
         assert stats.kstest(drawn[name].ravel(), exact.cdf).statistic < 0.04

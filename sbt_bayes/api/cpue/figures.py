@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cpue import Standardisation
-from sbt_bayes.api.second_process import meanwhile
+from sbt_bayes.api.second_process import run_in_background
 
 # No figure needs these, and they are the largest.
 _NOT_DRAWN = ("cells", "strata", "predictions", "excluded")
@@ -18,7 +18,7 @@ def saving_figures(result: Standardisation, folder: Path) -> Iterator[None]:
     """Save the figures by the end of the block. A second process draws most of them meanwhile."""
     tables = {name: table for name, table in result.tables.items() if name not in _NOT_DRAWN}
     result = replace(result, tables=tables, _model=None)
-    with meanwhile(_save, result, folder, _THIRDS[:2]):
+    with run_in_background(_save, result, folder, _THIRDS[:2]):
         yield
         _save(result, folder, _THIRDS[2:])
 

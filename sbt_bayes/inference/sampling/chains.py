@@ -1,4 +1,4 @@
-"""A run of one chain, as a task for a worker."""
+"""Running one Markov chain, as a task that can be sent to a worker and kept as a checkpoint."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -51,14 +51,18 @@ def run_each(
     label: str,
 ) -> dict[int, list[Arrays]]:
     """The chains of several posteriors, by number, as one set of tasks."""
-    ran = iter(executor.map(function, [task for own in tasks.values() for task in own], label))
-    return {number: [next(ran) for _ in own] for number, own in tasks.items()}
+    ran = iter(
+        executor.map(function, [task for chains in tasks.values() for task in chains], label)
+    )
+    return {number: [next(ran) for _ in chains] for number, chains in tasks.items()}
 
 
-def going_on(chains: Sequence[Chain], starts: Iterable[Floats], **changes: Any) -> list[Chain]:
+def continue_chains(
+    chains: Sequence[Chain], starts: Iterable[Floats], **changes: Any
+) -> list[Chain]:
     """The next run of each chain, with a seed of its own."""
     pairs = zip(chains, starts, strict=True)
-    return [replace(own, seed=(*own.seed, 1), start=start, **changes) for own, start in pairs]
+    return [replace(chain, seed=(*chain.seed, 1), start=start, **changes) for chain, start in pairs]
 
 
 def stacked(chains: Sequence[Arrays]) -> Arrays:
@@ -87,7 +91,7 @@ def run_chain(chain: Chain) -> Arrays:
     """One chain, as arrays to checkpoint. ``end`` is where it would go on from."""
     drawn = _drawn(chain, chain.density())
     z = drawn.pop("z")
-    x = np.array([chain.skew.place(chain.whitening.place(own)[0]) for own in z])
+    x = np.array([chain.skew.place(chain.whitening.place(draw)[0]) for draw in z])
     return {"x": x, "end": z[-1].copy()} | drawn
 
 

@@ -72,13 +72,13 @@ class Stretch(NamedTuple):
 
 
 def no_stretch(size: int) -> Stretch:
-    """For so many parameters."""
+    """The identity, as a stretch of a model with ``size`` parameters."""
     return Stretch(rounded(np.empty((0, size))), np.empty(0))
 
 
 @kernel
 def stretched(stretch: Stretch, z: Floats) -> Floats:
-    """:meth:`Stretch.of_rows`, for one."""
+    """One vector, stretched as :meth:`Stretch.of_rows` stretches each row."""
     directions, factor = stretch
     along = row_products(directions, z)
     for i in range(len(along)):
@@ -93,16 +93,16 @@ def linear_map(linear: Linear, given: Floats, centre: Floats) -> Floats:
     """``centre``, moved by the natural hyperparameters and the rest of z, which are ``given``."""
     columns, (band, unit, _), reach = linear
     dense, blocks, x = len(columns.unit), len(band) // reach, centre.copy()
-    own = _single(given[dense:], blocks * BLOCK + reach)
+    single = _single(given[dense:], blocks * BLOCK + reach)
     for block in range(blocks - 1, -1, -1):
         placed, at, first = filled(_LANES, _ZERO), np.uintp(block * BLOCK), np.uintp(block * reach)
         for row in range(np.uintp(reach)):
-            placed += own[at + row] * unit[first + row] * load(_LANES, band, first + row)
-        store(placed, own, at)
+            placed += single[at + row] * unit[first + row] * load(_LANES, band, first + row)
+        store(placed, single, at)
     add_rows(given, columns, x)
     banded = x[dense:]
     for i in range(len(banded)):
-        banded[i] += own[i]
+        banded[i] += single[i]
     return x
 
 
@@ -113,16 +113,18 @@ def linear_map_transposed(linear: Linear, gradient: Floats) -> Floats:
     dense, blocks, result = len(columns.unit), len(band) // reach, np.empty(len(gradient))
     for i, product in enumerate(row_products(columns, gradient)):
         result[i] = product
-    own = _single(gradient[dense:], blocks * BLOCK + reach)
+    single = _single(gradient[dense:], blocks * BLOCK + reach)
     for block in range(blocks):
         at, first = np.uintp(block * BLOCK), np.uintp(block * reach)
-        d_placed = load(_LANES, own, at)
-        store(filled(_LANES, _ZERO), own, at)
+        d_placed = load(_LANES, single, at)
+        store(filled(_LANES, _ZERO), single, at)
         for row in range(np.uintp(reach)):
-            own[at + row] += total(d_placed * load(_LANES, band, first + row)) * unit[first + row]
+            single[at + row] += (
+                total(d_placed * load(_LANES, band, first + row)) * unit[first + row]
+            )
     banded = result[dense:]
     for i in range(len(banded)):
-        banded[i] = own[i]
+        banded[i] = single[i]
     return result
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import cancellation
-from sbt_bayes.inference.libraries import import_nutpie
+from sbt_bayes.inference.libraries import import_arviz
 from sbt_bayes.inference.machine_code import Density
 from sbt_bayes.inference.sampling.callbacks import nutpie_model
 
@@ -49,11 +49,19 @@ def nuts(
     step: float | Adapting,
     gradients: bool = False,
 ) -> dict[str, np.ndarray]:
-    """The draws as ``z``, and the :data:`STATISTICS`. A step is below 1, and keeps unit scales.
+    """Run one chain, and return its draws as ``z``, with the :data:`STATISTICS`.
 
-    With ``gradients``, that of each draw is given too.
+    Args:
+        density: The log density and its gradient.
+        start: The first point.
+        seed: Seed of nutpie's random numbers.
+        draws: How many draws to keep.
+        depth: The largest tree depth.
+        step: A fixed step size between 0 and 1, and the mass matrix is then the identity. Or
+            :class:`Adapting`, for nutpie's adaptation of both.
+        gradients: Whether to return the gradient at each draw too.
     """
-    import_nutpie()
+    import_arviz()  # nutpie would import it, without the care that it needs.
     import nutpie
     import pyarrow as pa
 
@@ -87,7 +95,7 @@ def nuts(
         **options,
     )
     positions, statistics = (
-        pa.record_batch(own) for (own,) in _finished(running).get_arrow_trace()
+        pa.record_batch(batch) for (batch,) in _finished(running).get_arrow_trace()
     )
     warm_up = statistics["tuning"].true_count
 

@@ -1,4 +1,7 @@
-"""What the warm-up's draws say of the scales, the step and the length of a trajectory."""
+"""Adaptation: what the warm-up's draws say of the scales, the step size and the tree depth.
+
+The scales are a low-rank update of the mass matrix, from the draws and their gradients.
+"""
 
 import math
 from typing import NamedTuple
@@ -34,7 +37,7 @@ def fit_stretch(z: Floats, gradients: Floats) -> Scales:
     them, the draws and the gradients are given the same spread (Seyboldt et al., nutpie).
     """
     every = math.ceil(len(z) / _MOST_DRAWS)
-    z, gradients = ((own - own.mean(axis=0))[::every] for own in (z, gradients))
+    z, gradients = ((rows - rows.mean(axis=0))[::every] for rows in (z, gradients))
     missed, count = z + gradients, min(_MOST_DIRECTIONS, len(z) // _DRAWS_A_DIRECTION, z.shape[1])
     weights = linalg.eigh(missed @ missed.T, subset_by_index=[len(z) - count, len(z) - 1])[1]
     basis = np.linalg.qr(missed.T @ weights)[0]
