@@ -26,8 +26,8 @@ from sbt_bayes.conditioning.model.start import starting_vector
 from sbt_bayes.conditioning.prepare import prepare
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.resources import data_path
-from sbt_bayes.inference.mixing import mixing
 from sbt_bayes.inference.mode import find_mode, hessian
+from sbt_bayes.inference.sampling.mixing import mixing
 from sbt_bayes.stock.kin import FALSE_NEGATIVE_FACTOR
 
 PEER = Path(__file__).with_name("tmb")

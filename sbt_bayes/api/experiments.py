@@ -27,7 +27,7 @@ from sbt_bayes.evaluation.monitoring.observed import assumed_output
 from sbt_bayes.evaluation.operating_model.starts import OperatingModel
 from sbt_bayes.evaluation.settings import ProjectSettings
 from sbt_bayes.evaluation.trials import TRIALS
-from sbt_bayes.io.results import file_hash
+from sbt_bayes.io.results import file_hash, kinds_in
 from sbt_bayes.procedures.catalogue import Catalogue, Procedure
 from sbt_bayes.procedures.settings import CapeTownSettings
 
@@ -146,11 +146,13 @@ def _check_sensitivities(config: Config, s: ProjectSettings, scenarios: list[str
     if s.sensitivities is None:
         return
     folder = config_path(config, s.sensitivities)
-    if not (folder / "fits").is_dir():
+    runs = [path.name for path in (folder / "fits").glob("*") if path.is_dir()]
+    if not runs:
         raise InputError(f"{folder}: holds no fits. Give the --out folder of 'sensitivities'.")
-    # A folder of an earlier release can also hold fits that are left from other data.
-    listed = read_tables(folder, "sensitivities")[0]["runs"]
-    runs = [str(name) for name in listed.run[listed.ran]]
+    if "sensitivities" in kinds_in(folder):
+        # A folder of an earlier release can also hold fits that are left from other data.
+        listed = read_tables(folder, "sensitivities")[0]["runs"]
+        runs = [str(name) for name in listed.run[listed.ran]]
     known = [*TRIALS, *s.scenarios, *runs]
     for name in scenarios:
         if name not in known:

@@ -138,6 +138,8 @@ def _stock_of(files: StockFiles, s: RefpointsSettings, account: Account) -> Stoc
     stock = Stock(files.tables, files.current, s.model_copy(update={"plus_group": plus_group}))
     current = "" if files.current is None else f"{files.current.attrs['file']} or "
     account.warnings += agreement.future_warnings(stock, current)
+    if s.rule != "1B" and s.proxy_limit != RefpointsSettings().proxy_limit:
+        account.warnings.append("refpoints.proxy_limit can have no effect, as the rule is not 1B.")
     account.assumptions.append(
         f"The catch equation is {s.catch_equation.title()}'s (refpoints.catch_equation). Future "
         f"values at age that {current}refpoints.biology does not give are means of recent years."

@@ -31,7 +31,7 @@ from sbt_bayes.core.cache import cache_path, write_whole
 from sbt_bayes.inference.compiled import VECTOR_LENGTH, CompiledModel, offset_name
 from sbt_bayes.inference.engines import Engine, announce_fallback, engine_to_use
 from sbt_bayes.inference.layout import Layout, Variable
-from sbt_bayes.inference.ops import pickled
+from sbt_bayes.inference.linking.ops import pickled
 from sbt_bayes.inference.pymc_engine import PymcProgram
 from sbt_bayes.inference.runtime import Program
 from sbt_bayes.inference.variances import variances_of

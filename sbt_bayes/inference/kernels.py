@@ -40,7 +40,7 @@ class Kernel:
         inputs = inputs[len(lanes) :]
         if any(map(is_symbolic, inputs)):
             # Imported here, since a run on numbers is spared the seconds that PyTensor takes.
-            from sbt_bayes.inference.ops import Adjoint, op_of
+            from sbt_bayes.inference.linking.ops import Adjoint, op_of
 
             adjoint = Adjoint(self.adjoint, self.varying, self.saved, self.summed)
             return op_of(self.forward, self.outputs, lanes, adjoint)(*inputs)

@@ -20,7 +20,6 @@ from sbt_bayes.core.limits import MAX_DRAWS
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.settings import Settings
 from sbt_bayes.inference.compiled import CompiledModel
-from sbt_bayes.inference.mixing import Mixing, mixing
 from sbt_bayes.inference.mode import damped_root
 from sbt_bayes.inference.sampling.chains import (
     USUAL_DEPTH,
@@ -33,6 +32,7 @@ from sbt_bayes.inference.sampling.chains import (
     run_warm_up,
     stacked,
 )
+from sbt_bayes.inference.sampling.mixing import Mixing, mixing
 from sbt_bayes.inference.sampling.nuts import STATISTICS, Adapting
 from sbt_bayes.inference.sampling.warm_up import (
     LONGEST_STEP,

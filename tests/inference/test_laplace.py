@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 from sbt_bayes.inference import graph
 from sbt_bayes.inference.laplace import find_peak
-from sbt_bayes.inference.mixing import Mixing
+from sbt_bayes.inference.sampling.mixing import Mixing
 from sbt_bayes.inference.variances import variances_of
 
 pm, pt = graph.pm, graph.pt

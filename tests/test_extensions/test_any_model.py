@@ -10,9 +10,9 @@ from scipy import signal, stats
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.inference import graph, runtime
 from sbt_bayes.inference.compat import arviz
-from sbt_bayes.inference.mixing import mixing
 from sbt_bayes.inference.mode import find_mode, hessian
 from sbt_bayes.inference.sampler import Sampler, sample, whitened_by_pilot
+from sbt_bayes.inference.sampling.mixing import mixing
 from sbt_bayes.inference.whitening import Geometry
 
 pm, pt = graph.pm, graph.pt

@@ -14,8 +14,8 @@ from sbt_bayes.conditioning.results.stored import (
     record_of,
     settings_of,
 )
-from sbt_bayes.inference.mixing import LARGEST_RHAT, LEAST_ESS
 from sbt_bayes.inference.mode import LARGEST_GRADIENT
+from sbt_bayes.inference.sampling.mixing import LARGEST_RHAT, LEAST_ESS
 from sbt_bayes.stock.dynamics import EXACT_HARVEST
 
 MOST_DIVERGENT = 0.005

@@ -16,7 +16,7 @@ from sbt_bayes.evaluation.operating_model.scenarios import World
 from sbt_bayes.evaluation.operating_model.starts import OperatingModel
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.evaluation.performance.calendar import calendar_notes
-from sbt_bayes.evaluation.settings import Case, ProjectSettings
+from sbt_bayes.evaluation.settings import Case, ProjectSettings, Sampling
 from sbt_bayes.evaluation.units import tac_unit_warnings
 from sbt_bayes.procedures.cape_town import CapeTown, cpue_scale_warnings
 from sbt_bayes.procedures.catalogue import Procedure
@@ -32,6 +32,7 @@ _GENETIC = ("gene_tags", "parent_offspring", "half_siblings")
 def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str]:
     """The fits' own warnings, and ways in which the experiment may not test what was meant."""
     s, found = design.settings, _unit_warnings(design) + _calendar_warnings(design, procedures)
+    found += _unused_settings(design)
     last = design.first_year + s.years - 1
     needed = {name for p in procedures for kind in p.data for name in TABLES_OF_KIND[kind]}
     worlds = list(dict.fromkeys(world for trial in design.trials for world in trial.starts))
@@ -91,6 +92,15 @@ def _of_scenarios(worlds: list[World], count: int) -> str:
     if not any(world.scenario.fit for world in worlds) or len(names) == count > 1:
         return ""
     return f"Scenario{'s' * (len(names) > 1)} {', '.join(names)}: "
+
+
+def _unused_settings(design: Design) -> list[str]:
+    s, reasons = design.settings, {}
+    if not s.start_error and s.tier != 3 and not any(x.of_modes for x in design.models.values()):
+        reasons["start_error"] = "that error is added only in tier 3, and to a grid of modes"
+    if s.sampling.least_matches != Sampling().least_matches and not s.sampling.extra_sample:
+        reasons["sampling.least_matches"] = "there is no sampling.extra_sample"
+    return [f"project.{name} can have no effect, as {why}." for name, why in reasons.items()]
 
 
 def _unit_warnings(design: Design) -> list[str]:

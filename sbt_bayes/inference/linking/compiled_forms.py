@@ -21,8 +21,8 @@ from sbt_bayes.inference.linking.numpy_forms import (
     rearranged,
     reduction_of,
 )
+from sbt_bayes.inference.linking.ops import KernelOp
 from sbt_bayes.inference.linking.source import Argument, Source
-from sbt_bayes.inference.ops import KernelOp
 
 _ARITHMETIC = {"Add": "add", "Sub": "subtract", "Mul": "multiply", "TrueDiv": "divide"}
 _ARITHMETIC |= {"Sqr": "multiply", "Pow": "power", "Neg": "negative", "Log": "log", "Exp": "exp"}

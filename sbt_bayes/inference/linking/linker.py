@@ -33,8 +33,8 @@ from sbt_bayes.inference.linking.numpy_forms import (
     numpy_form,
     numpy_type,
 )
+from sbt_bayes.inference.linking.ops import KernelOp, pickled
 from sbt_bayes.inference.linking.source import Source
-from sbt_bayes.inference.ops import KernelOp, pickled
 from sbt_bayes.inference.runtime import Program
 
 _REWRITES = RewriteDatabaseQuery(

@@ -26,7 +26,7 @@ _DEEPEST_PICKLE = 20_000
 
 
 class Adjoint(NamedTuple):
-    """A kernel's reverse-mode derivative. :class:`~.kernels.Kernel` describes the fields."""
+    """A kernel's reverse-mode derivative. ``kernels.Kernel`` describes the fields."""
 
     function: Callable[..., Any]
     varying: int
