@@ -143,7 +143,9 @@ def build_design(terms: Sequence[Term], data: pd.DataFrame) -> tuple[Design, dic
         check_size(len(distinct), len(columns))
         parts = [np.zeros((len(distinct), 0))]
         for term in members:
-            values, repeats = distinct_rows(distinct, term.columns)
+            values, repeats = distinct, np.arange(len(distinct))
+            if len(term.columns) < len(names):
+                values, repeats = distinct_rows(distinct, term.columns)
             rows, known = term.rows(values)
             parts.append(rows[repeats])
             if not known.all():
