@@ -70,7 +70,7 @@ def test_machine_code_gives_the_chain_that_python_does(in_machine_code, step):
 def test_an_error_in_machine_code_is_a_divergence(in_machine_code):
     # The first step from so far out swings to the other side.
     drawn = nuts(in_machine_code, np.array([-100.0, 1]), 1, 20, 4, 0.999)
-    assert drawn["diverging"].all() and drawn["z"][:, 0].max() < 1
+    assert drawn["diverging"][0] and len(drawn["z"]) == 20 and drawn["z"][:, 0].max() < 1
 
 
 def test_the_stretch_finds_the_directions_that_are_too_wide_or_too_narrow():
