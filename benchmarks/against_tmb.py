@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 from sbt_bayes.api.inputs import read_inputs
 from sbt_bayes.conditioning.model.density import log_density
 from sbt_bayes.conditioning.model.problem import Problem
-from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.model.starting_point import starting_vector
 from sbt_bayes.conditioning.prepare import prepare
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.resources import data_path

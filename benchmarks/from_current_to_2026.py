@@ -14,7 +14,7 @@ from sbt_bayes.api.inputs import read_inputs
 from sbt_bayes.conditioning.model.density import log_density, parameters_at
 from sbt_bayes.conditioning.model.presets import PRESETS
 from sbt_bayes.conditioning.model.settings import overlaid
-from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.model.starting_point import starting_vector
 from sbt_bayes.conditioning.prepare import prepare
 from sbt_bayes.conditioning.results.status import status_of_draws
 from sbt_bayes.conditioning.sensitivities import Changes

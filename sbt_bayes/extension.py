@@ -13,14 +13,18 @@ from sbt_bayes.conditioning.observations.distributions import (
 )
 from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
 from sbt_bayes.conditioning.observations.rows import in_years
+from sbt_bayes.conditioning.observations.users_index import IndexKind
+from sbt_bayes.conditioning.processes.futures import AR1, RandomWalk, RecentMean
 from sbt_bayes.core.tables import Column, TableSpec
 
 __all__ = [
+    "AR1",
     "Binomial",
     "Column",
     "DataKind",
     "DataSet",
     "Distribution",
+    "IndexKind",
     "Labelled",
     "LogNormal",
     "ModelStock",
@@ -28,6 +32,8 @@ __all__ = [
     "Panel",
     "Prior",
     "Problem",
+    "RandomWalk",
+    "RecentMean",
     "Stock",
     "TableSpec",
     "Truth",

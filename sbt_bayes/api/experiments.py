@@ -16,7 +16,7 @@ from sbt_bayes.api.fits import load_fit, read_tables
 from sbt_bayes.api.resuming import resumable
 from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings, has_converged
 from sbt_bayes.conditioning.results.history import Histories, count_draws
-from sbt_bayes.conditioning.results.stored import flattened, inputs_of, settings_of
+from sbt_bayes.conditioning.results.stored import flattened, inputs_of, record_of, settings_of
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.evaluation.closed_loop.design import Design, chosen_scenarios
@@ -105,9 +105,10 @@ def operating_model(fit: Fit) -> OperatingModel:
     digest = hashlib.sha256(f"{tree.attrs['data_hash']} {tree.attrs['settings']}".encode())
     for _, values in sorted(flattened(tree["posterior"]).items()):
         digest.update(values.tobytes())
+    history, record = Histories(tree), record_of(tree)
     return OperatingModel(
         inputs=inputs_of(tree),
-        history=Histories(tree),
+        history=history,
         draws=count_draws(tree),
         cases=tuple(map(str, tree["cases"].coords["case"].values)) if "cases" in tree else (),
         fitted=tuple(map(str, tree.children["observed_data"].data_vars)),
@@ -116,6 +117,10 @@ def operating_model(fit: Fit) -> OperatingModel:
         preset=settings_of(tree).model,
         of_modes=tree.attrs["method"] == "grid",
         converged=has_converged(tree),
+        fleets=settings_of(tree).all_fleets,
+        indices=history.real_indices(),
+        futures=tuple(record.futures if record and record.futures else history.problem.futures),
+        lost=record.lost_changes if record else {},
     )
 
 

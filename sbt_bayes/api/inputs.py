@@ -20,11 +20,12 @@ from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError, MissingData
 from sbt_bayes.core.user_code import find_function
 from sbt_bayes.inference.libraries import import_pymc
-from sbt_bayes.io.ccsbt import read_stock_data, read_truth, reader_of
+from sbt_bayes.io.ccsbt import FolderLayout, read_stock_data, read_truth, reader_of
 from sbt_bayes.io.example import label_warnings
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.specified import read_specified
 from sbt_bayes.io.tables import find_table
+from sbt_bayes.stock.ccsbt import FISHERIES
 
 OneExtension = Callable[..., Any] | DataKind[Any] | str
 Extend = OneExtension | Sequence[OneExtension] | None
@@ -36,6 +37,8 @@ _NOT_MONITORED = (
     "age_compositions",
     "length_compositions",
     "tags",
+    "weights",
+    "covariates",
 )
 
 
@@ -79,7 +82,7 @@ def check_data(
     settled, inputs, problem = not account.faults, xr.DataTree(), None
     with account.collecting():
         settings, inputs, _ = _read_for(settings, data, config, cpue, extensions.kinds, account)
-    if settled and "catch" in inputs and "growth" in inputs:
+    if settled and "catch" in inputs and ("growth" in inputs or not settings.is_tuna):
         try:
             problem = extensions.prepare(inputs, settings)
         except InputError as error:
@@ -98,8 +101,7 @@ def check_table(path: Path, config: Config, **arguments: Any) -> Account:
     account = Account()
     with account.collecting():
         settings = load_settings(config, "condition", ConditionSettings, **arguments)
-        specs = [spec for kind in built_in_kinds() for spec in kind.tables(settings)]
-        group, reader = reader_of(path, specs) or ("cpue", read_cpue)
+        group, reader = reader_of(path, _layout(settings)) or ("cpue", read_cpue)
         table = reader(path, options=load_settings(config, "read", ReadOptions))
         inputs = xr.DataTree.from_dict({group.replace("*", "alone"): table})
         # Adults' lengths become ages only with the help of other tables.
@@ -113,8 +115,14 @@ def check_table(path: Path, config: Config, **arguments: Any) -> Account:
 
 def is_data_table(path: Path) -> bool:
     """Whether a file has the name of one of a data folder's tables."""
-    specs = [spec for kind in built_in_kinds() for spec in kind.tables(ConditionSettings())]
-    return reader_of(path, specs) is not None
+    return reader_of(path, _layout(ConditionSettings())) is not None
+
+
+def _layout(settings: ModelSettings, users_kinds: Sequence[DataKind[Any]] = ()) -> FolderLayout:
+    specs = [spec for kind in (*built_in_kinds(), *users_kinds) for spec in kind.tables(settings)]
+    fisheries = settings.all_fleets.fisheries
+    added = [name for name in fisheries if not (settings.is_tuna and name in FISHERIES)]
+    return FolderLayout(specs, fisheries, added, settings.is_tuna)
 
 
 def _read_for(
@@ -128,9 +136,14 @@ def _read_for(
     named = settings.model_dump()["cpue_file"]
     index = Path(cpue) if cpue is not None else config_path(config, named) if named else None
     options, folder = load_settings(config, "read", ReadOptions), Path(data)
+    if index and not settings.is_tuna:
+        raise InputError(f"{index}: under 'general', put an index in the folder as NAME_index.csv.")
     inputs = read_folder(folder, settings, options, index, kinds, faults=account)
     unread = [
         f"{path.name} is not fitted. To fit it, set condition.data.{kind.name} = true."
+        if settings.is_tuna or kind.is_for_any_stock
+        else f"{path.name} is not fitted: under 'general', an index is a fleet's NAME_index.csv, "
+        "and there are no tags or close kin."
         for kind in built_in_kinds()
         if not kind.is_read(settings)
         and (path := find_table(folder, *kind.tables(settings)[0].stems))
@@ -147,7 +160,7 @@ def read_folder(
     settings: ModelSettings,
     options: ReadOptions,
     cpue: Path | None = None,
-    own: Sequence[DataKind[Any]] = (),
+    users_kinds: Sequence[DataKind[Any]] = (),
     skip: Collection[str] = (),
     faults: Account | None = None,
 ) -> xr.DataTree:
@@ -155,13 +168,13 @@ def read_folder(
 
     Given ``faults``, they are added to it and not raised, and the groups at fault are absent.
     """
-    kinds = (*built_in_kinds(), *own)
-    specs = [spec for kind in kinds for spec in kind.tables(settings)]
+    kinds = (*built_in_kinds(), *users_kinds)
+    layout = _layout(settings, users_kinds)
     unread = {
         s.group for kind in kinds if not kind.is_read(settings) for s in kind.tables(settings)
     }
     given = {cpue_kind.TABLE.group: cpue} if cpue else {}
-    inputs, failed = read_stock_data(folder, specs, options, given, {*skip, *unread})
+    inputs, failed = read_stock_data(folder, layout, options, given, {*skip, *unread})
     account = faults or Account()
     account.faults += [line for lines in failed.values() for line in lines]
     for kind in kinds:
@@ -177,7 +190,7 @@ def _assemble(
     inputs: xr.DataTree, settings: ModelSettings, kinds: Sequence[DataKind[Any]], faults: Account
 ) -> None:
     """Finish each kind's groups, and keep the warnings of where the tables disagree."""
-    warnings = agreement.doubts(inputs)
+    warnings = agreement.doubts(inputs, settings)
     for kind in (kind for kind in kinds if kind.is_present(inputs, settings)):
         try:
             kind.assemble(inputs, settings)
@@ -203,8 +216,11 @@ def read_monitoring(
     """
     options = load_settings(config, "read", ReadOptions)
     index = None if cpue is None else Path(cpue)
-    kin = {"parent_offspring_file", "plus_group"}
-    given = load_settings(config, "condition", ConditionSettings).model_dump(include=kin)
+    kin = {"parent_offspring_file", "plus_group", "fleets"}
+    settings = load_settings(config, "condition", ConditionSettings)
+    if not settings.is_tuna:
+        raise InputError("This command is for CCSBT's data. Remove model = 'general'.")
+    given = settings.model_dump(include=kin)
     skip = set(_NOT_MONITORED) - ({"unaccounted"} if unaccounted else set())
     if given["parent_offspring_file"] == "POPs":
         # Indonesia's ages give those of the adults that were only measured.

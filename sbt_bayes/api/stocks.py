@@ -177,7 +177,8 @@ def load_draws(folder: Path, most: int) -> tuple[Iterator[xr.Dataset], Origin]:
     def draws() -> Iterator[xr.Dataset]:
         with progress("Draws", count) as tick:
             for first in range(0, count, _DRAWS_AT_ONCE):
-                history = stock_history(fit, numbers[first : first + _DRAWS_AT_ONCE])
+                chosen = numbers[first : first + _DRAWS_AT_ONCE]
+                history = stock_history(fit, chosen, as_fitted=True)
                 for place in range(history.sizes["draw"]):
                     yield history.isel(draw=place)
                     tick()

@@ -147,7 +147,8 @@ def tune(
                 )
                 write_csv(attempts, folder / "attempts.csv")
                 write_csv(
-                    calendar_table(calendar_rows(design, procedures)), folder / "calendar.csv"
+                    calendar_table(calendar_rows(design, procedures), design.fleets.fisheries),
+                    folder / "calendar.csv",
                 )
                 if compared is not None:
                     write_tree(compared, folder / "tuned.nc")

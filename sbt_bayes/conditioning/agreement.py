@@ -3,8 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.core.account import spans
 from sbt_bayes.core.arrays import Bools, Floats, Ints
+from sbt_bayes.stock.ccsbt import FISHERIES
 
 # Tonnes. Each of CCSBT's fisheries has taken over 1,500 in some year, and none over 54,000.
 _LEAST_PEAK, _MOST = 100, 200_000
@@ -21,10 +23,19 @@ _SD_SHARE = 0.01, 0.3
 _TONNES = "Give tonnes, not thousands of tonnes or kilograms."
 
 
-def doubts(inputs: xr.DataTree) -> list[str]:
+def doubts(inputs: xr.DataTree, settings: ModelSettings) -> list[str]:
     """Warnings of whichever of the catch, overcatch and growth the inputs hold."""
     groups = {name: node.to_dataset() for name, node in inputs.children.items()}
-    warnings = _catch_doubts(groups["catch"]) if "catch" in groups else []
+    if not settings.is_tuna:
+        return []
+    warnings = []
+    if "catch" in groups:
+        # The limits are those of CCSBT's own fisheries, in tonnes.
+        fleets = settings.all_fleets
+        known = [
+            name for name in FISHERIES if name in fleets.fisheries and fleets[name].unit == "weight"
+        ]
+        warnings = _catch_doubts(groups["catch"].sel(fishery=known))
     for name in ("unaccounted", "unaccounted_bycatch"):
         if name in groups:
             warnings += _unaccounted_doubts(groups[name], groups.get("catch"))

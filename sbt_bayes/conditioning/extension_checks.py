@@ -5,14 +5,30 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from sbt_bayes.conditioning.model.priors import RANGES
-from sbt_bayes.conditioning.model.pymc_model import VECTORS, ModelStock
+from sbt_bayes.conditioning.model.pymc_model import ModelStock
+from sbt_bayes.conditioning.processes import futures
 from sbt_bayes.conditioning.results.status import QUANTITIES
 from sbt_bayes.core.arrays import Floats, Tensor
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.inference import graph
 from sbt_bayes.inference.compiled import CompiledModel
 
-_OURS = ("m4", "harvest_penalty", "recruitment_prior", "chain", "draw", "case", "variant")
+_OURS = (
+    "m4",
+    "harvest_penalty",
+    "recruitment_prior",
+    "zero_sum",
+    "chain",
+    "draw",
+    "case",
+    "variant",
+)
+_NEVER_NEGATIVE = (
+    futures.MORTALITY,
+    futures.RECRUITMENT,
+    futures.SELECTIVITY,
+    futures.CATCHABILITY,
+)
 
 
 def refusal(name: str, problem_and_remedy: str) -> InputError:
@@ -27,7 +43,7 @@ def check_names(extension: str, stock: ModelStock, new: Collection[str]) -> None
         remedy = ""
         if name in problem.observed:
             remedy = f"To replace that likelihood, first call stock.replace('{name}')."
-        elif name in (*problem.priors, *problem.fixed, *VECTORS):
+        elif name in (*problem.priors, *problem.fixed, *problem.array_dims):
             remedy = f"To change its prior, call stock.set_prior('{name}', ...)."
         if remedy or name in (*QUANTITIES, *_OURS, *model.coords):
             raise refusal(
@@ -77,9 +93,9 @@ def check_start(
         if variable in model.observed_RVs:
             shapes[name] = value(name, model.rvs_to_values[variable]).shape
         elif variable not in model.potentials:
-            own = value(name, model.replace_rvs_by_values([variable])[0])
-            shapes[name] = own.shape
-            _check_value(authors[name], name, own, name in stock.own_priors)
+            computed = value(name, model.replace_rvs_by_values([variable])[0])
+            shapes[name] = computed.shape
+            _check_value(authors[name], name, computed, name in stock.own_priors)
         labels = [model.coords.get(dim) for dim in model.named_vars_to_dims.get(name, ())]
         wanted = [None if each is None else len(each) for each in labels]
         if any(
@@ -115,12 +131,14 @@ def check_start(
 
 def check_draws(extensions: str, own_priors: Collection[str], values: Mapping[str, Floats]) -> None:
     """An expression's range is not known beforehand, so its draws are checked."""
-    for name in set(own_priors) & set(values):
+    for name in (x for x in values if x in own_priors or x.startswith(futures.PREFIX)):
         _check_value(extensions, name, values[name], True)
 
 
 def _check_value(extension: str, name: str, value: np.ndarray, is_ours: bool) -> None:
     lower, upper = RANGES.get(name, (-np.inf, np.inf)) if is_ours else (-np.inf, np.inf)
+    if name.startswith(_NEVER_NEGATIVE) and not name.endswith("_future") and "curve" not in name:
+        lower = 0
     if not (np.isfinite(value) & (value >= lower) & (value <= upper)).all():
         where = (
             f"outside its range, {lower:g} to {upper:g}"

@@ -10,20 +10,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sbt_bayes.conditioning.carrying import carry_changes, uninformed_parameters
 from sbt_bayes.conditioning.extension_checks import check_names, check_start, refusal
 from sbt_bayes.conditioning.extension_draws import predictive_groups
 from sbt_bayes.conditioning.model.extended import Extended, Plot, Record
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.pymc_model import (
     VECTORS,
-    LatePrior,
     ModelStock,
     labelled_deterministics,
 )
-from sbt_bayes.conditioning.model.settings import ModelSettings
-from sbt_bayes.conditioning.model.start import starting_values
+from sbt_bayes.conditioning.model.replaceable import LateChange, NeedsYearlyCurves
+from sbt_bayes.conditioning.model.settings import ModelSettings, Parameters
+from sbt_bayes.conditioning.model.starting_point import starting_values
 from sbt_bayes.conditioning.observations.kind import DataKind
 from sbt_bayes.conditioning.prepare import ONLY_CATCH, prepare
+from sbt_bayes.conditioning.processes import futures
 from sbt_bayes.conditioning.source import Extension
 from sbt_bayes.core.arrays import Floats, Tensor
 from sbt_bayes.core.errors import InputError
@@ -41,6 +43,8 @@ class Built:
     stock: ModelStock
     authors: dict[str, str]
     """The extension that added each variable."""
+    changes: dict[str, Any]
+    """To the settings: the fleets that need yearly curves, and the parameters that are not used."""
 
 
 class ExtendedModel:
@@ -60,6 +64,15 @@ class ExtendedModel:
             said = [line for line in built.stock.problem.notices if line not in problem.notices]
             self._compiled[key] = built, self._compile(built), said
         built, extended, said = self._compiled[key]
+        if built.changes:
+            problem = prepare(inputs, settings.changed(built.changes))
+        problem.futures = extended.record.futures
+        problem.warnings += [
+            f"The future of {part} is not known, as {why}. A projection that needs it is refused"
+            + (", and MSY is left out." if futures.UNKNOWN in extended.dims else ".")
+            for part, why in built.stock.lost.items()
+            if part not in built.stock.replaced
+        ]
         problem.notices = [n for n in problem.notices if n != ONLY_CATCH] + said
         problem.coords = built.stock.problem.coords | problem.coords
         return replace(problem, extended=extended)
@@ -78,7 +91,32 @@ class ExtendedModel:
     def build(
         self, inputs: xr.DataTree, settings: ModelSettings, as_tensor: Callable[..., Tensor]
     ) -> Built:
-        """The PyMC model. An extension that sets a prior is moved ahead of those that use it."""
+        """The PyMC model, without any built-in parameter that the extensions have made needless."""
+        changes: dict[str, Any] = {}
+        while True:
+            changed = settings.changed(changes) if changes else settings
+            try:
+                stock, authors = self._run(inputs, changed, as_tensor)
+            except NeedsYearlyCurves as fleet:
+                changes["replaced_selectivity"] = [*changed.replaced_selectivity, str(fleet)]
+                continue
+            if not (unused := uninformed_parameters(stock) if _has_replaced(stock) else []):
+                break
+            for name in unused:
+                table = "parameters" if name in Parameters.model_fields else "priors"
+                changes.setdefault(table, {})[name] = stock.problem.priors[name].centre
+        if held := [*changes.get("parameters", ()), *changes.get("priors", ())]:
+            stock.problem.notices.append(
+                f"With the extensions, no data inform {', '.join(held)}, so that is not estimated."
+            )
+        with graph.without_compiler(), stock.model:
+            carry_changes(stock, authors)
+        return Built(stock, authors, changes)
+
+    def _run(
+        self, inputs: xr.DataTree, settings: ModelSettings, as_tensor: Callable[..., Tensor]
+    ) -> tuple[ModelStock, dict[str, str]]:
+        """An extension that changes a part of the model is moved ahead of those that use it."""
         problem = prepare(inputs, settings)
         authors: dict[str, str] = {}
         functions = [x for x in self.extensions if not isinstance(x.code, DataKind)]
@@ -101,7 +139,9 @@ class ExtendedModel:
                 try:
                     for extension in functions:
                         authors |= _apply(extension, stock)
-                except LatePrior as error:
+                except NeedsYearlyCurves:
+                    raise
+                except LateChange as error:
                     if extension is functions[0] or attempt == len(functions):
                         raise refusal(extension.name, str(error)) from None
                     functions.sort(key=lambda other: other is not extension)
@@ -109,13 +149,13 @@ class ExtendedModel:
                 with _running(*self.extensions) if self.extensions else contextlib.nullcontext():
                     stock.finish()
             break
-        return Built(stock, authors)
+        return stock, authors
 
     def _compile(self, built: Built) -> Extended:
         stock, model = built.stock, built.stock.model
         problem, added = stock.problem, set(model.named_vars) - stock.built_in | set(built.authors)
         order = {name: place for place, name in enumerate(problem.priors)}
-        order |= {name: len(order) + 1 + place for place, name in enumerate(VECTORS)}
+        order |= {name: len(order) + 1 + place for place, name in enumerate(problem.array_dims)}
         free = sorted(model.free_RVs, key=lambda rv: order.get(rv.name, len(problem.priors)))
         derived = {v.name: v for v in model.deterministics if v.name in added}
         engine, sampled = problem.settings.engine, problem.settings.method == "nuts"
@@ -124,16 +164,18 @@ class ExtendedModel:
             compiled = graph.compile_model(model, layout, derived, stock.built_in, engine)
             first = graph.initial_vector(model, free)
         start = _start(stock, compiled, first)
-        shapes = check_start(stock, built.authors, compiled, start)
+        shapes = check_start(
+            stock, dict.fromkeys(derived, self.extensions[0].name) | built.authors, compiled, start
+        )
         compiled = replace(compiled, in_machine_code=sampled)
         compiled = graph.checked_against_pymc(model, compiled, start)
-        own = np.arange(len(start))[: layout.places[VECTORS[0]]]
+        users = np.arange(len(start))[: layout.places[next(iter(problem.array_dims))]]
         for name in {*problem.priors, *problem.fixed} & set(layout.places):
-            own = own[own != layout.places[name]]
+            users = users[users != layout.places[name]]
         # Left free, a variance would collapse towards 0.
-        own = np.setdiff1d(own, layout.places_of(compiled.variances))
-        if len(own):
-            start = climb_some(compiled.density(compiled=False), start, own)
+        users = np.setdiff1d(users, layout.places_of(compiled.variances))
+        if len(users):
+            start = climb_some(compiled.density(compiled=False), start, users)
         for operation in compiled.program.in_python:
             notice(f"{operation} has no compiled form and runs as Python, which slows sampling.")
         dims = {name: _dims(stock, name, shape) for name, shape in shapes.items()}
@@ -144,10 +186,20 @@ class ExtendedModel:
             graph_hash=_graph_hash(compiled, problem, built),
             replaced=stock.replaced,
             own_priors=stock.own_priors,
-            variables=[n for n in shapes if n in added and n not in (*observed, *VECTORS)],
+            variables=[
+                n
+                for n in shapes
+                if n in added - {*observed, *VECTORS} and not n.startswith(futures.PREFIX)
+            ],
+            futures=problem.futures,
+            lost=stock.lost,
             observed={name: _plot(stock, name, dims[name], shapes[name]) for name in observed},
         )
         return Extended(compiled, start, dims, record)
+
+
+def _has_replaced(stock: ModelStock) -> bool:
+    return bool(stock.replaced) or any(name.startswith(futures.PREFIX) for name in stock.made)
 
 
 @contextlib.contextmanager
@@ -158,7 +210,7 @@ def _running(*extensions: Extension) -> Iterator[None]:
         with contextlib.chdir(folder or "."), warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*will be automatically imputed")
             yield
-    except LatePrior:
+    except LateChange:
         raise
     except InputError as error:
         raise refusal(name, str(error)) from None
@@ -200,6 +252,11 @@ def _start(stock: ModelStock, compiled: CompiledModel, first: Floats) -> Floats:
         problem.priors.pop("m4_share", None)
     for name in held.keys() & {*VECTORS}:
         del held[name]
+    held |= {
+        name: values[name]
+        for name in stock.made
+        if name.startswith(futures.PREFIX) and name in values
+    }
     usual = starting_values(problem, held)
     return compiled.layout.to_vector(values | {k: v for k, v in usual.items() if k not in held})
 

@@ -12,7 +12,7 @@ from sbt_bayes.conditioning.model.density import compiled_model, parameters_at
 from sbt_bayes.conditioning.model.geometry import geometry_of
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
-from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.model.starting_point import starting_vector
 from sbt_bayes.conditioning.peak import (
     element_names,
     refuse_failed_mode,

@@ -10,7 +10,7 @@ import xarray as xr
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.observations.kind import DataKind
-from sbt_bayes.stock.fleets import FISHERIES
+from sbt_bayes.stock import ccsbt
 
 
 def idle_warnings(
@@ -48,19 +48,52 @@ def _of_the_population(problem: Problem, inputs: xr.DataTree) -> dict[str, str]:
         idle["unaccounted_table"] = "unaccounted is false"
     if settings.mortality:
         curve = [f"parameters.{name}" for name in ("m0", "m4", "m10", "m30")]
-        curve += ["mortality_curve", "mortality_exponent"]
+        curve += ["mortality_curve", "mortality_exponent", "parameters.M"]
         idle |= dict.fromkeys(curve, "mortality gives M at every age")
     elif settings.mortality_curve != "length":
         idle["mortality_exponent"] = "mortality_curve is not 'length'"
+    if settings.mortality or settings.mortality_curve == "constant":
+        curve = [f"parameters.{name}" for name in ("m0", "m4", "m10", "m30")]
+        idle = dict.fromkeys([*curve, "natural_mortality.curve_ages"], "M has no curve") | idle
+    else:
+        idle["parameters.M"] = "mortality_curve is not 'constant'"
+    if not problem.stock.mortality.effects:
+        idle["natural_mortality.ages"] = "M has no blocks or covariates"
+    for process in ("natural_mortality", "recruitment"):
+        if not getattr(settings, process).covariates:
+            idle[f"{process}.future_years"] = f"{process} has no covariates"
+    if settings.start.F.value == 0:
+        idle["start.fishery"] = "start.F is 0"
+    if not settings.start.deviations:
+        idle["start.deviation_sd"] = "start.deviations is false"
+    if settings.spawning == "tro":
+        idle["biology.female_share"] = "spawning is 'tro'"
+    if settings.spawning != "biomass":
+        idle["biology.maturity"] = "spawning is not 'biomass'"
+    if "psi" not in problem.priors and settings.spawning != "tro":
+        idle["biology.maturity_lengths"] = "nothing follows total reproductive output"
+    with_series = {
+        d.rows.catchability.fleet
+        for d in problem.observed.values()
+        if hasattr(d.rows, "catchability")
+    }
+    for name, given in settings.fleets.items():
+        if name not in with_series:
+            unused = [f"fleets.{name}.{setting}" for setting in given.series_settings]
+            idle |= dict.fromkeys(unused, f"no series of {name} is fitted")
+        if problem.fleets[name].selectivity_of != name or settings.form_of(name):
+            idle[f"selectivity.{name}"] = f"{name} has no free selectivity of its own"
     if settings.recruitment_prior != "ar1-tail":
         idle["correlation_from"] = "recruitment_prior is not 'ar1-tail'"
-    for name, tonnes in zip(FISHERIES, problem.catch.T, strict=True):
+    for name, tonnes in zip(problem.fleets.fisheries, problem.catch.T, strict=True):
         if not tonnes.any():
             idle[f"selectivity.{name}"] = f"{name} has no catch"
     if settings.direct_LL4:
-        idle["selectivity.LL4"] = "direct_LL4 removes its catch with no selectivity"
+        idle[f"selectivity.{ccsbt.REMOVED_DIRECTLY}"] = (
+            "direct_LL4 removes its catch with no selectivity"
+        )
     if not settings.cpue_fleet:
-        idle["selectivity.CPUE"] = "the model has no CPUE fleet"
+        idle[f"selectivity.{ccsbt.CPUE}"] = "the model has no CPUE fleet"
     if not any(name.startswith("theta_") for name in (*problem.fixed, *problem.priors)):
         idle["theta"] = "no composition is fitted by a Dirichlet form"
     return idle

@@ -7,7 +7,7 @@ from scipy.linalg import solve_triangular
 
 from sbt_bayes.conditioning.model.density import log_density
 from sbt_bayes.conditioning.model.problem import Problem
-from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.model.starting_point import starting_vector
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.inference.laplace import Peak, find_peak

@@ -12,7 +12,7 @@ from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.results.status import status_dataset, status_of_draws
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.settings import validate
-from sbt_bayes.stock.fleets import FISHERIES, FLEETS
+from sbt_bayes.stock.ccsbt import FISHERIES, FLEETS
 
 _SCALARS = ("steepness", "psi", "sigma_R", "m0", "m4", "m10", "m30")
 _KNOWN = (*_SCALARS, "R0", "B0", "cpue_scale", "recruitment_deviation", "log_selectivity")
@@ -54,7 +54,7 @@ def replayed_stock(
         year = deviation.index[deviation.isna()][0]
         raise InputError(f"{source}: has no recruitment_deviation for {year}. Add it.")
     values = {"B0": 1.0, "log_selectivity": _log_selectivity(problem, curves, source)}
-    values["B0"] = scalars["R0"] / Stock(problem, values).population.initial[0]
+    values["B0"] = scalars["R0"] / Stock(problem, values).population.unfished[0]
     return Stock(
         problem, Stock(problem, values).population.with_deviation(deviation.to_numpy()).parameters
     )
@@ -67,9 +67,12 @@ def replay_dataset(stock: Stock) -> xr.Dataset:
     status = status.squeeze(["chain", "draw"], drop=True).assign(rho=float(stock.population.rho))
     at_age = {"numbers": stock.numbers, "harvest_rate_at_age": stock.fishery_harvest_rate}
     arrays = {
-        name: xr.DataArray(own.values, own.coords, list(own.coords)) for name, own in at_age.items()
+        name: xr.DataArray(values.values, values.coords, list(values.coords))
+        for name, values in at_age.items()
     }
-    return status.assign({name: own.reindex(year=status.year) for name, own in arrays.items()})
+    return status.assign(
+        {name: values.reindex(year=status.year) for name, values in arrays.items()}
+    )
 
 
 def _check_rows(table: pd.DataFrame, source: str) -> None:

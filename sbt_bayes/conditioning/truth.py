@@ -1,17 +1,23 @@
-"""An invented stock like SBT, whose parameters are known."""
+"""An invented stock whose parameters are known: one like SBT, or under ``general`` a small fish."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.linalg import cholesky, solve_triangular
 
+from sbt_bayes.conditioning.model.fleet_settings import FECUNDITY
 from sbt_bayes.conditioning.model.priors import draw_from_prior
 from sbt_bayes.conditioning.model.problem import Problem, stock_problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
-from sbt_bayes.core.arrays import Floats
+from sbt_bayes.core.arrays import Floats, Ints
+from sbt_bayes.core.errors import InputError
+from sbt_bayes.stock.ccsbt import CCSBT_FLEETS
 from sbt_bayes.stock.dynamics import EXACT_HARVEST
+from sbt_bayes.stock.fleets import LengthWeight
+from sbt_bayes.stock.growth import weight_at_age
 
 _FIRST_YEAR, _FIRST_CATCH, _LAST_YEAR = 1960, 1965, 2025
 # Thousands of tonnes in some years, joined by straight lines.
@@ -35,6 +41,11 @@ _PEAKS = {
 }
 _TYPICAL = {"steepness": 0.7, "m4_share": 0.6}
 _LOWEST_DEPLETION = 0.12, 0.25
+# A fishery that the settings add takes this share of its parent's catch, or of the total.
+_SPLIT_SHARE, _NEW_SHARE, _ADDED_FROM = 0.3, 0.03, 1996
+_SMALL_FISH_CATCH = {1986: 500, 1996: 9000, 2006: 12_000, 2014: 6000, 2025: 7000}
+_SMALL_FISH_CM, _SMALL_FISH_CV, _SMALL_FISH_WEIGHT = 30, 0.08, LengthWeight(1e-5, 3.0)
+_TRUE_EFFECT = -0.3
 _SHARE_OF_PRIOR_SD = 0.25
 
 
@@ -46,17 +57,25 @@ def true_stock(
     With ``from_priors``, the parameters are drawn from the model's priors. Otherwise they are
     typical of SBT. Either way B0 is set so that the stock falls to between 12% and 25% of it.
     """
-    inputs = _catch_and_growth(settings.plus_group)
-    problem = stock_problem(inputs, settings, follows_tro=True)
-    root = cholesky(problem.blocks.precision.toarray())
-    selectivity = solve_triangular(root, random.standard_normal(len(root)))
+    inputs = _tuna_inputs(settings) if settings.is_tuna else _small_fish_inputs(settings)
+    _add_covariates(inputs, settings, random)
+    problem = stock_problem(inputs, settings, follows_tro=settings.is_tuna)
     values: dict[str, Any] = {}
+    if problem.blocks.labels:
+        root = cholesky(problem.blocks.precision.toarray())
+        values["log_selectivity"] = solve_triangular(root, random.standard_normal(len(root)))
+        if not from_priors:
+            values["log_selectivity"] = (
+                _domes(problem) + _SHARE_OF_PRIOR_SD * values["log_selectivity"]
+            )
+    effects = {
+        x.parameter for x in (*problem.stock.mortality.effects, *problem.stock.recruitment.effects)
+    }
     for name, prior in problem.priors.items():
-        typical = _TYPICAL.get(name, prior.centre)
+        typical = _TYPICAL.get(name, prior.centre or _TRUE_EFFECT * (name in effects))
         values[name] = draw_from_prior(name, prior, random, 1)[0] if from_priors else typical
-    if not from_priors:
-        selectivity = _domes(problem) + _SHARE_OF_PRIOR_SD * selectivity
-    values["log_selectivity"] = selectivity
+    for name, dims in problem.series.items():
+        values[name] = random.standard_normal([len(problem.coords[dim]) for dim in dims])
     deviation = Stock(problem, values).population.draw_deviation(random)
 
     def stock(log_B0: float) -> Stock:
@@ -64,6 +83,7 @@ def true_stock(
         return Stock(problem, sized.population.with_deviation(deviation).parameters)
 
     lowest, small, large = random.uniform(*_LOWEST_DEPLETION), np.log(1e4), np.log(1e10)
+    small -= np.log(100) * (not settings.is_tuna)
     while large - small > 1e-4:
         trial = stock(middle := (small + large) / 2).population
         depleted = trial.spawning.min() < lowest * np.exp(middle)
@@ -74,16 +94,55 @@ def true_stock(
     return inputs, stock(large)
 
 
-def _catch_and_growth(oldest: int) -> xr.DataTree:
+def _tuna_inputs(settings: ModelSettings) -> xr.DataTree:
     caught = np.arange(_FIRST_CATCH, _LAST_YEAR + 1)
-    tonnes = [1000 * np.interp(caught, list(at), list(at.values())) for at in _CATCH.values()]
-    years, ages = np.arange(_FIRST_YEAR, _LAST_YEAR + 1), np.arange(oldest + 1)
+    tonnes = {
+        name: 1000 * np.interp(caught, list(at), list(at.values())) for name, at in _CATCH.items()
+    }
+    total, fleets = sum(tonnes.values()), settings.all_fleets
+    for name in (name for name in fleets.fisheries if name not in tonnes):
+        parent = fleets[name].like
+        share = (_SPLIT_SHARE if parent in tonnes else _NEW_SHARE) * (caught >= _ADDED_FROM)
+        tonnes[name] = share * tonnes.get(parent or "", total)
+        if parent in tonnes:
+            tonnes[parent] = tonnes[parent] - tonnes[name]
+    years, ages = np.arange(_FIRST_YEAR, _LAST_YEAR + 1), np.arange(settings.plus_group + 1)
     # Von Bertalanffy growth, which quickens through the 1970s.
     rate = np.interp(years, [1970, 1980], [0.155, 0.175])[:, None, None]
     length = 184 * (1 - np.exp(-rate * (ages + np.array([[0], [0.5]]) + 1.4)))
+    return _as_inputs(settings, caught, tonnes, years, length, fish_per_tonne=20)
+
+
+def _small_fish_inputs(settings: ModelSettings) -> xr.DataTree:
+    fleets, ages = settings.all_fleets, np.arange(settings.plus_group + 1)
+    if not fleets.fisheries:
+        raise InputError("condition.fleets: there is no fishery to simulate. Add one or more.")
+    years = np.arange(min(_SMALL_FISH_CATCH), _LAST_YEAR + 1)
+    total = np.interp(years, list(_SMALL_FISH_CATCH), list(_SMALL_FISH_CATCH.values()))
+    # Each fishery's share swings slowly, out of step with the others'.
+    swings = 1.5 + np.sin(years / 6 + 2 * np.arange(len(fleets.fisheries))[:, None])
+    tonnes = dict(zip(fleets.fisheries, total * swings / swings.sum(axis=0), strict=True))
+    rate = 3 / settings.plus_group
+    length = _SMALL_FISH_CM * (1 - np.exp(-rate * (ages + np.array([[0], [0.5]]) + 0.2 / rate)))
+    inputs = _as_inputs(settings, years, tonnes, years, np.tile(length, (len(years), 1, 1)), 20_000)
+    inputs["growth"]["sd_length"] = "age", (_SMALL_FISH_CV * length[1]).round(2)
+    return inputs
+
+
+def _as_inputs(
+    settings: ModelSettings,
+    caught: Ints,
+    tonnes: Mapping[str, Floats],
+    years: Ints,
+    length: Floats,
+    fish_per_tonne: float,
+) -> xr.DataTree:
+    fleets, ages = settings.all_fleets, np.arange(settings.plus_group + 1)
+    in_units = np.column_stack([tonnes[name] for name in fleets.fisheries])
+    in_units *= np.where(fleets.counted_in_numbers, fish_per_tonne, 1)
     catch = xr.Dataset(
-        {"tonnes": (("year", "fishery"), np.column_stack(tonnes).round())},
-        {"year": caught, "fishery": list(_CATCH)},
+        {"tonnes": (("year", "fishery"), in_units.round())},
+        {"year": caught, "fishery": list(fleets.fisheries)},
         {"file": "the simulated catch"},
     )
     growth = xr.Dataset(
@@ -91,13 +150,37 @@ def _catch_and_growth(oldest: int) -> xr.DataTree:
         {"year": years, "season": [1, 2], "age": ages},
         {"file": "the simulated growth"},
     )
-    return xr.DataTree.from_dict({"catch": catch, "growth": growth})
+    inputs = xr.DataTree.from_dict({"catch": catch, "growth": growth})
+    tabled = {fleet.weights: fleet.season for fleet in fleets} | {fleets.stock_weights: 0}
+    relation = CCSBT_FLEETS.stock_weights if settings.is_tuna else _SMALL_FISH_WEIGHT
+    assert isinstance(relation, LengthWeight)
+    kg = 1000 * weight_at_age(relation, length[0], _SMALL_FISH_CV * length[0])
+    rows = {name.lower(): kg[season] for name, season in tabled.items() if isinstance(name, str)}
+    if settings.spawning == "table":
+        rows[FECUNDITY] = kg[0] * (ages >= max(settings.plus_group // 3, 1))
+    if rows:
+        coords = {"weighed": list(rows), "year": years[:1], "age": ages}
+        table = {"kg": (tuple(coords), np.array(list(rows.values()))[:, None].round(5))}
+        inputs["weights"] = xr.Dataset(table, coords, {"file": "the simulated weights"})
+    return inputs
+
+
+def _add_covariates(
+    inputs: xr.DataTree, settings: ModelSettings, random: np.random.Generator
+) -> None:
+    names = sorted({*settings.recruitment.covariates, *settings.natural_mortality.covariates})
+    if names:
+        coords = {"year": inputs["growth"]["year"].data, "covariate": names}
+        values = random.standard_normal((len(coords["year"]), len(names))).round(3)
+        file = {"file": "the simulated covariates"}
+        inputs["covariates"] = xr.Dataset({"value": (tuple(coords), values)}, coords, file)
 
 
 def _domes(problem: Problem) -> Floats:
     logs = []
     for label in problem.blocks.labels:
-        fleet, *_, age = label.split()
-        peak, below, above = _PEAKS[fleet]
+        fleet, _, _, age = label.rsplit(maxsplit=3)
+        third = problem.settings.plus_group / 3
+        peak, below, above = _PEAKS.get(fleet, (third, third / 2, third))
         logs.append(0.6 - ((int(age) - peak) / (below if int(age) < peak else above)) ** 2 / 2)
     return np.array(logs)

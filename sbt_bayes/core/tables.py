@@ -22,6 +22,8 @@ class Column:
     """Whether a number may be left blank, which is read as NaN."""
     optional: bool = False
     """Whether the column may be absent."""
+    codes: tuple[tuple[str, int], ...] | None = None
+    """Names and their numbers. An integer must be one of these, and may be given by its name."""
 
     @property
     def spellings(self) -> tuple[str, ...]:

@@ -19,7 +19,8 @@ from sbt_bayes.core.limits import MAX_REPLICATES, MAX_YEARS
 from sbt_bayes.core.settings import Settings
 from sbt_bayes.procedures.settings import Lags, ProcedureSettings
 
-Fishery = Literal["LL1", "LL2", "LL3", "LL4", "Indonesia", "Australia"]
+Fishery = str
+"""The name of one of the fit's fisheries. It is checked once the fit is open."""
 Case = Literal["mode", "steepness_low", "steepness_high", "B0_low", "B0_high"]
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 Source = Literal["model", "estimate"]
@@ -256,6 +257,9 @@ class ProjectSettings(Settings):
     start_error: bool = True
     """Add CCSBT's error to ages 1-4 where replicates start from a mode: in tier 3, and from a grid
     of modes. Posterior draws hold that error already."""
+    ignore_lost_changes: bool = False
+    """Project although the future would not continue a change that an extension made to the model.
+    The result then carries a warning."""
     sampling: Sampling = Sampling()
     """The future monitoring."""
     goals: Goals = Goals()

@@ -1,5 +1,6 @@
 """The tables of a data folder that drive the population: catch, overcatch and growth."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,6 @@ from sbt_bayes.core.arrays import Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.limits import MAX_AGES
 from sbt_bayes.io.checks import (
-    FISHERY_NAMES,
     SHARE,
     account_for,
     blank_or_zero,
@@ -26,23 +26,33 @@ _CENTIMETRES = "Give centimetres, not millimetres or metres."
 _LARGEST_MULTIPLIER = 20
 
 
-def read_catch(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
-    """``tonnes[year, fishery]``, with no year missing."""
-    table, faults = read_table(path, ["Year", *FISHERY_NAMES], options), Account()
+def read_catch(
+    path: Path,
+    options: ReadOptions | None = None,
+    fisheries: Sequence[str] = (),
+    may_lack: Sequence[str] = (),
+) -> xr.Dataset:
+    """``tonnes[year, fishery]``, with no year missing. A column that it ``may_lack`` is 0."""
+    needed = [name for name in fisheries if name not in may_lack]
+    table, faults = read_table(path, ["Year", *needed], options), Account()
     file = account_for(table, "A row for each year and a column for each fishery", "tonnes")
-    blank = np.all([table.missing(name) for name in FISHERY_NAMES], axis=0)
-    table, tonnes = leave_out(table, blank, "the catch is blank", file), []
+    with faults.collecting():
+        remedy = "Add its catch to one of the fisheries, make it one under [condition.fleets]"
+        refuse_other_columns(table, ["Year", *fisheries], remedy)
+    if not (present := list(filter(table.has, fisheries))):
+        faults.raise_faults()
+        raise InputError(f"{path}: has no column for a fishery. Add one for each.")
+    blank = np.all([table.missing(name) for name in present], axis=0)
+    table = leave_out(table, blank, "the catch is blank", file)
     with faults.collecting():
         years = years_of(table, consecutive=True)
-    with faults.collecting():
-        remedy = "Add its catch to one of the fisheries"
-        refuse_other_columns(table, ["Year", *FISHERY_NAMES], remedy)
-    for name in FISHERY_NAMES:
+    tonnes = np.zeros((len(table), len(fisheries)))
+    for name in present:
         with faults.collecting():
-            tonnes.append(table.numbers(name, minimum=0))
+            tonnes[:, fisheries.index(name)] = table.numbers(name, minimum=0)
     faults.raise_faults()
-    catch = {"tonnes": (("year", "fishery"), np.column_stack(tonnes))}
-    return _by_year(xr.Dataset(catch, {"year": years, "fishery": list(FISHERY_NAMES)}), file)
+    catch = {"tonnes": (("year", "fishery"), tonnes)}
+    return _by_year(xr.Dataset(catch, {"year": years, "fishery": list(fisheries)}), file)
 
 
 def read_overcatch(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
@@ -66,11 +76,11 @@ def read_overcatch(path: Path, options: ReadOptions | None = None) -> xr.Dataset
     return _by_year(xr.Dataset(values, {"year": years}), file)
 
 
-def read_growth(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
+def read_growth(path: Path, options: ReadOptions | None = None, least_cm: float = 10) -> xr.Dataset:
     """``mean_length[year, season, age]`` in cm, and ``sd_length[age]`` if that lies beside it."""
     faults = Account()
     with faults.collecting():
-        growth = read_mean_length(path, options)
+        growth = read_mean_length(path, options, least_cm)
     if path_sd := find_table(path.parent, "sd_length"):
         with faults.collecting():
             spread = read_sd_length(path_sd, options)
@@ -87,7 +97,9 @@ def read_growth(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
     return growth
 
 
-def read_mean_length(path: Path, options: ReadOptions | None = None) -> xr.Dataset:
+def read_mean_length(
+    path: Path, options: ReadOptions | None = None, least_cm: float = 10
+) -> xr.Dataset:
     """``mean_length[year, season, age]`` in cm."""
     table = read_table(path, ["Year", "Season"], options)
     file = account_for(table, "A row for each year and season, and a column for each age", "cm")
@@ -98,8 +110,13 @@ def read_mean_length(path: Path, options: ReadOptions | None = None) -> xr.Datas
     year, season = years_of(table, repeats=True), table.integers("Season", minimum=1, maximum=2)
     refuse_repeats(table, year=year, season=season)
     years, cm = np.arange(year.min(), year.max() + 1), table.matrix(list(columns.values()))
-    for age in np.flatnonzero(~((cm >= 10) & (cm <= 300)).all(axis=0)):
-        table.numbers(columns[int(age)], minimum=10 if age else 1, maximum=300, remedy=_CENTIMETRES)
+    for age in np.flatnonzero(~((cm >= least_cm) & (cm <= 300)).all(axis=0)):
+        table.numbers(
+            columns[int(age)],
+            minimum=least_cm if age else least_cm / 10,
+            maximum=300,
+            remedy=_CENTIMETRES,
+        )
     lengths = np.full((len(years), 2, len(ages)), np.nan)
     lengths[year - years[0], season - 1] = cm
     for missing_year, missing_season in np.argwhere(np.isnan(lengths[:, :, 0]))[:1]:

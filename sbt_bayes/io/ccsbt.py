@@ -4,12 +4,14 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import xarray as xr
 
 from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.tables import TableSpec
+from sbt_bayes.io.by_year_tables import read_covariates, read_weights
 from sbt_bayes.io.catch_and_growth import (
     read_catch,
     read_growth,
@@ -24,19 +26,29 @@ from sbt_bayes.io.specified import read_specified
 from sbt_bayes.io.tables import find_table, read_table
 
 Reader = Callable[..., xr.Dataset]
-_REQUIRED: dict[str, Reader] = {"catch": read_catch, "mean_length": read_mean_length}
-_OTHER_STEMS = (*_REQUIRED, "sd_length", "truth")
+_OTHER_STEMS = ("catch", "mean_length", "sd_length", "truth")
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet"}
+
+
+class FolderLayout(NamedTuple):
+    """What the settings lead a data folder to hold."""
+
+    specs: Sequence[TableSpec]
+    fisheries: Sequence[str]
+    added_fisheries: Sequence[str]
+    """Those that the tables of unaccounted catch need not have."""
+    is_tuna: bool
+    """Another stock may be of small fish, and need not have a growth curve."""
 
 
 def read_stock_data(
     folder: Path,
-    specs: Sequence[TableSpec],
+    layout: FolderLayout,
     options: ReadOptions | None = None,
     given: Mapping[str, Path] = {},
     skip: Collection[str] = (),
 ) -> tuple[xr.DataTree, dict[str, list[str]]]:
-    """Read a data folder's catch, growth and tables of ``specs``. Also the faults, by group.
+    """Read a data folder's catch, growth and other tables. Also the faults, by group.
 
     ``given`` names files to read in place of the folder's, and groups in ``skip`` are not read.
     Each group is there if its file is, and has no fault. Observations lie along ``row``, the
@@ -52,7 +64,7 @@ def read_stock_data(
         try:
             if path := path or given.get(name) or find_table(folder, *stems):
                 groups[name] = reader(path, options=options)
-            elif stems[0] in _REQUIRED:
+            elif name == "catch" or (name == "growth" and layout.is_tuna):
                 raise InputError(
                     f"{folder}: {stems[0]}.csv is missing. Add it; the model cannot do without."
                 )
@@ -62,9 +74,9 @@ def read_stock_data(
             else:
                 faults[name] = str(fault).splitlines()
 
-    read("catch", read_catch, "catch")
-    read("growth", read_growth, "mean_length")
-    tables = _optional_tables(specs)
+    read("catch", partial(read_catch, fisheries=layout.fisheries), "catch")
+    read("growth", partial(read_growth, least_cm=10 if layout.is_tuna else 1), "mean_length")
+    tables = _optional_tables(layout)
     patterns = {name: tables.pop(name) for name in list(tables) if "*" in name}
     for name, (stems, reader) in tables.items():
         if name not in skip:
@@ -84,8 +96,8 @@ def read_stock_data(
         for name, ((pattern,), reader) in patterns.items():
             if fnmatchcase(stem, pattern):
                 before, after = pattern.split("*")
-                own = stem.removeprefix(before).removesuffix(after)
-                read(name.replace("*", own), reader, path=path)
+                middle = stem.removeprefix(before).removesuffix(after)
+                read(name.replace("*", middle), reader, path=path)
                 break
         else:
             if not any(map(path.samefile, filter(Path.exists, given.values()))):
@@ -96,11 +108,15 @@ def read_stock_data(
     return tree, faults
 
 
-def reader_of(path: Path, specs: Sequence[TableSpec]) -> tuple[str, Reader] | None:
+def reader_of(path: Path, layout: FolderLayout) -> tuple[str, Reader] | None:
     """The group and the reader of one of a data folder's tables, by the file's name."""
-    tables = _optional_tables(specs) | {
-        "catch": (["catch"], read_catch),
-        "growth": (["mean_length"], read_mean_length),
+    tables = _optional_tables(layout)
+    tables |= {
+        "catch": (["catch"], partial(read_catch, fisheries=layout.fisheries)),
+        "growth": (
+            ["mean_length"],
+            partial(read_mean_length, least_cm=10 if layout.is_tuna else 1),
+        ),
         "sd_length": (["sd_length"], read_sd_length),
     }
     for group, (stems, reader) in tables.items():
@@ -120,11 +136,17 @@ def read_truth(folder: Path) -> xr.Dataset | None:
     return xr.Dataset(values, {"year": years_of(table)}, {"file": path.name})
 
 
-def _optional_tables(specs: Sequence[TableSpec]) -> dict[str, tuple[Sequence[str], Reader]]:
-    return {
-        "unaccounted": (["catch_UA"], read_catch),
-        "unaccounted_bycatch": (["catch_UAMbycatch"], read_catch),
+def _optional_tables(layout: FolderLayout) -> dict[str, tuple[Sequence[str], Reader]]:
+    unaccounted = partial(read_catch, fisheries=layout.fisheries, may_lack=layout.added_fisheries)
+    overcatch: dict[str, tuple[Sequence[str], Reader]] = {
         "overcatch_LL1": (["scenarios_LL1"], read_overcatch),
         "overcatch_surface": (["scenarios_surface"], read_overcatch),
-        **{spec.group: (spec.stems, partial(read_specified, spec=spec)) for spec in specs},
+    }
+    return {
+        "unaccounted": (["catch_UA"], unaccounted),
+        "unaccounted_bycatch": (["catch_UAMbycatch"], unaccounted),
+        **(overcatch if layout.is_tuna else {}),
+        "weights": (["weight_at_age"], read_weights),
+        "covariates": (["covariates"], read_covariates),
+        **{spec.group: (spec.stems, partial(read_specified, spec=spec)) for spec in layout.specs},
     }

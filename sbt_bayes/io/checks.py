@@ -17,7 +17,6 @@ from sbt_bayes.io.tables import Table
 if TYPE_CHECKING:
     import xarray as xr
 
-FISHERY_NAMES = ("LL1", "LL2", "LL3", "LL4", "Indonesia", "Australia")
 SHARE = "Give a share of 1, not per cent."
 _NUMBER = re.compile(r"[.,]?\d[\d., ]*([eE][-+]?\d+)?")
 _TOTALS = ("total", "sum", "合計", "計")

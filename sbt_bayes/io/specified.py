@@ -105,6 +105,8 @@ def _sampled_rows(
 def _column(table: Table, column: Column, header: str) -> np.ndarray:
     if column.type == "year":
         return years_of(table, header, repeats=True)
+    if column.codes is not None:
+        return _coded(table, header, dict(column.codes))
     if column.type == "integer":
         return table.integers(header, minimum=column.minimum, maximum=column.maximum)
     return table.numbers(
@@ -114,6 +116,20 @@ def _column(table: Table, column: Column, header: str) -> np.ndarray:
         maximum=column.maximum,
         remedy=SHARE if column.maximum == 1 else "Correct it.",
     )
+
+
+def _coded(table: Table, header: str, codes: dict[str, int]) -> np.ndarray:
+    by_name = {header_key(name): code for name, code in codes.items()}
+    texts = table.text(header)
+    values = np.array([by_name.get(header_key(text), 0) for text in texts], np.int64)
+    numbered = (values == 0) & np.array([not any(map(str.isalpha, text)) for text in texts])
+    if numbered.any():
+        values[numbered] = table.take(numbered).integers(header)
+    for text in texts[(unknown := ~np.isin(values, list(codes.values())))][:1]:
+        known = ", ".join(f"{code} ({name})" for name, code in codes.items()) or "none"
+        remedy = f"Give one of {known}, or add it under [condition.fleets]."
+        refuse(table, unknown, f"{header} '{text}' is not a fleet. {remedy}")
+    return values
 
 
 def _with_numbered(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sbt_bayes.core.arrays import Bools, Floats
-from sbt_bayes.core.errors import InputError
+from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.procedures.gene_tagging import petersen_cv, petersen_estimate
 from sbt_bayes.procedures.settings import Lags
 
@@ -29,6 +29,8 @@ TABLES_OF_KIND = {
     "close_kin": ("parent_offspring", "half_siblings"),
     "ages": ("ages",),
 }
+# The tables of other indices, and of lengths, have one of these before a name.
+INDEX, LENGTHS = "index:", "lengths:"
 NO_CPUE = "no CPUE, as LL1 caught nothing"
 
 
@@ -65,6 +67,7 @@ class Monitoring:
     _tables: Mapping[str, Floats] = field(repr=False)
     _real_rows: Mapping[str, int] = field(repr=False, default_factory=dict)
     _lags: Lags = field(repr=False, default=Lags())
+    _length_edges: Mapping[str, tuple[float, ...]] = field(repr=False, default_factory=dict)
 
     @property
     def tac(self) -> pd.Series:
@@ -121,6 +124,25 @@ class Monitoring:
         rows = rows_of(self, "ages")
         rows = rows[rows[:, 1] == self.fleets.index(fleet)]
         return pd.DataFrame(rows[:, 2:], index=_years(rows)).rename_axis(columns="age")
+
+    def index(self, name: str) -> pd.Series:
+        """Another fitted index by year: a survey's, a fleet's of your own, or an extension's."""
+        return self._series(self._named(INDEX, name, name)).rename(name)
+
+    def lengths(self, fleet: str) -> pd.DataFrame:
+        """One fishery's sample by year (rows) and the upper edge of each length bin (columns)."""
+        rows = rows_of(self, self._named(LENGTHS, fleet, "lengths"))
+        edges = pd.Index([*self._length_edges[fleet], np.inf], name="length")
+        return pd.DataFrame(rows[:, 1:], index=_years(rows), columns=edges)
+
+    def _named(self, prefix: str, name: str, kind: str) -> str:
+        if prefix + name not in self._tables:
+            known = [x.removeprefix(prefix) for x in self._tables if x.startswith(prefix)]
+            raise InputError(
+                f"'{name}' is not simulated. {suggestion(name, known) if known else ''} If the fit "
+                f"has it, add \"{kind}\" to the procedure's 'data'."
+            )
+        return prefix + name
 
     def _series(self, name: str) -> pd.Series:
         rows = rows_of(self, name)

@@ -15,7 +15,7 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.processes import ending_with_this_process
-from sbt_bayes.procedures.monitoring import Monitoring, ProcedureError, rows_of
+from sbt_bayes.procedures.monitoring import INDEX, LENGTHS, Monitoring, ProcedureError, rows_of
 
 MISSING = -11
 _LOG = "output.log"
@@ -68,6 +68,9 @@ def input_files(data: Monitoring) -> dict[str, str]:
         rows = rows_of(data, "ages").copy()
         rows[:, 1] += 1
         files["AGES.dat"] = _counted(rows)
+    for table in (name for name in data._tables if name.startswith((INDEX, LENGTHS))):
+        kind, _, name = table.partition(":")
+        files[f"{kind.upper()}_{name}.dat"] = _counted(rows_of(data, table))
     return files
 
 

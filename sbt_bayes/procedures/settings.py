@@ -1,12 +1,10 @@
 """Settings of the procedures. The Cape Town Procedure's defaults are the adopted values."""
 
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from sbt_bayes.core.settings import Settings
-
-DataKind = Literal["cpue", "gene_tags", "close_kin", "ages"]
 
 
 class Lags(Settings):
@@ -150,8 +148,10 @@ class ProcedureSettings(Settings):
     """Seconds that the program may take over one decision."""
     accepted_statuses: list[int] = Field([0], min_length=1)
     """Exit statuses that mean success."""
-    data: list[DataKind] | None = None
-    """The data to simulate for it (para 55). Default: what a built-in rule uses, or else all.
+    data: list[str] | None = None
+    """The data to simulate for it (para 55): ``cpue``, ``gene_tags``, ``close_kin``, ``ages``,
+    ``lengths``, or the name of any other index of the fit. Default: what a built-in rule uses, or
+    else all but lengths.
     A built-in rule cannot be given less."""
     interval: PositiveInt | None = None
     """Years between its decisions, if not the projection's."""

@@ -42,7 +42,7 @@ def series_of(draw: xr.Dataset) -> pd.DataFrame:
 def tables_of(draw: xr.Dataset, baranov: bool, source: str) -> xr.Dataset:
     """One draw as FRA's tables. See ``CONVERSION``."""
     numbers, weight = draw["numbers"].values, draw["stock_weight"].values
-    M = np.broadcast_to(draw["M"].values, numbers.shape)
+    M = draw["fitted_M"].values
     F = -np.log(draw["survival"].values) - M
     F[F < 1e-12] = 0
     selectivity = draw["selectivity"].sel(fleet=draw["fishery"].values).values

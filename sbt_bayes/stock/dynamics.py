@@ -1,4 +1,7 @@
-"""The yearly step of Annex D. Conditioning, projection and simulation all call it."""
+"""The yearly step of Annex D, with its catches taken in two pulses.
+
+Conditioning, projection and simulation all call it.
+"""
 
 from typing import Any
 
@@ -12,7 +15,7 @@ EXACT_HARVEST = 0.7
 # Keeps a harvest rate finite when no fish are left.
 LEAST_BIOMASS = 1e-9
 # Keeps the numbers of a collapsed stock from rounding to zero, so that shares of them exist.
-_LEAST_NUMBERS = 1e-30
+LEAST_NUMBERS = 1e-30
 
 
 @inlined
@@ -42,12 +45,6 @@ def escapement_slope(harvest: Any) -> Any:
 def harvest_rate(catch: float, vulnerable_biomass: float) -> float:
     """Annex D's F: the harvest rate of an age whose selectivity is 1."""
     return catch / max(vulnerable_biomass, LEAST_BIOMASS)
-
-
-@inlined
-def beverton_holt(spawning: float, B0: float, R0: float, steepness: float) -> float:
-    """Expected recruits, ``alpha S / (beta + S)`` in terms of B0 and steepness (Annex D)."""
-    return 4 * steepness * R0 * spawning / (B0 * (1 - steepness) + (5 * steepness - 1) * spawning)
 
 
 @inlined
@@ -86,9 +83,9 @@ def year_step(
     """
     alive = load(ages, numbers)
     for half in range(2):
-        asked = filled(ages, 0.0)
+        wanted_rate = filled(ages, 0.0)
         if removed is not None and half == 0 and largest(load(ages, removed)) > 0:
-            asked = load(ages, removed) / alive
+            wanted_rate = load(ages, removed) / alive
         for fishery in range(len(catch)):
             if season[fishery] != half:
                 continue
@@ -98,11 +95,11 @@ def year_step(
             selected = load(ages, selectivity, curve[fishery])
             vulnerable = total(load(ages, weight, fishery) * selected * alive)
             rate[fishery] = full_rate = harvest_rate(catch[fishery], vulnerable)
-            asked += selected * full_rate
+            wanted_rate += selected * full_rate
         store(alive, present, half)
-        store(asked, harvest, half)
-        alive = alive * load(ages, half_survival) * escapement(asked)
-    store(shifted_up(alive + _LEAST_NUMBERS), following)
+        store(wanted_rate, harvest, half)
+        alive = alive * load(ages, half_survival) * escapement(wanted_rate)
+    store(shifted_up(alive + LEAST_NUMBERS), following)
 
 
 @kernel
@@ -122,25 +119,10 @@ def catch_at_age(
     for fishery in range(len(rate)):
         half = season[fishery]
         for age in range(present.shape[1]):
-            asked = harvest[half, age]
-            supplied = (1 - escapement(asked)) / asked if asked > EXACT_HARVEST else 1.0
+            wanted_rate = harvest[half, age]
+            supplied = (
+                (1 - escapement(wanted_rate)) / wanted_rate if wanted_rate > EXACT_HARVEST else 1.0
+            )
             caught[fishery, age] = (
                 selectivity[curve[fishery], age] * rate[fishery] * present[half, age] * supplied
             )
-
-
-@kernel
-def survivorship(survival: Floats) -> Floats:
-    """Equilibrium numbers at age per recruit, with a plus group, from yearly survival."""
-    numbers = np.ones(len(survival))
-    for age in range(1, len(survival)):
-        numbers[age] = numbers[age - 1] * survival[age - 1]
-    numbers[-1] /= 1 - survival[-1]
-    return numbers
-
-
-@kernel
-def unfished_numbers(B0: float, mortality: Floats, fecundity: Floats) -> Floats:
-    """Numbers at age whose spawning output is B0. The first is Annex D's R0."""
-    numbers = survivorship(np.exp(-mortality))
-    return numbers * (B0 / np.sum(numbers * fecundity))

@@ -24,7 +24,7 @@ DENSITY = """
 import json, sys
 from sbt_bayes.api.inputs import read_inputs
 from sbt_bayes.conditioning.model.density import log_density
-from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.model.starting_point import starting_vector
 from sbt_bayes.conditioning.prepare import prepare
 settings, inputs, _ = read_inputs(sys.argv[1], json.loads(sys.argv[2]))
 problem = prepare(inputs, settings)

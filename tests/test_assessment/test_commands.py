@@ -47,7 +47,7 @@ def test_each_years_msy_is_the_full_search_with_that_years_fisheries(fitted):
     population, problem = stock.population, stock.problem
     curve = stock.parameter("B0"), population.initial[0], stock.parameter("steepness")
     for y in (8, 25, 50, 65):
-        life = population.mortality, population.fecundity[y]
+        life = population.mortality[0], population.fecundity[y]
         fishing = population.selectivity[problem.stock.fishery_curve[y]], problem.stock.weight[y]
         shares = problem.stock.season, problem.catch[y] / problem.catch[y].sum()
         msy, tro, _ = maximum_sustainable_yield(

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from sbt_bayes.conditioning.model.density import log_density
-from sbt_bayes.conditioning.model.start import starting_values, starting_vector
+from sbt_bayes.conditioning.model.starting_point import starting_values, starting_vector
 from sbt_bayes.conditioning.model.stock import Stock
 
 
@@ -41,7 +41,7 @@ def test_the_density_is_the_sum_of_its_parts_and_its_gradient_is_its_slope(chang
     def by_numbers(x):
         stock = Stock(problem, problem.layout.from_vector(x))
         data = sum(stock.distribution(name).log_density().sum() for name in problem.observed)
-        penalty = 100 * np.log1p(stock.population.trajectory.refused)
+        penalty = 100 * np.log1p(stock.population.trajectory.excess)
         return data + stock.population.recruitment_log_density - penalty
 
     moved = x.copy()

@@ -10,7 +10,7 @@ import sbt_bayes
 from sbt_bayes.api.inputs import read_inputs
 from sbt_bayes.api.replay import read_replay
 from sbt_bayes.conditioning.model.population import Population
-from sbt_bayes.conditioning.model.start import starting_values
+from sbt_bayes.conditioning.model.starting_point import starting_values
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.prepare import prepare
 from sbt_bayes.conditioning.replay import replay_dataset
@@ -56,7 +56,7 @@ def uncapped(population):
             middle[y], own = fish, data.season == season
             curves = population.selectivity[data.fishery_curve[y, own]]
             rates = data.catch[y, own] / ((curves * data.weight[y, own]) @ fish)
-            fish = fish * (1 - rates @ curves) * np.exp(-population.mortality / 2)
+            fish = fish * (1 - rates @ curves) * np.exp(-population.mortality[0] / 2)
         survival[y] = fish / numbers[y]
         fish = np.concatenate([[0], fish[:-2], [fish[-2:].sum()]])
     return capped._replace(numbers=numbers, middle=middle, survival=survival, next_numbers=fish)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from sbt_bayes.conditioning.model.start import starting_values
+from sbt_bayes.conditioning.model.starting_point import starting_values
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.observations import aerial, tag_recaptures
 from sbt_bayes.conditioning.observations.adult_ages import age_given_length

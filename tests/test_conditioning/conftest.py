@@ -5,7 +5,7 @@ import pytest
 
 from sbt_bayes.api.inputs import read_inputs
 from sbt_bayes.conditioning.model.settings import overlaid
-from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.model.starting_point import starting_vector
 from sbt_bayes.conditioning.prepare import prepare
 
 

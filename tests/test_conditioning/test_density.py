@@ -64,7 +64,7 @@ def test_kernels_equal_the_plain_statement(problem, data, point_near_start):
     predicted = stock.population
     assert 0.02 < plain.H.max() < 0.7
     pairs = [
-        (predicted.mortality, plain.M),
+        (predicted.mortality[0], plain.M),
         (predicted.phi, plain.phi),
         (predicted.trajectory.numbers, plain.N[:, 0]),
         (predicted.trajectory.middle, plain.N[:, 1]),
@@ -95,7 +95,7 @@ def test_density_equals_the_plain_statement(problem, data, point_near_start):
 def test_gradient_equals_finite_differences(problem, point_near_start, shrink):
     density, x = log_density(problem, compiled=False), point_near_start(problem, 3, 0.05)
     x[len(problem.priors) : len(problem.priors) + len(problem.years)] -= shrink
-    refused = Stock(problem, problem.layout.from_vector(x)).population.trajectory.refused
+    refused = Stock(problem, problem.layout.from_vector(x)).population.trajectory.excess
     assert (refused > 0) == (shrink > 0)
     steps = np.eye(len(x)) * 1e-6
     differences = [(density(x + step)[0] - density(x - step)[0]) / 2e-6 for step in steps]

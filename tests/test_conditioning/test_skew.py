@@ -7,7 +7,7 @@ from scipy import stats
 from sbt_bayes.api.inputs import read_inputs
 from sbt_bayes.conditioning.model.density import log_density
 from sbt_bayes.conditioning.model.geometry import geometry_of
-from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.model.starting_point import starting_vector
 from sbt_bayes.conditioning.prepare import prepare
 from sbt_bayes.inference.mode import damped_root, find_mode, hessian
 from sbt_bayes.inference.sampling.nuts import nuts

@@ -62,6 +62,7 @@ def test_msy_is_the_largest_catch_that_the_yearly_step_sustains(problem, values,
         )
         long = data._replace(**{name: getattr(data, name)[years] for name in by_year})
         long = long._replace(catch=np.outer(years != 0, share * tonnes))
+        long = long._replace(recruitment=data.recruitment._replace(corrected_share=np.ones(3001)))
         return Population(long, values).with_deviation().spawning[-1] / status["TROmsy"]
 
     assert 1 < spawning_after_centuries(0.999 * status["MSY"]) < 1.1
@@ -74,7 +75,7 @@ def test_status_by_hand(problem, values, status):
     now, later, catch = biomass[40, 2:].sum(), biomass[41, 2:].sum(), problem.catch[40].sum()
     assert status["harvest_rate"][40] == pytest.approx(catch / now)
     assert status["surplus_production"][40] == pytest.approx(later - now + catch)
-    F = -np.log(predicted.trajectory.survival[40]) - predicted.mortality
+    F = -np.log(predicted.trajectory.survival[40]) - predicted.mortality[0]
     mean = np.average(F[2:16], weights=biomass[40, 2:16])
     assert status["F_Fmsy"][40] * status["Fmsy"] == pytest.approx(mean)
 

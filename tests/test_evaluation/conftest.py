@@ -50,7 +50,7 @@ def calm():
 
     def noise(years):
         ones = (np.ones((1, years, *shape)) for shape in ((), (6,), (31,), (31,)))
-        return Noise(np.zeros((1, years + 1)), *ones)
+        return Noise(np.zeros((1, years + 1)), *ones, *np.ones((2, 1, years + 1)))
 
     return noise
 

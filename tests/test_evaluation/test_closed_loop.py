@@ -187,7 +187,7 @@ def test_large_quotas_do_not_depend_on_the_order_of_fisheries(trial, calm, order
     future, stock = world.future, stock_under(world, start)
 
     def fish(order):
-        state = new_state(start.past, start.next_numbers, start.last_deviation, 3)
+        state = new_state(start.past, start.next_numbers, start.last_deviation, 3, 6)
         state.quota[:] = np.take(quotas, order)
         advance(
             stock._replace(selectivity=stock.selectivity.take([*order, 6], axis=2)),

@@ -9,17 +9,18 @@ from scipy.stats import norm
 
 from sbt_bayes import project
 from sbt_bayes.evaluation.closed_loop.schedule import Schedule
-from sbt_bayes.evaluation.operating_model.population import QUANTITIES
+from sbt_bayes.evaluation.operating_model.population import quantities
 from sbt_bayes.evaluation.performance import statistics, tables
 from sbt_bayes.evaluation.settings import Goals
 from sbt_bayes.procedures.monitoring import NO_CPUE
+from sbt_bayes.stock.ccsbt import FISHERIES
 
 MODE = {"tier": 1, "cases": ["mode"]}
 
 
 def measured(**series):
     """The statistics of one replicate of 2021-2024. Each series has an extra last year."""
-    series = {name: np.array([series.get(name, [1.0] * 5)], float) for name in QUANTITIES}
+    series = {name: np.array([series.get(name, [1.0] * 5)], float) for name in quantities(FISHERIES)}
     schedule, goals = Schedule(2021, 4, 1000, (), {}, range(0), 2, True), Goals(year=2024)
     found = statistics.replicate_statistics(series, np.ones((1, 3, 2)), schedule, goals)
     return {k: x.item() for k, x in (found | statistics.outcomes(series, schedule, goals)).items()}

@@ -49,7 +49,7 @@ def test_the_projections_step_repeats_the_fits_last_year(fitted, calm):
     stock = stock_under(world, start)._replace(unreported=np.ones((1, 2, 6)), rho=np.zeros(1))
     noise = calm(1)
     noise.recruitment[:, 0] = start.last_deviation / start.sigma_R
-    state = new_state(start.past, last.numbers.values[None], np.zeros(1), 1)
+    state = new_state(start.past, last.numbers.values[None], np.zeros(1), 1, 6)
     state.quota[:] = last.total_catch.values
     advance(stock, world.future, noise, state, 0, 1)
     assert state.numbers[0, -2] == approx(last.numbers.values, rel=1e-12)

@@ -111,7 +111,9 @@ def test_selectivity_varies_about_its_recent_mean(changed):
 )
 def test_australia_targets_age_3_when_it_is_scarce(usual_share, at_age_3):
     numbers, out = np.array([99.0, 40, 30, 10, 10, 10, 99]), np.empty((7, 7))
-    yearly_selectivity(np.full((7, 7), 2.0), np.ones(7), np.full(7, 1.1), numbers, usual_share, out)
+    roles = np.arange(6) == 0, np.arange(6) == 5
+    noise = np.ones(7), np.full(7, 1.1)
+    yearly_selectivity(np.full((7, 7), 2.0), *noise, numbers, usual_share, *roles, out)
     assert out[5, 2:5] == approx([2.2, at_age_3, 2.2])
 
 

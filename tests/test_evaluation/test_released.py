@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pandas as pd
-from pytest import approx
+from pytest import approx, mark
 
 from sbt_bayes import project
 from sbt_bayes.api.project import load_projection
@@ -22,6 +22,27 @@ def test_the_stored_fit_projects_as_it_did():
     assert now.pop("f_over_fmsy").values == approx(released.pop("f_over_fmsy").values, rel=2e-4)
     # The adult model's mode is found to about six digits, and its TACs carry that forward.
     for name, tolerance in ("constant", 1e-8), ("cpue-slope", 1e-8), ("cape-town", 1e-5):
+        assert now.loc[name].values == approx(released.loc[name].values, rel=tolerance)
+
+
+@mark.parametrize("fit", ["condition", "condition-extended", "condition-2002"])
+def test_each_preset_projects_as_in_the_second_release(fit):
+    keys = ["procedure", "scenario", "replicate", "year"]
+    released = pd.read_csv(HERE / "released_presets.csv", index_col=["fit", *keys]).loc[fit]
+    procedures = list(released.index.unique("procedure"))
+    tree = project(
+        STORED.with_name("format-2") / fit,
+        procedure=procedures,
+        scenario=["base", "slow-growth"],
+        replicates=2,
+        years=13,
+        seed=3,
+        workers=1,
+    )
+    now = tree["replicates"].to_dataset()[list(released)].to_dataframe(keys).loc[released.index]
+    assert now.pop("f_over_fmsy").values == approx(released.pop("f_over_fmsy").values, rel=2e-4)
+    for name in procedures:
+        tolerance = 1e-5 if name == "cape-town" else 1e-8
         assert now.loc[name].values == approx(released.loc[name].values, rel=tolerance)
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import sbt_bayes
 from sbt_bayes.conditioning.model.density import log_density
-from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.model.starting_point import starting_vector
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.extension import Column, DataKind, DataSet, LogNormal, Panel, Prior, TableSpec
 from sbt_bayes.inference.graph import pm

@@ -4,7 +4,7 @@ import pytest
 from sbt_bayes.procedures import Monitoring
 from sbt_bayes.procedures.catalogue import Catalogue
 from sbt_bayes.procedures.settings import CapeTownSettings, ProcedureSettings
-from sbt_bayes.stock.fleets import FISHERIES
+from sbt_bayes.stock.ccsbt import FISHERIES
 
 
 @pytest.fixture

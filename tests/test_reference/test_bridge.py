@@ -13,7 +13,7 @@ from sbt_bayes.reference.population import Population
 from sbt_bayes.reference.recruits import Recruitment
 from sbt_bayes.reference.series import prepare_series
 from sbt_bayes.reference.settings import RecruitmentSettings, RefpointsSettings
-from sbt_bayes.stock.fleets import SEASON
+from sbt_bayes.stock.ccsbt import SEASON
 
 
 def two_season_msy(draw, a, b, catch_shares=None):

@@ -36,11 +36,12 @@ def production_model(problem: Problem, mode: Floats) -> pd.DataFrame:
     )
     scales = {"B0"}.union(*(data.catchabilities for data in problem.observed.values()))
     first = layout.places["log_recruitment"]
-    recruits = first + np.arange(len(problem.years))
+    recruits = first + np.arange(len(problem.estimated_classes))
     held = [
         layout.places[n] for n in {*problem.priors, *problem.fixed} - scales if n in layout.places
     ]
-    free = np.setdiff1d(np.arange(first), [*held, *variance_places(problem)])
+    scalars = layout.places[next(iter(problem.array_dims))]
+    free = np.setdiff1d(np.arange(scalars), [*held, *variance_places(problem)])
 
     def on_the_curve(values: Floats) -> Floats:
         x = mode.copy()

@@ -9,7 +9,7 @@ import pandas as pd
 from sbt_bayes.conditioning.diagnostics.predictive import fitted_data
 from sbt_bayes.conditioning.model.density import log_density, parameters_at
 from sbt_bayes.conditioning.model.problem import Problem
-from sbt_bayes.conditioning.model.start import starting_vector
+from sbt_bayes.conditioning.model.starting_point import starting_vector
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.peak import mode_of, variance_places
 from sbt_bayes.core.arrays import Floats

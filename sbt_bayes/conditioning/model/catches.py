@@ -6,27 +6,31 @@ import xarray as xr
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.errors import InputError, MissingData
-from sbt_bayes.stock.fleets import FISHERIES
+from sbt_bayes.stock import ccsbt
+from sbt_bayes.stock.fleets import Fleet
 
-_OVERCAUGHT = {"overcatch_LL1": "LL1", "overcatch_surface": "Australia"}
+_OVERCAUGHT = {"overcatch_LL1": ccsbt.LONGLINE, "overcatch_surface": ccsbt.SURFACE}
 _BORROWED_YEARS = 3
 _RECENT_YEARS, _LARGE_FISHERY = 3, 0.02
+# A first catch is suspect from these shares of the next years' mean, and of all years' mean.
+_OPENING_YEARS, _FULL_SIZE, _LARGE_FIRST_CATCH = 5, 0.7, 0.5
 _SHARE_MOVED = {"case1": "P_t_20", "case2": "P_t_40"}
 
 
 def reported_catch(inputs: xr.DataTree, years: Ints) -> Floats:
-    """Tonnes by year and fishery; none before the first year of the file."""
+    """By year and fishery, in each one's unit; none before the first year of the file."""
     return np.array(inputs["catch"].tonnes.reindex(year=years, fill_value=0.0), order="C")
 
 
 def total_catch(inputs: xr.DataTree, settings: ModelSettings, years: Ints) -> Floats:
-    """The tonnes that the model takes, by year and fishery."""
-    catch = reported_catch(inputs, years)
+    """The catch that the model takes, by year and fishery."""
+    catch, fleets = reported_catch(inputs, years), settings.all_fleets
     cases = {"overcatch_LL1": settings.overcatch, "overcatch_surface": settings.surface_case}
     for group, case in cases.items():
         if group in inputs and case != "case0":
             multiplier = _series(inputs[group], case, years, before=1)
-            catch[:, FISHERIES.index(_OVERCAUGHT[group])] *= multiplier
+            raised = fleets.descended_from(_OVERCAUGHT[group])[: len(fleets.fisheries)] > 0
+            catch[:, raised] *= multiplier[:, None]
     if "case2" in cases.values() and not any(group in inputs for group in _OVERCAUGHT):
         raise MissingData(
             "condition.overcatch is case2, but there is no scenarios_LL1.csv. Add it."
@@ -49,7 +53,7 @@ def late_catch_warnings(inputs: xr.DataTree, settings: ModelSettings, years: Int
     else:
         before = catch[-1 - _RECENT_YEARS : -1]
         large = (before > _LARGE_FISHERY * before.sum(axis=1, keepdims=True)).all(axis=0)
-        names = np.array(FISHERIES)[large & (catch[-1] == 0)]
+        names = inputs["catch"]["fishery"].data[large & (catch[-1] == 0)]
         if not len(names) or settings.last_year is not None:
             return []
         what, last = f"no catch for {', '.join(names)}", years[-2]
@@ -57,6 +61,23 @@ def late_catch_warnings(inputs: xr.DataTree, settings: ModelSettings, years: Int
         f"{file} has {what} in {years[-1]}, the last year, so F is low and so is the TAC that "
         f"projections start from. If the catch is not in yet, fit with --last-year {last}. If "
         "the fishery was closed, give project its --tac."
+    ]
+
+
+def mid_fishery_warnings(inputs: xr.DataTree, settings: ModelSettings) -> list[str]:
+    """Of a catch series that starts at full size, where the stock is taken to be unfished."""
+    catch = inputs["catch"]["tonnes"].to_pandas().loc[: settings.last_year].sum(axis=1)
+    catch = catch[catch.cumsum() > 0]
+    if settings.start.F.value != 0 or settings.start.deviations or len(catch) <= _OPENING_YEARS:
+        return []
+    first, following = catch.iloc[0], catch.iloc[1 : 1 + _OPENING_YEARS].mean()
+    if first < _FULL_SIZE * following or first < _LARGE_FIRST_CATCH * catch.mean():
+        return []
+    return [
+        f"{inputs['catch'].attrs['file']} starts in {catch.index[0]} with a catch of {first:,.0f}, "
+        "as large as those that follow, so the fishery seems to have begun earlier. The stock is "
+        "taken as unfished until then, which would make depletion far too hopeful. Add the earlier "
+        "catches, or give F or deviations under [condition.start]."
     ]
 
 
@@ -85,7 +106,7 @@ def surface_share_moved(inputs: xr.DataTree, settings: ModelSettings, years: Int
 
 
 def sliced_numbers(
-    inputs: xr.DataTree, fishery: str, years: Ints, tonnes: Floats, length: Floats, weight: Floats
+    inputs: xr.DataTree, fishery: Fleet, years: Ints, tonnes: Floats, length: Floats, weight: Floats
 ) -> Floats:
     """Numbers caught by year and age, from lengths cut midway between the ages' mean lengths.
 
@@ -95,11 +116,11 @@ def sliced_numbers(
         inputs["length_compositions"].to_dataset() if "length_compositions" in inputs else None
     )
     if samples is not None:
-        own = (samples.fleet == FISHERIES.index(fishery) + 1) & samples.year.isin(years)
-        samples = samples.isel(row=(own & (samples.proportion.sum("length") > 0)).values)
+        sampled = (samples.fleet == fishery.code) & samples.year.isin(years)
+        samples = samples.isel(row=(sampled & (samples.proportion.sum("length") > 0)).values)
     if samples is None or not samples.sizes["row"]:
         raise MissingData(
-            f"condition.direct_LL4 needs {fishery}'s lengths in length_freq.csv. Add them, or "
+            f"condition.direct_LL4 needs {fishery.name}'s lengths in length_freq.csv. Add them, or "
             "switch it off."
         )
     shares = samples.proportion.values / samples.proportion.values.sum(axis=1, keepdims=True)

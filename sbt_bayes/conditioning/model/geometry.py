@@ -34,9 +34,9 @@ _FISHED_ESCAPEMENT = 0.7
 def geometry_of(problem: Problem) -> Geometry:
     """The hints for whitening a problem's posterior."""
     prior = problem.blocks.precision.tocoo()
-    width = max(abs(prior.row - prior.col).max(), problem.settings.plus_group)
-    hyperparameters = _hyperparameters(problem)
-    banded, sums = len(problem.blocks.labels), partial(_sums, problem)
+    width = abs(prior.row - prior.col).max(initial=problem.settings.plus_group)
+    hyperparameters, banded = _hyperparameters(problem), len(problem.blocks.labels)
+    sums = partial(_sums, problem) if len(_free_fishery_curves(problem)) else None
     return Geometry(hyperparameters, banded, width, sums, partial(_survivors, problem))
 
 
@@ -44,11 +44,14 @@ def _hyperparameters(problem: Problem) -> Hyperparameters:
     """All scalars but those that set the scale of the stock or of an index, or that may."""
     layout = problem.layout
     scales = {"B0"}.union(*(data.catchabilities for data in problem.observed.values()))
-    own = {*problem.priors, *problem.fixed} - scales
+    # The data fix a form of selectivity about as well as they fix a year class.
+    forms = problem.stock.selectivity.forms
+    scales |= {name for form in forms for names in form.names for name in names}
+    built_in = {*problem.priors, *problem.fixed} - scales
     chosen = [
         v
         for v in layout.variables
-        if not v.shape and (v.name in own or (v.name not in scales and math.isfinite(v.upper)))
+        if not v.shape and (v.name in built_in or (v.name not in scales and math.isfinite(v.upper)))
     ]
     names, fraction = [v.name for v in chosen], None
     if "m4_share" in names and all(n in names or n in problem.fixed for n in ("m0", "m10")):
@@ -62,8 +65,13 @@ def _hyperparameters(problem: Problem) -> Hyperparameters:
     return Hyperparameters.of([layout.places[name] for name in names], bounds, fraction)
 
 
-def _sums(problem: Problem, draws: Floats) -> Sums:
+def _free_fishery_curves(problem: Problem) -> Ints:
     curves = np.unique(problem.stock.fishery_curve[problem.stock.catch > 0])
+    return np.asarray(curves[curves < len(problem.blocks.cell)])
+
+
+def _sums(problem: Problem, draws: Floats) -> Sums:
+    curves = _free_fishery_curves(problem)
     points = draws[np.linspace(0, len(draws) - 1, _POINTS).astype(int)]
     return Sums(
         *_biomass_shares(problem, draws.mean(axis=0), curves), _pull(problem, points, curves)
@@ -90,14 +98,14 @@ def _pull(problem: Problem, points: Floats, curves: Ints) -> Floats:
         density = log_density(replace(problem, stock=problem.stock._replace(catch=catch)))
         return np.asarray(np.mean([density(x)[1] for x in points], axis=0))
 
-    catch, own = problem.stock.catch, problem.stock.fishery_curve
+    catch, curve = problem.stock.catch, problem.stock.fishery_curve
     usual = gradient(catch)
-    return np.array([gradient(catch * (1 - _STEP * (own == c))) - usual for c in curves]) / _STEP
+    return np.array([gradient(catch * (1 - _STEP * (curve == c))) - usual for c in curves]) / _STEP
 
 
 def _survivors(problem: Problem, mode: Floats) -> Positive:
     """For each run of cohorts, the mean log ratio of recruits to those that fishing takes."""
-    escaped, years = _escapement(problem, mode[None])[0], np.arange(len(problem.years))
+    escaped, years = _escapement(problem, mode[None])[0], np.arange(len(problem.estimated_classes))
     middles = np.arange(np.argmax(problem.catch.any(axis=1)) % _RUN, len(years), _RUN)
     runs = np.maximum(1 - np.abs(years - middles[:, None]) / _RUN, 0)
     runs *= np.maximum(1 - escaped / _FISHED_ESCAPEMENT, 0)
@@ -111,9 +119,9 @@ def _survivors(problem: Problem, mode: Floats) -> Positive:
 def _escapement(problem: Problem, x: Floats) -> Floats:
     """By vector and cohort, the share that escapes all fishing up to the plus group."""
     parameters, shares = parameters_at(problem, x), np.ones((len(x), len(problem.years)))
-    for number, own in enumerate(shares):
+    for number, share in enumerate(shares):
         stock = Stock(problem, {name: values[number] for name, values in parameters.items()})
-        trajectory = stock.population.trajectory
-        for age, escaped in enumerate((trajectory.survival / trajectory.half_survival**2).T):
-            own[: max(len(own) - age, 0)] *= escaped[age:]
-    return shares
+        escapement = stock.population.trajectory.survival * np.exp(stock.population.mortality)
+        for age, escaped in enumerate(escapement.T):
+            share[: max(len(share) - age, 0)] *= escaped[age:]
+    return shares[:, : len(problem.estimated_classes)]

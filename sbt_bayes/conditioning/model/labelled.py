@@ -2,10 +2,11 @@
 
 import operator
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from sbt_bayes.core.arrays import Tensor
 from sbt_bayes.core.errors import InputError, suggestion
@@ -22,8 +23,8 @@ def _operator(function: Callable[[Any, Any], Any], reflected: bool = False) -> A
 class Labelled:
     """A tensor with labels, which PyMC takes wherever it takes a tensor.
 
-    Arithmetic between two of them matches dimensions by name. A result with no dimension left is
-    a plain tensor.
+    Arithmetic between two of them matches dimensions by name, as it does with an xarray array or
+    a pandas Series by year or age. A result with no dimension left is a plain tensor.
     """
 
     # NumPy and pandas then leave arithmetic with one of these to this class.
@@ -76,7 +77,15 @@ class Labelled:
 
     def copy(self, name: str | None = None) -> Tensor:
         """What ``pm.Deterministic`` calls: the plain tensor, named, with its labels noted."""
-        tensor = self.values.copy(name)
+        tensor = self.as_tensor()
+        tensor.name = name
+        return tensor
+
+    def as_tensor(self) -> Tensor:
+        """The tensor that PyTensor takes. Arithmetic on it keeps the labels within reach."""
+        import pytensor.tensor
+
+        tensor = pytensor.tensor.as_tensor_variable(self.values).copy()
         tensor.tag.coords = self.coords
         return tensor
 
@@ -84,8 +93,9 @@ class Labelled:
         if method != "__call__" or options:
             return NotImplemented
         names = {"multiply": "mul", "divide": "true_div", "subtract": "sub", "absolute": "abs"}
-        if is_symbolic(self.values):
-            ufunc = getattr(maths(self.values), names.get(ufunc.__name__, ufunc.__name__))
+        xp = maths(*(getattr(x, "values", x) if isinstance(x, Labelled) else x for x in inputs))
+        if xp is not np:
+            ufunc = getattr(xp, names.get(ufunc.__name__, ufunc.__name__))
         return _combined(ufunc, *inputs)
 
     def __neg__(self) -> "Labelled":
@@ -131,9 +141,48 @@ def _labelled(values: Tensor, coords: Mapping[str, Any]) -> Any:
     return Labelled(values, coords) if coords else values
 
 
+def _with_labels(operand: Any, known: Mapping[str, pd.Index]) -> Any:
+    """A factor that has labels of its own, as a :class:`Labelled`. Any other, as it is."""
+    if is_symbolic(operand):
+        coords = _labels_behind(operand)
+        return Labelled(operand, coords) if coords else operand
+    if isinstance(operand, pd.Series):
+        dim = str(operand.index.name).lower()
+        if dim not in (*known, "year", "age"):
+            # With no name, an index that holds just the labels of one dimension is of that one.
+            matching = [d for d, labels in known.items() if set(labels) == set(operand.index)]
+            if len(matching) != 1:
+                return operand
+            dim = matching[0]
+        operand = xr.DataArray(operand.to_numpy(), {dim: operand.index.to_numpy()}, [dim])
+    if not isinstance(operand, xr.DataArray) or not operand.indexes.keys() >= set(operand.dims):
+        return operand
+    labelled = Labelled(operand.values.astype(float), {str(d): operand[d] for d in operand.dims})
+    for dim in known.keys() & labelled.coords.keys():
+        if len(absent := known[dim].difference(labelled.coords[dim])):
+            raise InputError(
+                f"a factor has no value for {dim} {absent[0]}. Give it one, or choose its labels "
+                "from the stock with .sel()."
+            )
+        labelled = labelled.sel(**{dim: known[dim]})
+    return labelled if labelled.coords else labelled.values
+
+
+def _labels_behind(tensor: Tensor) -> Mapping[str, pd.Index]:
+    """The labels of a tensor that is elementwise arithmetic on a labelled one, and on numbers."""
+    if coords := getattr(tensor.tag, "coords", None):
+        return cast(Mapping[str, pd.Index], coords)
+    if not (tensor.ndim and hasattr(getattr(tensor.owner, "op", None), "scalar_op")):
+        return {}
+    found = [_labels_behind(x) for x in tensor.owner.inputs if not all(x.type.broadcastable)]
+    same = all(list(coords) == list(found[0]) for coords in found)
+    return found[0] if found and same and len(found[0]) == tensor.ndim else {}
+
+
 def _combined(function: Callable[..., Any], *operands: Any) -> Labelled:
     coords: dict[str, pd.Index] = {}
-    for operand in operands:
+    known = {d: i for x in operands if isinstance(x, Labelled) for d, i in x.coords.items()}
+    for operand in (operands := tuple(_with_labels(x, known) for x in operands)):
         for dim, index in operand.coords.items() if isinstance(operand, Labelled) else ():
             if not coords.setdefault(dim, index).equals(index):
                 raise InputError(f"two quantities differ in '{dim}'. Choose the same with .sel().")
@@ -142,7 +191,10 @@ def _combined(function: Callable[..., Any], *operands: Any) -> Labelled:
         if not isinstance(operand, Labelled):
             plain = operand if is_symbolic(operand) else np.asarray(operand, dtype=float)
             if plain.ndim > len(coords):
-                raise InputError(f"a factor has more dimensions than {tuple(coords)}. Check it.")
+                raise InputError(
+                    f"a factor has more dimensions than {tuple(coords)}. Check it. One that varies "
+                    "by year takes its labels from stock.by_year."
+                )
             return plain
         values = operand.values.transpose([operand._axis(d) for d in coords if d in operand.coords])
         return values[tuple(slice(None) if dim in operand.coords else None for dim in coords)]

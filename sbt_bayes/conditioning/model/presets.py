@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from sbt_bayes.core.limits import MAX_AGES
+
 # Presets are written as a settings file would be, and are checked as one.
 _ANNEX_D: dict[str, Any] = {
     "spawning": "biomass",
@@ -34,7 +36,19 @@ _CCSBT_2026: dict[str, Any] = {
     "status_year": "next",
     "sampler": {"draws": 600, "tune": 120, "pilot": 100, "continuations": 4},
 }
-PRESETS = {"2002": _ANNEX_D, "2026": _CCSBT_2026}
+# Any other stock: it has no fleets until the settings give some.
+_GENERAL: dict[str, Any] = {
+    "spawning": "biomass",
+    "maturity_age": None,
+    "mortality_curve": "constant",
+    "catch_equation": "baranov",
+    "cpue_reference_ages": (0, 1),
+    "biology": {"fished_ages": (1, MAX_AGES)},
+    "parameters": {"B0": {"prior": "lognormal", "median": 1e5, "sd": 10}},
+    "status_year": "next",
+    "sampler": {"continuations": 4},
+}
+PRESETS = {"2002": _ANNEX_D, "2026": _CCSBT_2026, "general": _GENERAL}
 
 
 def _fleet(
@@ -82,6 +96,22 @@ SELECTIVITY: dict[str, dict[str, dict[str, Any]]] = {
         "CPUE": _fleet((4, 15), "flat", [1951], 4, **_LONGLINE),
     },
 }
+
+# For a fleet of the user's whose selectivity is free.
+NEW_SELECTIVITY = {
+    "ar1": _fleet((1, 15), "flat", [], **_ar1(0.7, 0.9, 0.5)),
+    "curvature": _fleet((1, 15), "flat", [], **_LONGLINE),
+}
+THETA = {
+    "LL1": 1.7,
+    "LL2": 2.5,
+    "LL3": 1.5,
+    "LL4": 1,
+    "Indonesia": 1.5,
+    "Australia": 1,
+    "CPUE": 1.8,
+}
+"""By fleet, CCSBT's log scale of the Dirichlet forms of composition."""
 
 # The 2023 reference grid: 108 cells.
 REFERENCE_GRID: list[dict[str, Any]] = [

@@ -4,7 +4,7 @@ import math
 from typing import Any, Self
 
 import numpy as np
-from pydantic import model_serializer, model_validator
+from pydantic import PositiveFloat, model_serializer, model_validator
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import suggestion
@@ -15,6 +15,7 @@ _ARGUMENTS = {
     "uniform": {"lower", "upper"},
     "normal": {"mean", "sd"},
     "lognormal": {"median", "sd"},
+    "beta": {"alpha", "beta", "lower", "upper"},
     "between": set(),
 }
 # A normal whose range ends further out than this many SDs needs no truncation.
@@ -26,6 +27,7 @@ RANGES = {
     "steepness": (0.2, 1.0),
     "sigma_R": (0.0, math.inf),
     "rho": (-1.0, 1.0),
+    "M": (0.0, math.inf),
     "m0": (0.0, math.inf),
     "m4": (0.0, math.inf),
     "m10": (0.0, math.inf),
@@ -41,20 +43,24 @@ class Prior(Settings):
     estimates it."""
 
     prior: str
-    """``uniform`` (lower, upper), ``normal`` (mean, sd; cut to the parameter's range) or
-    ``lognormal`` (median, and the sd of the logarithm)."""
+    """``uniform`` (lower, upper), ``normal`` (mean, sd; cut to the parameter's range),
+    ``lognormal`` (median, and the sd of the logarithm) or ``beta`` (alpha, beta, lower, upper)."""
     value: float | None = None
     """The value of a ``fixed`` parameter."""
     lower: float | None = None
-    """Lower end of a uniform prior."""
+    """Lower end of a uniform or beta prior."""
     upper: float | None = None
-    """Upper end of a uniform prior."""
+    """Upper end of a uniform or beta prior."""
     mean: float | None = None
     """Mean of a normal prior."""
     median: float | None = None
     """Median of a lognormal prior."""
     sd: float | None = None
     """SD of a normal prior, or of the logarithm in a lognormal one."""
+    alpha: PositiveFloat | None = None
+    """First shape of a beta prior."""
+    beta: PositiveFloat | None = None
+    """Second shape of a beta prior."""
 
     @model_validator(mode="before")
     @classmethod
@@ -72,7 +78,7 @@ class Prior(Settings):
             raise ValueError(f"a {self.prior} prior takes {needed}, and nothing else.")
         if self.sd is not None and self.sd <= 0:
             raise ValueError("sd must be above 0. To fix the parameter, give a number.")
-        if self.prior == "uniform" and self["lower"] >= self["upper"]:
+        if self.is_bounded and self["lower"] >= self["upper"]:
             raise ValueError("lower must be below upper.")
         return self
 
@@ -94,15 +100,23 @@ class Prior(Settings):
         return self.prior == "fixed"
 
     @property
+    def is_bounded(self) -> bool:
+        """Whether it has two ends of its own."""
+        return self.prior in ("uniform", "beta")
+
+    @property
     def centre(self) -> float:
         """A central value, to start from."""
         if self.prior == "uniform":
             return (self["lower"] + self["upper"]) / 2
+        if self.prior == "beta":
+            share = self["alpha"] / (self["alpha"] + self["beta"])
+            return self["lower"] + share * (self["upper"] - self["lower"])
         return self[{"fixed": "value", "normal": "mean", "lognormal": "median"}[self.prior]]
 
     def support(self, name: str) -> tuple[float, float]:
         """The interval that the named parameter is confined to under this prior."""
-        if self.prior == "uniform":
+        if self.is_bounded:
             return self["lower"], self["upper"]
         if self.prior == "lognormal":
             return 0.0, math.inf
@@ -115,7 +129,7 @@ class Prior(Settings):
         """Refuse a value or a prior that lies outside a parameter's range."""
         if self.prior == "between":
             inside = name == "m4"
-        elif self.prior == "uniform":
+        elif self.is_bounded:
             inside = lower <= self["lower"] and self["upper"] <= upper
         elif self.prior == "lognormal":
             inside = lower == 0 < self.centre * math.exp(self["sd"]) < upper
@@ -145,6 +159,9 @@ def draw_from_prior(name: str, prior: Prior, random: np.random.Generator, count:
 
     if prior.prior == "uniform":
         return random.uniform(prior["lower"], prior["upper"], count)
+    if prior.prior == "beta":
+        share = random.beta(prior["alpha"], prior["beta"], count)
+        return prior["lower"] + share * (prior["upper"] - prior["lower"])
     if prior.prior == "lognormal":
         return random.lognormal(np.log(prior["median"]), prior["sd"], count)
     mean, sd = prior["mean"], prior["sd"]

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import cholesky, solve_triangular
 
 from sbt_bayes.inference.graph import support  # Before PyMC, whose import it makes safe.
 
@@ -17,24 +16,25 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import _default_transform
 
+from sbt_bayes.conditioning.model import pymc_priors
+from sbt_bayes.conditioning.model.graph_inputs import with_tensors
 from sbt_bayes.conditioning.model.labelled import Labelled
-from sbt_bayes.conditioning.model.population import Population
 from sbt_bayes.conditioning.model.priors import RANGES
-from sbt_bayes.conditioning.model.problem import DataSet, Problem, Rows, StockData
-from sbt_bayes.conditioning.model.stock import Stock
+from sbt_bayes.conditioning.model.problem import DataSet, Problem, Rows
+from sbt_bayes.conditioning.model.replaceable import LateChange, ReplaceableStock
+from sbt_bayes.conditioning.model.stock_data import StockData
 from sbt_bayes.conditioning.observations.distributions import Distribution
+from sbt_bayes.conditioning.processes import futures
+from sbt_bayes.conditioning.processes.recruitment import zero_sum_log_density
 from sbt_bayes.core.arrays import Tensor
 from sbt_bayes.core.errors import InputError, suggestion
-from sbt_bayes.inference import densities
 
 # A harvest rate of 0.85 at one age costs 2 units of log density, and one of 1 costs 10.
 HARVEST_PENALTY = 100.0
 VECTORS = ("log_recruitment", "log_selectivity")
-_DYNAMICS = ("B0", "steepness", "sigma_R", "rho", "m0", "m4", "m4_share", "m10", "m30", "psi")
 
 pt._as_tensor_variable.register(
-    Labelled,
-    lambda x, name, ndim, **options: pt.as_tensor_variable(x.values, name, ndim, **options),
+    Labelled, lambda x, name, ndim, **options: pt.as_tensor_variable(x.as_tensor(), name, ndim)
 )
 
 
@@ -54,11 +54,7 @@ def labelled_deterministics() -> Iterator[None]:
         pm.model.core.view_op = usual
 
 
-class LatePrior(InputError):
-    """A prior for a parameter that the model has already used."""
-
-
-class ModelStock(Stock):
+class ModelStock(ReplaceableStock):
     """The stock that an extension is given, inside the ``pm.Model``."""
 
     def __init__(
@@ -67,11 +63,14 @@ class ModelStock(Stock):
         self.problem, self.start = problem, start
         self.model = pm.Model(coords=problem.coords)
         self.inputs = {name: as_tensor(v, name=name) for name, v in problem.arrays.items()}
-        self.made: dict[str, Tensor] = {}
+        self.made, self.lost = {}, {}
         self.parameters = _Parameters(self)
         self.own_priors: list[str] = []
         self.replaced: list[str] = []
         self.built_in: set[str] = set()
+        self.deviation_prior: Tensor | None = None
+        self.built_in_medians: dict[str, Tensor] = {}
+        """Of the logarithms of the indices that were replaced."""
 
     def set_prior(self, name: str, prior: Tensor) -> None:
         """Give a parameter another prior, whether it was fixed or estimated.
@@ -81,13 +80,17 @@ class ModelStock(Stock):
             prior: A distribution made with ``.dist()``, which is cut to the parameter's range.
                 For a scalar, it can also be any expression of your own PyMC variables.
         """
-        if name in self.made or (name == "recruitment_deviation" and VECTORS[0] in self.made):
-            raise LatePrior(
+        made_as = VECTORS[0] if name == "recruitment_deviation" else name
+        if made_as in self.made or name in self.own_priors:
+            raise LateChange(
                 f"the prior of '{name}' is set twice, or after the stock has been used. Call "
                 "stock.set_prior once, before you use the stock."
             )
         known = [*self.parameters, *["m4"] * ("m4_share" in self.parameters)]
         known[known.index("log_recruitment")] = "recruitment_deviation"
+        known = [
+            x for x in known if x not in self.problem.series and not x.startswith(futures.PREFIX)
+        ]
         if name not in known:
             raise InputError(f"this model has no parameter '{name}'. {suggestion(name, known)}")
         prior = pt.as_tensor_variable(prior)
@@ -100,9 +103,7 @@ class ModelStock(Stock):
             raise InputError(f"the prior of '{name}' has the wrong shape. Give {wanted}.")
         self.own_priors.append(name)
         if name == "recruitment_deviation":
-            self.made[VECTORS[0]] = pm.Flat(VECTORS[0], dims="year")
-            self.built_in.add(VECTORS[0])
-            self._deviation_prior = prior
+            self.deviation_prior = prior
         elif name == "log_selectivity":
             self.made[name] = pm.Flat(name, dims="selectivity_cell")
             pm.Potential("log_selectivity_prior", pm.logp(prior, self.made[name]).sum())
@@ -124,7 +125,10 @@ class ModelStock(Stock):
                 f"there is no likelihood '{name}' to replace. {suggestion(name, left)}"
             )
         self.replaced.append(name)
-        return replace(self.distribution(name), observed=self.problem.observed[name].observed)
+        distribution = self.distribution(name)
+        if hasattr(distribution, "log_median"):
+            self.built_in_medians[name] = distribution.log_median
+        return replace(distribution, observed=self.problem.observed[name].observed)
 
     def in_years(self, table: pd.DataFrame, column: str = "year") -> pd.DataFrame:
         """A table's rows up to the model's last year. Any others are counted in a notice.
@@ -149,7 +153,7 @@ class ModelStock(Stock):
 
     def rows(self, data: DataSet[Rows]) -> Rows:
         """A data set's arrays, as inputs of the graph."""
-        return self._tensors(data.name, data.rows)
+        return with_tensors(data.name, data.rows, self.inputs)
 
     def finish(self) -> None:
         """Add all that no extension has replaced."""
@@ -159,116 +163,69 @@ class ModelStock(Stock):
         if "m4_share" in self.parameters:
             pm.Deterministic("m4", self.population.m4)
         pm.Deterministic("depletion", self.population.spawning / self.made["B0"], dims="year")
-        refused = self.population.trajectory.refused
-        pm.Potential("harvest_penalty", -HARVEST_PENALTY * pt.log1p(refused))
+        population, recruitment = self.population, self._stock_data.recruitment
+        pm.Potential("harvest_penalty", -HARVEST_PENALTY * pt.log1p(population.trajectory.excess))
+        if recruitment.summed_classes is not None:
+            held = zero_sum_log_density(recruitment, population.deviation, self.made["sigma_R"])
+            pm.Potential("zero_sum", held)
+        if self.deviation_prior is not None:
+            density = pm.logp(self.deviation_prior, population.estimated_deviation).sum()
+            pm.Potential("recruitment_prior", density)
+        elif self._is_changed:
+            pm.Potential("recruitment_prior", population.recruitment_log_density)
         for name, data in self.problem.observed.items():
             if name not in self.replaced:
                 self.distribution(name).add_to_model(name, data.dims)
         self.built_in |= set(self.model.named_vars) - before
-        if "recruitment_deviation" in self.own_priors:
-            density = pm.logp(self._deviation_prior, self.population.deviation)
-            pm.Potential("recruitment_prior", density.sum())
 
     @cached_property
     def _stock_data(self) -> StockData:  # type: ignore[override]
-        return self._tensors("stock", self.problem.stock)
+        return with_tensors("stock", self.problem.stock, self.inputs)
 
-    def _tensors(self, prefix: str, table: Any) -> Any:
-        fields = table._asdict().items()
-        return type(table)(*(self.inputs.get(f"{prefix}.{name}", v) for name, v in fields))
+    @property
+    def _is_changed(self) -> bool:
+        """Whether an extension has replaced a process of the population."""
+        changed = (name for name in self.made if not name.startswith(futures.CATCHABILITY))
+        return any(name.startswith(futures.PREFIX) for name in changed)
 
     def _cut_to_range(self, name: str, prior: Tensor) -> Tensor:
         lower, upper = RANGES.get(name, (0, 1) if name == "m4_share" else (-np.inf, np.inf))
-        own = support(prior, _default_transform(prior.owner.op, prior), self.model.basic_RVs)
-        if own is None or (lower <= own[0] and own[1] <= upper):
+        ends = support(prior, _default_transform(prior.owner.op, prior), self.model.basic_RVs)
+        if ends is None or (lower <= ends[0] and ends[1] <= upper):
             return self.model.register_rv(prior, name)
-        lower, upper = max(lower, own[0]), min(upper, own[1])
+        lower, upper = max(lower, ends[0]), min(upper, ends[1])
         if lower >= upper:
             raise InputError(f"the prior of '{name}' lies outside its range. Give one inside it.")
         self.problem.notices.append(f"The prior of {name} is cut to {lower:g} to {upper:g}.")
-        ends = {"lower": lower, "upper": upper}
-        return pm.Truncated(name, prior, **{k: v for k, v in ends.items() if np.isfinite(v)})
+        bounds = {"lower": lower, "upper": upper}
+        return pm.Truncated(name, prior, **{k: v for k, v in bounds.items() if np.isfinite(v)})
 
     def _parameter(self, name: str) -> Tensor:
         if name in self.problem.fixed:
             return self.inputs[name]
         self.built_in.add(name)
-        if name in VECTORS:
-            return self._log_recruitment() if name == VECTORS[0] else self._log_selectivity()
-        prior = self.problem.priors[name]
-        keys = "lower", "upper", "mean", "median", "sd"
-        lower, upper, mean, median, sd = (self.inputs.get(f"{name}.{key}") for key in keys)
-        if prior.prior == "uniform":
-            family, arguments = pm.Uniform, [lower, upper]
-        elif prior.prior == "lognormal":
-            family, arguments = pm.LogNormal, [pt.log(median), sd]
-        elif lower is None:
-            family, arguments = pm.Normal, [mean, sd]
-        else:
-            return pm.TruncatedNormal(name, mu=mean, sigma=sd, lower=lower, upper=upper)
-        if self.start.get(name, prior.centre) == prior.centre or prior.prior == "uniform":
-            return family(name, *arguments)
-        # A wide prior's own centre is no start. An initval would do, but pm.do refuses those.
-        start = self.start[name]
-        return pm.CustomDist(
-            name,
-            *arguments,
-            dist=lambda a, b, size: family.dist(a, b, size=size),
-            support_point=lambda *_: pt.constant(start, dtype="float64"),
-            default_transform=pm.distributions.transforms.log if family is pm.LogNormal else None,
-            class_name=family.__name__,
-        )
+        problem = self.problem
+        if name in problem.series:
+            return pm.Normal(name, dims=problem.series[name], shape=self._shape_of(name))
+        if name not in VECTORS:
+            start = self.start.get(name)
+            return pymc_priors.scalar_variable(name, problem.priors[name], self.inputs, start)
+        (size,), data = self._shape_of(name), self._stock_data
+        if name == "log_selectivity":
+            assert data.selectivity.free
+            return pymc_priors.log_selectivity_variable(problem, data.selectivity.free, size)
+        if self.deviation_prior is not None or self._is_changed:
+            # The prior follows the user's own variables, so it is added as a potential.
+            return pm.Flat(name, dims=problem.array_dims[name])
+        names = [
+            x.replace("m4_share", "m4") if "m4" in self.own_priors else x for x in problem.dynamics
+        ]
+        parents = {parent: self.parameters[parent] for parent in names}
+        start = self.start.get(name, 0.0)
+        return pymc_priors.log_recruitment_variable(problem, data, parents, size, start)
 
-    def _log_selectivity(self) -> Tensor:
-        data, precision = self._stock_data, self.problem.blocks.precision
-
-        def logp(value: Tensor, mean: Tensor) -> Tensor:
-            matrix = data.precision_values, data.precision_runs
-            return densities.SPARSE_NORMAL(value, *matrix)[0] + data.selectivity_constant
-
-        def random(mean: Any, rng: np.random.Generator, size: Any) -> Any:
-            root = cholesky(precision.toarray())
-            return solve_triangular(root, rng.standard_normal(len(root)))
-
-        return pm.CustomDist(
-            "log_selectivity",
-            pt.zeros(self.inputs["selectivity_cell"]),
-            logp=logp,
-            random=random,
-            support_point=lambda rv, size, mean: mean,
-            signature="(c)->(c)",
-            dims="selectivity_cell",
-        )
-
-    def _log_recruitment(self) -> Tensor:
-        """Log recruitment is sampled itself, and its prior is that of the deviations it implies.
-
-        A year's deviation is its log recruitment less a function of earlier years, so the change
-        of variables has a Jacobian of 1.
-        """
-        parents = [name for name in _DYNAMICS if name in self.parameters] + ["log_selectivity"]
-        data, numbers = self._stock_data, self.problem.stock
-        start = self.start.get("log_recruitment", 0.0)
-
-        def logp(value: Tensor, _: Tensor, *given: Tensor) -> Tensor:
-            own = dict(zip(parents, given, strict=True)) | {"log_recruitment": value}
-            return Population(data, own).recruitment_log_density
-
-        def random(_: Any, *given: Any, rng: np.random.Generator, size: Any) -> Any:
-            population = Population(numbers, dict(zip(parents, given, strict=True)))
-            drawn = population.with_deviation(population.draw_deviation(rng))
-            return drawn.parameters["log_recruitment"]
-
-        return pm.CustomDist(
-            "log_recruitment",
-            pt.zeros(data.catch.shape[0]),
-            *(self.parameters[name] for name in parents),
-            logp=logp,
-            random=random,
-            support_point=lambda rv, size, zeros, *given: zeros + start,
-            signature=f"(y),{'(),' * (len(parents) - 1)}(c)->(y)",
-            dims="year",
-        )
+    def _shape_of(self, name: str) -> list[Tensor]:
+        return [self.inputs[dim] for dim in self.problem.array_dims[name]]
 
 
 class _Parameters(Mapping[str, Tensor]):
@@ -278,9 +235,10 @@ class _Parameters(Mapping[str, Tensor]):
         self.stock = stock
 
     def __iter__(self) -> Iterator[str]:
-        problem, own = self.stock.problem, self.stock.own_priors
-        names = [*problem.priors, *problem.fixed, "log_selectivity", "log_recruitment"]
-        if "m4" in own and "m4_share" in names:
+        problem = self.stock.problem
+        names = [*problem.priors, *problem.fixed, *sorted(problem.array_dims, reverse=True)]
+        names += [name for name in self.stock.made if name.startswith(futures.PREFIX)]
+        if "m4" in self.stock.own_priors and "m4_share" in names:
             names[names.index("m4_share")] = "m4"
         return iter(names)
 

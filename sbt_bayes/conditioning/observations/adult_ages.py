@@ -8,7 +8,7 @@ from sbt_bayes.conditioning.observations.rows import refuse
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.tables import Column, Rule, TableSpec
-from sbt_bayes.stock.fleets import FLEETS
+from sbt_bayes.stock.ccsbt import CCSBT_FLEETS, SPAWNING_GROUND
 from sbt_bayes.stock.growth import default_sd_length, length_at_age_key
 
 BIN_EDGES = np.arange(135.0, 201.0, 5.0)
@@ -87,8 +87,8 @@ def _indonesian_ages(inputs: xr.DataTree, oldest: int) -> pd.DataFrame | None:
     if "age_compositions" not in inputs:
         return None
     data = inputs["age_compositions"].to_dataset()
-    own = (data.fleet == FLEETS.index("Indonesia") + 1) & (data.proportion.sum("age") > 0)
-    shares = pd.DataFrame(data.proportion.values, data.year.values, data.age.values)[own.values]
+    sampled = (data.fleet == CCSBT_FLEETS[SPAWNING_GROUND].code) & (data.proportion.sum("age") > 0)
+    shares = pd.DataFrame(data.proportion.values, data.year.values, data.age.values)[sampled.values]
     shares = shares.T.groupby(np.minimum(shares.columns, oldest)).sum().T
     return shares.reindex(columns=range(oldest + 1), fill_value=0.0) if len(shares) else None
 
@@ -97,9 +97,9 @@ def _built_key(years: Ints, samples: pd.DataFrame, inputs: xr.DataTree) -> pd.Da
     growth, keys = inputs["growth"].to_dataset(), []
     ages = samples.columns[: growth.sizes["age"]]
     for year in years:
-        own = growth.sel(year=year, method="nearest").sel(season=1, age=ages)
-        mean = own.mean_length.values
-        sd = own.sd_length.values if "sd_length" in own else default_sd_length(mean)
+        lengths = growth.sel(year=year, method="nearest").sel(season=1, age=ages)
+        mean = lengths.mean_length.values
+        sd = lengths.sd_length.values if "sd_length" in lengths else default_sd_length(mean)
         nearest = samples.iloc[np.abs(samples.index - year).argmin()][ages].to_numpy()
         key = pd.DataFrame(age_given_length(nearest, mean, sd), 1 + np.arange(len(BIN_EDGES) + 1))
         key = key.rename_axis(index="bin", columns="age").stack().rename("share").reset_index()

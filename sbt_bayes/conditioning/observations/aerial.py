@@ -22,14 +22,15 @@ from sbt_bayes.conditioning.observations.indices import (
     log_q_prior,
     per_cent,
 )
-from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
+from sbt_bayes.conditioning.observations.kind import DataKind, FutureIndex, Panel, Truth
 from sbt_bayes.conditioning.observations.rows import in_years, refuse
+from sbt_bayes.conditioning.processes.futures import Continuation
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.errors import InputError, MissingData
 from sbt_bayes.core.settings import Settings
 from sbt_bayes.core.tables import Column, Rule, TableSpec
 from sbt_bayes.inference.kernels import maths
-from sbt_bayes.stock.fleets import FISHERIES
+from sbt_bayes.stock.ccsbt import SURFACE
 
 _AGES = [2, 3, 4]
 _ROUNDING = 1e-4
@@ -96,6 +97,7 @@ class AerialSurvey(DataKind[AerialRows]):
 
     name, panel, settings = "aerial", Panel("Aerial survey"), AerialSettings
     order, by_default = 90, False
+    is_for_any_stock = False
 
     def tables(self, settings: ModelSettings) -> Sequence[TableSpec]:
         return TABLES
@@ -150,6 +152,13 @@ class AerialSurvey(DataKind[AerialRows]):
         variances = rows.variances + stock.parameter("aerial_tau") ** 2
         return MultivariateLogNormal(rows.observed, log_median, variances, rows.axes)
 
+    def future(self, data: DataSet[AerialRows], stock: Stock) -> dict[str, FutureIndex]:
+        # The mean of the eigenvalues is that of the years' own variances.
+        sd = np.sqrt(data.rows.variances.mean() + stock.parameter("aerial_tau") ** 2)
+        weights = _weights(stock.problem, stock.years[-1:])[0]
+        log_q = Continuation(stock.parameter("log_q_aerial"))
+        return {"aerial": FutureIndex(weights, 0.0, log_q, sd, is_in_weight=True)}
+
     def simulate(self, truth: Truth) -> dict[str, pd.DataFrame]:
         settings, years = truth.settings(AerialSettings), _SIMULATED_YEARS
         if not self.is_on(settings):
@@ -177,7 +186,9 @@ class AerialSurvey(DataKind[AerialRows]):
 def _weights(problem: Problem, years: Ints) -> Floats:
     selectivity = np.zeros(len(problem.ages))
     selectivity[_AGES] = problem.settings_as(AerialSettings).aerial.selectivity
-    weight = problem.stock.weight[years - problem.years[0], FISHERIES.index("Australia")]
+    weight = problem.description.fleet_weight[
+        years - problem.years[0], problem.fleets.index(SURFACE)
+    ]
     return np.asarray(selectivity * weight)
 
 

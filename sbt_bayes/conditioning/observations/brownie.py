@@ -21,17 +21,19 @@ def return_probabilities(
 
     A row of ``sets`` is the position of the cohort's year, the age at release, and the last age
     of return. One of ``shedding`` is the share of tags kept at once, and the yearly rate of loss.
-    ``reporting`` is by set and age.
+    ``reporting`` is by set and age. ``mortality`` is by year and age, or has one row for all years.
     """
-    p = np.zeros((len(sets), reporting.shape[1] + 1))
+    p, last = np.zeros((len(sets), reporting.shape[1] + 1)), len(mortality) - 1
     for row in range(len(sets)):
         cohort, released, oldest = sets[row]
         kept, loss = shedding[row]
         # A fish is reported if either tag stays on: twice the chance of one, less that of both.
         for tags, weight in ((1.0, 2 * kept), (2.0, -kept * kept)):
-            alive = weight * np.exp(-mortality[released] - tags * loss)
+            alive = weight * np.exp(
+                -mortality[min(cohort + released, last), released] - tags * loss
+            )
             for age in range(released + 1, oldest + 1):
-                half = np.exp(-(mortality[age] + tags * loss) / 2)
+                half = np.exp(-(mortality[min(cohort + age, last), age] + tags * loss) / 2)
                 first = escapement(mixing * harvest[cohort + age, 0, age])
                 second = escapement(harvest[cohort + age, 1, age])
                 p[row, age] += (
@@ -53,15 +55,18 @@ def _returns_adjoint(
     p: Floats,
     d_p: Floats,
 ) -> tuple[Floats, Floats, float]:
-    d_harvest, d_mortality, d_mixing = np.zeros(harvest.shape), np.zeros(len(mortality)), 0.0
+    d_harvest, d_mortality, d_mixing = np.zeros(harvest.shape), np.zeros(mortality.shape), 0.0
+    last = len(mortality) - 1
     alive, halves = np.empty(p.shape[1]), np.empty(p.shape[1])
     for row in range(len(sets)):
         cohort, released, oldest = sets[row]
         kept, loss = shedding[row]
         for tags, weight in ((1.0, 2 * kept), (2.0, -kept * kept)):
-            alive[released + 1] = weight * np.exp(-mortality[released] - tags * loss)
+            alive[released + 1] = weight * np.exp(
+                -mortality[min(cohort + released, last), released] - tags * loss
+            )
             for age in range(released + 1, oldest + 1):
-                halves[age] = np.exp(-(mortality[age] + tags * loss) / 2)
+                halves[age] = np.exp(-(mortality[min(cohort + age, last), age] + tags * loss) / 2)
                 first = escapement(mixing * harvest[cohort + age, 0, age])
                 second = escapement(harvest[cohort + age, 1, age])
                 alive[age + 1] = alive[age] * first * second * halves[age] ** 2
@@ -78,10 +83,10 @@ def _returns_adjoint(
                 d_mixing += d_mixed * early
                 d_second = (d_left - d_caught) * first * half
                 d_harvest[cohort + age, 1, age] += d_second * escapement_slope(late)
-                d_mortality[age] -= d_half * half / 2
+                d_mortality[min(cohort + age, last), age] -= d_half * half / 2
                 caught = 1 - first + first * half * (1 - second)
                 d_alive = d_return * caught + d_alive * first * second * half * half
-            d_mortality[released] -= d_alive * alive[released + 1]
+            d_mortality[min(cohort + released, last), released] -= d_alive * alive[released + 1]
     return d_harvest, d_mortality, d_mixing
 
 

@@ -6,72 +6,92 @@ import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
+from sbt_bayes.conditioning.model.keys import THROUGH_KEYS
+from sbt_bayes.conditioning.model.presets import THETA
 from sbt_bayes.conditioning.model.priors import Prior, fixed
 from sbt_bayes.conditioning.model.problem import DataSet, Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.observations.distributions import Distribution
-from sbt_bayes.conditioning.observations.kind import DataKind, Totals, Truth
+from sbt_bayes.conditioning.observations.kind import DataKind, Totals, Truth, time_sampled
 from sbt_bayes.conditioning.observations.multinomials import (
     Dirichlet,
     DirichletMultinomial,
     Multinomial,
 )
 from sbt_bayes.conditioning.observations.rows import in_years, labels, set_aside
+from sbt_bayes.conditioning.processes.selectivity_forms import at_each_x
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.errors import suggestion
 from sbt_bayes.core.tables import Column, Rule, TableSpec
 from sbt_bayes.core.vectors import Lanes, add_to, load, store, total
 from sbt_bayes.inference.kernels import Kernel, maths
-from sbt_bayes.stock.fleets import FLEETS, SEASON
+from sbt_bayes.stock import ccsbt
+from sbt_bayes.stock.fleets import Fleet
 
-Family = Literal["multinomial", "dirichlet", "dirichlet-multinomial"]
+Family = Literal[
+    "multinomial", "dirichlet", "dirichlet-multinomial", "linear-dirichlet-multinomial"
+]
 # CCSBT adds this to each share under the two Dirichlet forms.
 _FLOOR = 1e-6
 _LARGEST_SIZE = 2000
-_THETA = {
-    "LL1": 1.7,
-    "LL2": 2.5,
-    "LL3": 1.5,
-    "LL4": 1,
-    "Indonesia": 1.5,
-    "Australia": 1,
-    "CPUE": 1.8,
-}
+# Stock Synthesis's advice, which is near uniform in the share of the sample size that is kept.
+_LINEAR_THETA = Prior(prior="normal", mean=0, sd=1.813)
 
 
 class CompositionSettings(ModelSettings):
     theta: dict[str, Prior] = {}
     """By fleet, the log of the Dirichlet's scale: a number or a prior. The defaults are CCSBT's:
-    1.7, 2.5, 1.5 and 1 for LL1-LL4, 1.5 for Indonesia, 1 for Australia and 1.8 for CPUE."""
+    1.7, 2.5, 1.5 and 1 for LL1-LL4, 1.5 for Indonesia, 1 for Australia and 1.8 for CPUE. Other
+    fleets', and all under the linear form, are estimated with a normal prior of SD 1.813."""
 
     @model_validator(mode="after")
     def _check_theta(self) -> Self:
         for fleet, prior in self.theta.items():
-            if fleet not in FLEETS:
-                raise ValueError(f"theta.{fleet} is not a fleet. {suggestion(fleet, FLEETS)}")
+            if fleet not in (names := self.all_fleets.names):
+                raise ValueError(f"theta.{fleet} is not a fleet. {suggestion(fleet, names)}")
             prior.check_range("theta", -20, 20)
         return self
+
+    def theta_of(self, fleet: Fleet, family: Family) -> Prior:
+        """The prior of a fleet's log scale."""
+        usual = THETA.get(fleet.like or fleet.name) if self.is_tuna else None
+        is_estimated = usual is None or family == "linear-dirichlet-multinomial"
+        return self.theta.get(fleet.name, _LINEAR_THETA if is_estimated else fixed(usual or 0))
+
+
+class Keys(NamedTuple):
+    """What spreads shares at age over bins: length at age, or the error in reading an age."""
+
+    bins: Lanes
+    keys: Tensor
+    key_of_row: Tensor
+    selected_by: int | None = None
+    """For a fleet that selects by length: the position of its form, whose lengths the keys have."""
+    form_row: Tensor | None = None
+    pooling: Tensor | None = None
+    """From those lengths to its bins."""
 
 
 class CompositionRows(NamedTuple):
     observed: Tensor
     size: Tensor
+    times: tuple[float, ...]
+    """The times of year at which samples are taken."""
     years: Tensor
     seasons: Tensor
+    """With two times or fewer, each sample's. With more, the years of each time follow on."""
     curves: Tensor
     least: Tensor
     most: Tensor
     """The first and last bin of each sample, which hold all fish beyond them."""
     family: Family
-    fleets: str = ""
-    """For the Dirichlet forms: the fleets that have samples, parted by spaces."""
-    fleet: Tensor | None = None
+    keys: Keys | None = None
     floor: Tensor | None = None
-    keys: Tensor | None = None
-    key: Tensor | None = None
-    """For lengths: the distinct keys of length at age, and each sample's."""
+    fleets: tuple[str, ...] = ()
+    """For the Dirichlet forms: the fleets that have samples, and each sample's place among them."""
+    fleet: Tensor | None = None
 
 
 class CompositionKind(DataKind[CompositionRows]):
@@ -84,36 +104,41 @@ class CompositionKind(DataKind[CompositionRows]):
         return []
 
     def distribution(self, data: DataSet[CompositionRows], stock: Stock) -> Distribution:
-        rows, population = stock.rows(data), stock.population
-        state = *population.trajectory[:2], population.selectivity
-        at_age = SELECTED(population.ages, *state, rows.years, rows.seasons, rows.curves)
-        shares = POOLED(self.binned(at_age, rows), rows.least, rows.most)
-        if rows.floor is None:
+        rows = stock.rows(data)
+        shares = POOLED(_expected_shares(rows, stock), rows.least, rows.most)
+        if rows.floor is not None:
+            shares = _floored(shares, rows.floor)
+        if rows.family == "multinomial":
             return Multinomial(rows.observed, shares, rows.size)
-        xp, shares = maths(shares), _floored(shares, rows.floor)
-        theta = xp.stack([stock.parameter(f"theta_{fleet}") for fleet in rows.fleets.split()])
-        scale = xp.exp(theta)[rows.fleet]
+        xp = maths(shares)
+        scale = xp.exp(xp.stack([stock.parameter(f"theta_{x}") for x in rows.fleets]))[rows.fleet]
+        if rows.family == "dirichlet-multinomial":
+            return DirichletMultinomial(rows.observed, scale[:, None] * shares, rows.size)
+        # A size of 0, as in the production model, would leave no distribution.
+        alpha = (scale * xp.maximum(rows.size, 1e-9))[:, None] * shares
         if rows.family == "dirichlet":
             return Dirichlet(rows.observed, (scale * rows.size)[:, None] * shares)
-        return DirichletMultinomial(rows.observed, scale[:, None] * shares, rows.size)
-
-    def binned(self, at_age: Tensor, rows: CompositionRows) -> Tensor:
-        """Shares by bin, from shares at age."""
-        return at_age
+        return DirichletMultinomial(rows.observed, alpha, rows.size)
 
     def fitted_rows(self, problem: Problem, inputs: xr.DataTree) -> xr.Dataset:
         """The samples that the model has a place for, by year and fleet."""
         data = inputs[self.name].to_dataset()
         data = in_years(problem, data, data.year)
         data = set_aside(problem, data, data["size"] == 0, "N is 0")
+        settings = problem.settings
         for fleet, aside, why in (
-            ("CPUE", not problem.settings.cpue_fleet, "the model has no CPUE fleet"),
-            ("LL4", problem.settings.direct_LL4, "LL4 is removed directly, with no likelihood"),
+            (ccsbt.CPUE, not settings.cpue_fleet, "the model has no CPUE fleet"),
+            (
+                ccsbt.REMOVED_DIRECTLY,
+                settings.direct_LL4,
+                "LL4 is removed directly, with no likelihood",
+            ),
         ):
-            data = set_aside(problem, data, aside & (data.fleet == FLEETS.index(fleet) + 1), why)
+            if aside and settings.is_tuna:
+                data = set_aside(problem, data, data.fleet == problem.fleets[fleet].code, why)
         return data.sortby(["year", "fleet"])
 
-    def add(
+    def samples(
         self,
         problem: Problem,
         data: xr.Dataset,
@@ -121,46 +146,100 @@ class CompositionKind(DataKind[CompositionRows]):
         weight: float,
         ends: tuple[Ints, Ints],
         family: Family,
-        bins: str,
-        **keys: Tensor,
+        keys: Keys | None,
+    ) -> CompositionRows:
+        """Samples as they are fitted, with their parameters added to the problem."""
+        places = problem.fleets.positions_of(data.fleet.values)
+        fleets, year = (
+            [problem.fleets.members[x] for x in places],
+            data.year.values - problem.years[0],
+        )
+        least, most = _tails(observed, fleets, *ends)
+        observed = pooled_bins(np.ascontiguousarray(observed), least, most)
+        sampled = [time_sampled(problem, fleet.name) for fleet in fleets]
+        distinct = [0.0, 0.5] if set(sampled) <= {0, 0.5} else sorted(set(sampled))
+        time, times = np.searchsorted(distinct, sampled), tuple(distinct)
+        when = (year, time) if len(times) <= 2 else (year + time * len(problem.years), 0 * time)
+        size, curves = data["size"].values * float(weight), problem.blocks.curve[year, places]
+        constant = np.array([fleet.added_constant for fleet in fleets])
+        is_observed_raised = ((constant > 0) | (family == "dirichlet"))[:, None]
+        if family in ("dirichlet", "dirichlet-multinomial"):
+            constant = np.where(constant > 0, constant, _FLOOR)
+        rows = CompositionRows(observed, size, times, *when, curves, least, most, family, keys)
+        if constant.any():
+            number = np.arange(observed.shape[1])
+            floor = constant[:, None] * ((number >= least[:, None]) & (number <= most[:, None]))
+            raised = np.where(is_observed_raised, _floored(observed, floor), observed)
+            rows = rows._replace(observed=raised, floor=floor)
+        if family == "multinomial":
+            return rows
+        present, place = np.unique(places, return_inverse=True)
+        members = [problem.fleets.members[position] for position in present]
+        for fleet in members:
+            prior = problem.settings_as(CompositionSettings).theta_of(fleet, family)
+            problem.add_parameter(f"theta_{fleet.name}", prior)
+        return rows._replace(fleets=tuple(fleet.name for fleet in members), fleet=place)
+
+    def add(
+        self, problem: Problem, name: str, data: xr.Dataset, rows: CompositionRows, bins: str
     ) -> None:
-        """Add pooled samples, whose second dimension is ``bins``."""
-        fleet, year = data.fleet.values - 1, data.year.values - problem.years[0]
-        curves, size = problem.blocks.curve[year, fleet], data["size"].values * float(weight)
-        rows = CompositionRows(observed, size, year, SEASON[fleet], curves, *ends, family, **keys)
-        if family != "multinomial":
-            present, place = np.unique(fleet, return_inverse=True)
-            names, number = [FLEETS[f] for f in present], np.arange(observed.shape[1])
-            floor = _FLOOR * ((number >= ends[0][:, None]) & (number <= ends[1][:, None]))
-            observed = _floored(observed, floor) if family == "dirichlet" else observed
-            rows = rows._replace(
-                observed=observed, fleets=" ".join(names), fleet=place, floor=floor
-            )
-            given = problem.settings_as(CompositionSettings).theta
-            for name in names:
-                problem.add_parameter(f"theta_{name}", given.get(name, fixed(_THETA[name])))
-        fleets, dim = [FLEETS[f] for f in fleet], f"{self.name}_row"
-        fitted = DataSet(self.name, self, rows, (dim, bins), data.year.values, fleets)
-        problem.add_data(fitted, **{dim: labels("{} {}", fleets, data.year)})
+        """Add a data set of samples, whose second dimension is ``bins``."""
+        fleets = [problem.fleets.names[x] for x in problem.fleets.positions_of(data.fleet.values)]
+        fitted = DataSet(name, self, rows, (f"{name}_row", bins), data.year.values, fleets)
+        problem.add_data(fitted, **{f"{name}_row": labels("{} {}", fleets, data.year)})
 
     def draw(self, truth: Truth, fleet: str, shares: Floats, size: int, family: Family) -> Floats:
         """A simulated sample's shares."""
         if family == "multinomial":
             return np.asarray(truth.random.multinomial(size, shares) / size)
-        theta = truth.settings(CompositionSettings).theta.get(fleet, fixed(_THETA[fleet])).centre
-        alpha = np.exp(theta) * shares[None]
+        theta = truth.settings(CompositionSettings).theta_of(
+            truth.stock.problem.fleets[fleet], family
+        )
+        alpha = np.exp(theta.centre) * shares[None]
         if family == "dirichlet":
             return np.asarray(Dirichlet(None, size * alpha).replicate(truth.random)[0])
-        law = DirichletMultinomial(None, alpha, np.array([size]))
-        return np.asarray(law.replicate(truth.random)[0])
+        if family == "linear-dirichlet-multinomial":
+            alpha = size * alpha
+        distribution = DirichletMultinomial(None, alpha, np.array([size]))
+        return np.asarray(distribution.replicate(truth.random)[0])
+
+
+def _expected_shares(rows: CompositionRows, stock: Stock) -> Tensor:
+    population, keys = stock.population, rows.keys
+    present = [population.present(time) for time in rows.times]
+    if len(present) > 2:
+        present = [maths(*present).concatenate(present)]
+    if keys and keys.selected_by is not None:
+        # Such a fleet takes the longer or the shorter fish of each age, not a fair sample of them.
+        form = population.data.selectivity.forms[keys.selected_by]
+        fish = maths(*present).stack([present[0], present[-1]])[rows.seasons, rows.years]
+        at_length = THROUGH_KEYS(keys.bins, fish, keys.keys, keys.key_of_row)
+        caught = at_length * at_each_x(form, stock.parameters)[keys.form_row]
+        return maths(caught).dot(caught / caught.sum(axis=1, keepdims=True), keys.pooling)
+    state = present[0], present[-1], population.selectivity
+    at_age = SELECTED(population.ages, *state, rows.years, rows.seasons, rows.curves)
+    return THROUGH_KEYS(keys.bins, at_age, keys.keys, keys.key_of_row) if keys else at_age
+
+
+def _tails(observed: Floats, fleets: list[Fleet], least: Ints, most: Ints) -> tuple[Ints, Ints]:
+    """Each sample's end bins, moved inwards until their share is above its fleet's threshold."""
+    threshold = np.array([[-1 if x.tail_threshold is None else x.tail_threshold] for x in fleets])
+    first = (observed.cumsum(axis=1) > threshold).argmax(axis=1)
+    from_end = (observed[:, ::-1].cumsum(axis=1) > threshold).argmax(axis=1)
+    return np.maximum(least, first), np.minimum(most, observed.shape[1] - 1 - from_end)
 
 
 def composition_table(
-    group: str, stems: tuple[str, ...], bins: str, *columns: Column, rules: tuple[Rule, ...] = ()
+    settings: ModelSettings,
+    group: str,
+    stems: tuple[str, ...],
+    bins: str,
+    *columns: Column,
+    rules: tuple[Rule, ...] = (),
 ) -> TableSpec:
     """A table with a sample in each row, and a column for each of its ``bins``."""
     sample = (
-        Column("fleet", "Fishery", "integer", 1, len(FLEETS)),
+        Column("fleet", "Fishery", "integer", codes=tuple(settings.all_fleets.codes.items())),
         Column("year", "Year", "year"),
         Column("size", "N", minimum=0),
     )

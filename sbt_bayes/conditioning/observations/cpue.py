@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, model_validator
 
+from sbt_bayes.conditioning.model.fleet_settings import FleetSettings
 from sbt_bayes.conditioning.model.problem import DataSet, Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
@@ -15,23 +16,35 @@ from sbt_bayes.conditioning.observations.distributions import (
     Distribution,
     LogNormal,
 )
+from sbt_bayes.conditioning.observations.fleet_indices import true_q_change
 from sbt_bayes.conditioning.observations.indices import (
     POSITIVE,
     in_order,
     log_q_prior,
     per_cent,
+    recent_sd,
 )
 from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
 from sbt_bayes.conditioning.observations.rows import in_years, refuse, set_aside
+from sbt_bayes.conditioning.observations.users_index import users_index
+from sbt_bayes.conditioning.processes import futures
+from sbt_bayes.conditioning.processes.catchability import (
+    CatchabilityData,
+    declare_catchability,
+    future_catchability,
+    log_q_change,
+)
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.tables import Column, Rule, TableSpec
 from sbt_bayes.core.vectors import Lanes, add_to, load, total
 from sbt_bayes.inference.kernels import Kernel, maths
+from sbt_bayes.stock import ccsbt
 
 DEFAULT_CREEP = 0.005
 _LAST_REFERENCE_YEAR = 2008
+_OF_OTHER_INDICES = {"season", "timing", "unit", "index_unit", "extra_sd", "extra_sd_rule"}
 
 TABLE = TableSpec(
     "cpue",
@@ -94,18 +107,20 @@ class CpueRows(NamedTuple):
     variance: Tensor
     late: Tensor | None
     """1 in the years of the second catchability."""
+    catchability: CatchabilityData
 
 
 class Cpue(DataKind[CpueRows]):
     """``q creep (sum(s N*) / mean s)^omega``, with lognormal error."""
 
     name, panel, settings, order = "cpue", Panel("CPUE"), CpueSettings, 10
+    is_for_any_stock = False
 
     def tables(self, settings: ModelSettings) -> Sequence[TableSpec]:
         return [TABLE]
 
     def is_read(self, settings: ModelSettings) -> bool:
-        return True
+        return settings.is_tuna
 
     def assemble(self, inputs: xr.DataTree, settings: ModelSettings) -> None:
         inputs["cpue"] = in_order(inputs["cpue"].to_dataset())
@@ -140,7 +155,12 @@ class Cpue(DataKind[CpueRows]):
             data.adjust if settings.creep is None and "adjust" in data else _creep(settings, years)
         )
         prior, names = parameters.log_q or log_q_prior(data, parameters.omega.centre), ["log_q"]
-        if settings.q_change_year is not None:
+        if years[-1] < (settings.q_change_year or 0) <= inputs["cpue"]["year"].max():
+            # A retrospective peel can end before the change.
+            problem.notices.append(
+                f"CPUE has one catchability, as it ends before {settings.q_change_year}."
+            )
+        elif settings.q_change_year is not None:
             late = 1.0 * (years >= settings.q_change_year)
             names.append("log_q_late")
             if late.all() or not late.any():
@@ -154,8 +174,15 @@ class Cpue(DataKind[CpueRows]):
         problem.add_parameter("omega", parameters.omega)
         problem.add_parameter("sigma_cpue", parameters.sigma_cpue)
         place, variance = years - problem.years[0], _variance(settings, data)
-        curves, ages = problem.blocks.curve[place, -1], cpue_ages(settings)
-        rows = CpueRows(data.value, place, curves, *ages, np.log(creep), variance, late)
+        curves, ages = _curves(problem)[place], cpue_ages(settings)
+        given = settings.fleets.get(ccsbt.CPUE, FleetSettings())
+        for name in given.model_dump(include=_OF_OTHER_INDICES, exclude_none=True):
+            raise InputError(
+                f"condition.fleets.{ccsbt.CPUE}.{name}: {data.attrs['file']} is of numbers at "
+                "mid-year, with the SD sigma_cpue. Remove it, or add a fleet with its own series."
+            )
+        changes = declare_catchability(problem, ccsbt.CPUE, given.catchability, years)
+        rows = CpueRows(data.value, place, curves, *ages, np.log(creep), variance, late, changes)
         fitted = DataSet("cpue", self, rows, ("cpue_year",), years, catchabilities=tuple(names))
         problem.add_data(fitted, cpue_year=years)
 
@@ -166,6 +193,8 @@ class Cpue(DataKind[CpueRows]):
         log_q, omega, sd = map(stock.parameter, ("log_q", "omega", "sigma_cpue"))
         if rows.late is not None:
             log_q = log_q + rows.late * (stock.parameter("log_q_late") - log_q)
+        if (change := log_q_change(rows.catchability, stock.parameters)) is not None:
+            log_q = log_q + change[rows.years]
         xp = maths(seen)
         log_median = log_q + rows.log_creep + omega * xp.log(seen)
         return LogNormal(rows.observed, log_median, xp.sqrt(sd**2 + rows.variance))
@@ -174,11 +203,12 @@ class Cpue(DataKind[CpueRows]):
         settings, population = truth.settings(CpueSettings), truth.stock.population
         omega = truth.parameter("omega", settings.parameters.omega)
         sd = truth.parameter("sigma_cpue", settings.parameters.sigma_cpue)
-        years, (counted, reference) = truth.fished("CPUE"), cpue_ages(settings)
-        selectivity = population.selectivity[truth.stock.problem.blocks.curve[truth.at(years), -1]]
+        years, (counted, reference) = truth.fished(ccsbt.CPUE), cpue_ages(settings)
+        selectivity = population.selectivity[_curves(truth.stock.problem)[truth.at(years)]]
         seen = (selectivity * population.trajectory.middle[truth.at(years)]) @ counted
         creep, sds = _creep(settings, years), np.hypot(sd, _set_cv(settings, years))
         index = creep * (seen / (selectivity @ reference)) ** omega * truth.random.lognormal(0, sds)
+        index *= true_q_change(truth, ccsbt.CPUE, years)
         index /= index[years <= _LAST_REFERENCE_YEAR].mean()
         return {
             "cpue": pd.DataFrame({"Year": years, "CPUE": index.round(5), "Adjust": creep.round(5)})
@@ -186,36 +216,56 @@ class Cpue(DataKind[CpueRows]):
 
 
 class FutureCpue(NamedTuple):
-    """How the index goes on from the last year of a fit."""
+    """How the index goes on from the last year of a fit, and how it was fitted."""
 
-    log_q: float
+    log_q: futures.Continuation
     omega: float
     sigma_cpue: float
     creep: float
     creep_step: float
+    counted: Floats
+    reference: Floats
+    """By age, what multiplies selectivity in the index, and in the sum that scales it."""
+    residual: Floats
+    """Of the logarithm, by model year. It is NaN where none was fitted."""
+    selectivity: Floats | None = None
+    """An extension's own, in place of the fleet's."""
 
 
 def future_cpue(stock: Stock) -> FutureCpue:
     """For one draw. Where no index was fitted, q makes it 1 in the last year."""
     problem, settings = stock.problem, stock.problem.settings_as(CpueSettings)
+    counted, reference = cpue_ages(settings)
+    residual, parameters = np.full(len(problem.years), np.nan), stock.parameters
+    if not settings.is_tuna:
+        return FutureCpue(futures.Continuation(), 1.0, 0.0, 1.0, 0.0, counted, reference, residual)
     if "cpue" not in problem.observed:
-        omega, (counted, reference) = settings.parameters.omega.centre, cpue_ages(settings)
-        selectivity = stock.population.selectivity[problem.blocks.curve[-1, -1]]
+        omega, sd = settings.parameters.omega.centre, settings.parameters.sigma_cpue.centre
+        selectivity = stock.population.selectivity[_curves(problem)[-1]]
         seen = (counted * selectivity) @ stock.population.trajectory.middle[-1]
-        log_q = -omega * np.log(seen / (reference @ selectivity))
-        return FutureCpue(log_q, omega, settings.parameters.sigma_cpue.centre, 1.0, 0.0)
-    data = problem.observed["cpue"]
-    # Future indices are as imprecise as the last few, whose own CV may have been added.
-    variance = data.rows.variance[-settings.recent_years :].mean()
+        log_q = futures.Continuation(-omega * np.log(seen / (reference @ selectivity)))
+        return FutureCpue(log_q, omega, sd, 1.0, 0.0, counted, reference, residual)
+    data, built_in = problem.observed["cpue"], stock.distribution("cpue")
+    assert isinstance(built_in, LogNormal)
+    log_median = parameters.get(f"{futures.INDEX_MEDIAN}cpue", built_in.log_median)
+    sd = recent_sd(parameters.get(f"{futures.INDEX_SD}cpue", built_in.sd), settings)
+    residual[data.rows.years] = np.log(data.observed) - log_median
+    if users := users_index(stock, "cpue"):
+        weights = users.weights / users.weights.sum()
+        log_q = futures.Continuation(users.log_q.level + users.power * np.log(users.weights.sum()))
+        ones = np.ones(len(weights))
+        return FutureCpue(log_q, users.power, sd, 1.0, 0.0, ones, ones, residual, weights)
     years, creep = data.year, np.exp(data.rows.log_creep)
     step = (creep[-1] - creep[-2]) / (years[-1] - years[-2]) if len(years) > 1 else 0.0
-    return FutureCpue(
-        stock.parameter(data.catchabilities[-1]),
-        stock.parameter("omega"),
-        np.sqrt(stock.parameter("sigma_cpue") ** 2 + variance),
-        creep[-1] + step * (problem.years[-1] - years[-1]),
-        step,
-    )
+    change = future_catchability(data.rows.catchability, parameters)
+    level = parameters[data.catchabilities[-1]] + (log_median - built_in.log_median)[-1]
+    log_q, last_creep = change.raised_by(level), creep[-1] + step * (problem.years[-1] - years[-1])
+    omega = stock.parameter("omega")
+    return FutureCpue(log_q, omega, sd, last_creep, step, counted, reference, residual)
+
+
+def _curves(problem: Problem) -> Ints:
+    return problem.blocks.curve[:, problem.fleets.index(ccsbt.CPUE)]
 
 
 def cpue_ages(settings: CpueSettings) -> tuple[Floats, Floats]:

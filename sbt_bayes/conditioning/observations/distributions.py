@@ -172,8 +172,10 @@ class MultivariateLogNormal(Distribution):
 
     def leave_one_out(self) -> Floats:
         precision = (self.axes / self.variances) @ self.axes.T
-        pull, own = precision @ (np.log(self.observed) - self.log_median), np.diag(precision)
-        return np.asarray((np.log(own) - pull**2 / own) / 2 - _HALF_LOG_2PI - np.log(self.observed))
+        pull, diagonal = precision @ (np.log(self.observed) - self.log_median), np.diag(precision)
+        return np.asarray(
+            (np.log(diagonal) - pull**2 / diagonal) / 2 - _HALF_LOG_2PI - np.log(self.observed)
+        )
 
     def replicate(self, random: np.random.Generator) -> Floats:
         errors = self.axes @ random.normal(0, np.sqrt(self.variances))
@@ -243,8 +245,8 @@ class BetaBinomial(Distribution):
     def log_density(self) -> Tensor:
         y, n, total = self.observed, self.trials, self.concentration
         a, b = total * self.p, total * (1 - self.p)
-        own = gammaln(y + a) - gammaln(a) + gammaln(n - y + b) - gammaln(b)
-        return log_choose(n, y) + own + gammaln(total) - gammaln(n + total)
+        of_counts = gammaln(y + a) - gammaln(a) + gammaln(n - y + b) - gammaln(b)
+        return log_choose(n, y) + of_counts + gammaln(total) - gammaln(n + total)
 
     def replicate(self, random: np.random.Generator) -> Floats:
         p = random.beta(self.concentration * self.p, self.concentration * (1 - self.p))
@@ -279,10 +281,10 @@ def count_residuals(
     from scipy import stats
 
     if concentration is None:
-        law = stats.binom(n, p)
+        distribution = stats.binom(n, p)
     else:
-        law = stats.betabinom(n, concentration * p, concentration * (1 - p))
-    quantile = law.cdf(y - 1) + random.random(np.shape(y)) * law.pmf(y)
+        distribution = stats.betabinom(n, concentration * p, concentration * (1 - p))
+    quantile = distribution.cdf(y - 1) + random.random(np.shape(y)) * distribution.pmf(y)
     return normal_scores(quantile)
 
 

@@ -85,12 +85,13 @@ class GeneTags(DataKind[GeneTagRows]):
     name, settings, order = "gene_tags", GeneTagSettings, 75
     simulation_order = 50
     panel = Panel("Gene tagging", "Year of release", "Matches")
+    is_for_any_stock = False
 
     def tables(self, settings: ModelSettings) -> Sequence[TableSpec]:
         return [TABLE]
 
     def is_read(self, settings: ModelSettings) -> bool:
-        return True
+        return settings.is_tuna
 
     def prepare(self, problem: Problem, inputs: xr.DataTree) -> None:
         settings, data = problem.settings_as(GeneTagSettings), inputs["gene_tags"].to_dataset()

@@ -82,12 +82,13 @@ class HalfSiblings(DataKind[HalfSiblingRows]):
 
     name, settings, order, follows_tro = "half_siblings", HalfSiblingSettings, 70, True
     panel = Panel("Half-sibling pairs", "Older cohort", "Pairs")
+    is_for_any_stock = False
 
     def tables(self, settings: ModelSettings) -> Sequence[TableSpec]:
         return [TABLE]
 
     def is_read(self, settings: ModelSettings) -> bool:
-        return True
+        return settings.is_tuna
 
     def prepare(self, problem: Problem, inputs: xr.DataTree) -> None:
         data = inputs[self.name].to_dataset()

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sbt_bayes.conditioning.model.priors import Prior
+from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.tables import Rule
@@ -36,6 +37,11 @@ def per_cent(name: str, header: str) -> Rule:
 def in_order(data: xr.Dataset) -> xr.Dataset:
     """An index in the order of its years."""
     return data.sortby("year")
+
+
+def recent_sd(sd: Floats, settings: ModelSettings) -> float:
+    """Future values of an index are as imprecise as its last few."""
+    return float(np.sqrt(np.mean(np.atleast_1d(sd)[-settings.recent_years :] ** 2)))
 
 
 @kernel

@@ -3,22 +3,23 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sbt_bayes.conditioning.model.population import ALL_YEAR
 from sbt_bayes.conditioning.model.priors import Prior, draw_from_prior
-from sbt_bayes.conditioning.model.problem import DataSet, Problem, Rows
+from sbt_bayes.conditioning.model.problem import DataSet, KindSettings, Problem, Rows
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.observations.distributions import Distribution
+from sbt_bayes.conditioning.processes.futures import Continuation
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.tables import TableSpec
-from sbt_bayes.stock.fleets import FLEETS, SEASON
+from sbt_bayes.stock.ccsbt import CPUE
 
-Own = TypeVar("Own", bound=ModelSettings)
 _FIRST_CPUE = 1969
 
 
@@ -41,6 +42,25 @@ class Totals(NamedTuple):
     replicated: np.ndarray
 
 
+class FutureIndex(NamedTuple):
+    """How an index goes on, in one draw: it is ``exp(log_q) sum(weights N)^power``, with error."""
+
+    weights: Floats
+    """By age."""
+    time_of_year: float
+    log_q: Continuation
+    sd: float
+    power: float = 1.0
+    is_in_weight: bool = False
+    """Whether a change of growth changes the weights."""
+
+
+def time_sampled(problem: Problem, fleet: str) -> float:
+    """When in the year a fleet's compositions are taken."""
+    member = problem.fleets[fleet]
+    return ALL_YEAR if member.is_fishery and problem.stock.is_baranov else member.time_of_year
+
+
 @dataclass(frozen=True)
 class Truth:
     """The true stock of a simulation, and its random numbers."""
@@ -49,7 +69,7 @@ class Truth:
     random: np.random.Generator
     from_priors: bool = False
 
-    def settings(self, own: type[Own]) -> Own:
+    def settings(self, own: type[KindSettings]) -> KindSettings:
         """The settings of the true model."""
         return self.stock.problem.settings_as(own)
 
@@ -64,17 +84,17 @@ class Truth:
 
     def selected(self, fleet: str, year: int) -> Floats:
         """The shares at age in a fleet's catch."""
-        number, y, population = FLEETS.index(fleet), self.at(year), self.stock.population
-        present = population.trajectory[SEASON[number]][y]
-        selected = present * population.selectivity[self.stock.problem.blocks.curve[y, number]]
+        problem, population, y = self.stock.problem, self.stock.population, self.at(year)
+        curve = population.selectivity[problem.blocks.curve[y, problem.fleets.index(fleet)]]
+        selected = population.present(time_sampled(problem, fleet))[y] * curve
         return np.asarray(selected / selected.sum())
 
     def fished(self, fleet: str) -> Ints:
         """The years in which a fleet could be sampled."""
-        years = self.stock.years
-        if fleet == "CPUE":
-            return years[years >= _FIRST_CPUE]
-        return np.asarray(years[self.stock.problem.catch[:, FLEETS.index(fleet)] > 0])
+        years, problem = self.stock.years, self.stock.problem
+        if fleet in problem.fleets.fisheries:
+            return np.asarray(years[problem.catch[:, problem.fleets.index(fleet)] > 0])
+        return years[years >= _FIRST_CPUE] if CPUE in problem.fleets else years
 
 
 class DataKind(ABC, Generic[Rows]):
@@ -90,6 +110,8 @@ class DataKind(ABC, Generic[Rows]):
     """A built-in kind's own settings, which join ``[condition]``."""
     by_default: ClassVar[bool | None] = True
     """Whether it is fitted by default. None gives it no switch."""
+    is_for_any_stock: ClassVar[bool] = True
+    """Whether it can be fitted under ``general``. Some kinds are tied to CCSBT's sampling."""
     follows_tro: ClassVar[bool] = False
     """Whether it informs ``psi``."""
     order: ClassVar[int] = 100
@@ -115,7 +137,8 @@ class DataKind(ABC, Generic[Rows]):
 
     def is_on(self, settings: ModelSettings) -> bool:
         """Whether the settings ask for it to be fitted."""
-        return bool(getattr(getattr(settings, "data", None), self.name, True))
+        is_switched_on = getattr(getattr(settings, "data", None), self.name, True)
+        return bool(is_switched_on and (settings.is_tuna or self.is_for_any_stock))
 
     def is_read(self, settings: ModelSettings) -> bool:
         """Whether its tables are read. A procedure may see data that are not fitted."""
@@ -138,12 +161,21 @@ class DataKind(ABC, Generic[Rows]):
         if any(data.kind is self for data in problem.observed.values()):
             return {}
         shared = [base for base in self.settings.__bases__ if issubclass(base, ModelSettings)]
-        own = self.settings.model_fields.keys() - {x for base in shared for x in base.model_fields}
+        its_settings = self.settings.model_fields.keys() - {
+            x for base in shared for x in base.model_fields
+        }
         if self.settings is ModelSettings:
-            own = set()
-        names = [*sorted(own), *[f"data.{self.name}"] * self.is_on(problem.settings)]
+            its_settings = set()
+        names = [*sorted(its_settings), *[f"data.{self.name}"] * self.is_on(problem.settings)]
         file = self.tables(problem.settings)[0].stems[0]
         return dict.fromkeys(names, f"nothing is fitted from {file}.csv")
+
+    def future(self, data: DataSet[Rows], stock: Stock) -> dict[str, FutureIndex]:
+        """A built-in index's future, under the name that procedures ask for it by.
+
+        A user's lognormal index needs none: its future is read off its own prediction.
+        """
+        return {}
 
     def panel_of(self, name: str) -> Panel | None:
         """The words on the plot of the named data set, if that is of this kind."""

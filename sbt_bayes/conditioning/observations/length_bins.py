@@ -1,4 +1,4 @@
-"""What the columns of a table of lengths stand for, and whether its fish could be SBT."""
+"""What the columns of a table of lengths stand for, and whether its fish are plausible."""
 
 import numpy as np
 import xarray as xr
@@ -7,7 +7,7 @@ from sbt_bayes.conditioning.observations.rows import doubt, refuse
 from sbt_bayes.core.account import Account, spans
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.stock.growth import LENGTH_EDGES, default_sd_length
+from sbt_bayes.stock.growth import default_sd_length
 
 _LONGEST = 300
 # By chance, a small sample of spawners can have just over half of its fish in the last bin.
@@ -40,11 +40,13 @@ def by_upper_edge(data: xr.Dataset, edge: str | None) -> xr.Dataset:
     return data
 
 
-def bin_doubts(data: xr.Dataset, first_edge: Floats, stated: bool) -> list[str]:
+def bin_doubts(
+    data: xr.Dataset, model_edges: Floats, first_edge: Floats, stated: bool
+) -> list[str]:
     """Of samples that pile up in an end bin, and of columns that cannot fill the model's bins."""
     edges, shares, file = data.length.values, _shares(data), data.attrs["file"]
     in_first = (shares * (edges <= first_edge[:, None])).sum(axis=1)
-    in_last = shares[:, edges > LENGTH_EDGES[-1]].sum(axis=1)
+    in_last = shares[:, edges > model_edges[-1]].sum(axis=1)
     warnings = [
         warning
         for end, share in (("first", in_first), ("last", in_last))
@@ -55,14 +57,14 @@ def bin_doubts(data: xr.Dataset, first_edge: Floats, stated: bool) -> list[str]:
             "the columns are headed by fork length in centimetres.",
         )
     ]
-    filled = np.searchsorted(LENGTH_EDGES, edges)
+    filled = np.searchsorted(model_edges, edges)
     if len(skipped := np.setdiff1d(np.arange(filled[0], filled[-1]), filled)):
         warnings.append(
             f"{file}: no column falls in the model's bins that end at "
-            f"{spans(LENGTH_EDGES[skipped])} cm, so they would be fitted as empty. Give a column "
-            "for every 1, 2 or 4 cm."
+            f"{spans(model_edges[skipped].round().astype(int))} cm, so they would be fitted as "
+            "empty. Give a column for every 1, 2 or 4 cm."
         )
-    if edges[-1] == LENGTH_EDGES[-1] and shares[:, -1].any() and not stated:
+    if edges[-1] == model_edges[-1] and shares[:, -1].any() and not stated:
         warnings.append(
             f"{file}: read as upper edges, the lengths leave no fish above {edges[-1]} cm, in the "
             "model's last bin. They may be lower edges. Set condition.length_bin_edge to 'lower' "

@@ -12,34 +12,29 @@ from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.observations.compositions import (
     CompositionKind,
-    CompositionRows,
     CompositionSettings,
     Family,
+    Keys,
     composition_table,
     pooled,
 )
-from sbt_bayes.conditioning.observations.kind import Panel, Truth
+from sbt_bayes.conditioning.observations.kind import Panel, Truth, time_sampled
 from sbt_bayes.conditioning.observations.length_bins import (
     bin_doubts,
     by_upper_edge,
     growth_doubts,
     refuse_other_units,
 )
-from sbt_bayes.core.arrays import Floats, Ints, Tensor
-from sbt_bayes.core.compiled import kernel
+from sbt_bayes.conditioning.observations.rows import refuse
+from sbt_bayes.conditioning.processes.selectivity_forms import at_each_x, length_grid
+from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.tables import TableSpec
-from sbt_bayes.core.vectors import filled, load, store, total
-from sbt_bayes.inference.kernels import Kernel
-from sbt_bayes.stock.fleets import FLEETS, SEASON
-from sbt_bayes.stock.growth import LENGTH_EDGES, length_at_age_key
+from sbt_bayes.stock import ccsbt
+from sbt_bayes.stock.fleets import Fleet, Fleets
+from sbt_bayes.stock.growth import length_at_age_key
 
-# By fleet, the bin that takes all shorter fish: the 11th for LL4, the 6th for the CPUE fleet.
-_FIRST_BIN = np.array([0, 0, 0, 10, 0, 0, 5])
-_BINS = np.append(LENGTH_EDGES, LENGTH_EDGES[-1] + 4).astype(int)
-_LANES = tuple(range(len(_BINS)))
-_SIMULATED_SIZE = {"LL1": 50, "LL2": 20, "LL3": 20, "LL4": 20, "CPUE": 30}
-
-TABLE = composition_table("length_compositions", ("lf_assessment", "length_freq"), "length")
+_SIMULATED_SIZE = {ccsbt.LONGLINE: 50, ccsbt.CPUE: 30}
+_USUAL_SIMULATED_SIZE = 20
 
 
 class LengthSettings(CompositionSettings):
@@ -59,7 +54,10 @@ class Lengths(CompositionKind):
     panel = Panel("Catch at length", y_label="Length, to (cm)")
 
     def tables(self, settings: ModelSettings) -> Sequence[TableSpec]:
-        return [TABLE]
+        return [composition_table(settings, self.name, ("lf_assessment", "length_freq"), "length")]
+
+    def panel_of(self, name: str) -> Panel | None:
+        return self.panel if name.startswith(self.name) else None
 
     def assemble(self, inputs: xr.DataTree, settings: ModelSettings) -> None:
         assert isinstance(settings, LengthSettings)
@@ -71,8 +69,14 @@ class Lengths(CompositionKind):
         assert isinstance(settings, LengthSettings)
         data = inputs[self.name].to_dataset()
         data = data.isel(row=data["size"].values > 0)
-        first_edge = LENGTH_EDGES[_FIRST_BIN[data.fleet.values - 1]]
-        warnings = bin_doubts(data, first_edge, stated=bool(settings.length_bin_edge))
+        warnings, stated = [], bool(settings.length_bin_edge)
+        fleets = _fleets_of(data, settings.all_fleets)
+        for edges in dict.fromkeys(fleet.length_edges for fleet in fleets if fleet.length_edges):
+            alike = [fleet.length_edges == edges for fleet in fleets]
+            first = np.array([fleet.first_length_bin for fleet in fleets])[alike]
+            warnings += bin_doubts(
+                data.isel(row=alike), np.array(edges), np.take(edges, first), stated
+            )
         if "growth" in inputs:
             warnings += growth_doubts(data, inputs["growth"].to_dataset())
         return warnings
@@ -86,62 +90,91 @@ class Lengths(CompositionKind):
                 f"{data.attrs['file']}: each length is taken as the upper edge of its bin, as "
                 "CCSBT's are. For lower edges, set condition.length_bin_edge = 'lower'."
             )
-        fleet, year = data.fleet.values - 1, data.year.values - problem.years[0]
-        first = _FIRST_BIN[fleet]
-        bins = np.maximum(np.searchsorted(LENGTH_EDGES, data.length.values), first[:, None])
-        lengths = np.stack([problem.mean_length, problem.sd_length], axis=2)[year, SEASON[fleet]]
-        patterns, key = np.unique(lengths, axis=0, return_inverse=True)
-        self.add(
-            problem,
-            data,
-            pooled(data.proportion.values, bins, len(_BINS)),
-            settings.length_weight,
-            (first, np.full(len(first), len(LENGTH_EDGES))),
-            settings.length_likelihood,
-            "length_bin",
-            keys=length_at_age_key(patterns[:, 0], patterns[:, 1]),
-            key=key.ravel(),
+        fleets = _fleets_of(data, problem.fleets)
+        lacking = [not fleet.length_edges for fleet in fleets]
+        refuse(data, lacking, "its fleet has no length_edges. Give them under [condition.fleets].")
+        # The samples of a data set share their bins, and any selectivity by length.
+        groups = [(fleet.length_edges, _form_by_length(problem, fleet)) for fleet in fleets]
+        in_order = sorted(
+            zip((fleet.code for fleet in fleets), groups, strict=True), key=lambda x: x[0]
         )
-        problem.coords["length_bin"] = _BINS
+        for number, group in enumerate(dict.fromkeys(group for _, group in in_order)):
+            rows = np.array([other == group for other in groups])
+            suffix = f"_{fleets[rows.argmax()].name}" if number else ""
+            self._add_group(problem, data.isel(row=rows), suffix)
 
-    def binned(self, at_age: Tensor, rows: CompositionRows) -> Tensor:
-        return LENGTHS(at_age, rows.keys, rows.key)
+    def _add_group(self, problem: Problem, data: xr.Dataset, suffix: str) -> None:
+        settings, fleets = problem.settings_as(LengthSettings), _fleets_of(data, problem.fleets)
+        edges, first = fleets[0].length_edges, np.array([x.first_length_bin for x in fleets])
+        bins = np.maximum(np.searchsorted(edges, data.length.values), first[:, None])
+        observed = pooled(data.proportion.values, bins, len(edges) + 1)
+        keys = _keys(problem, fleets, data.year.values - problem.years[0])
+        ends, weight = (first, np.full(len(first), len(edges))), settings.length_weight
+        rows = self.samples(problem, data, observed, weight, ends, settings.length_likelihood, keys)
+        self.add(problem, self.name + suffix, data, rows, f"length_bin{suffix}")
+        problem.coords[f"length_bin{suffix}"] = _upper_edges(edges)
 
     def simulate(self, truth: Truth) -> dict[str, pd.DataFrame]:
         rows, problem = [], truth.stock.problem
         family = truth.settings(LengthSettings).length_likelihood
-        for fleet, size in _SIMULATED_SIZE.items():
-            for year in truth.fished(fleet):
-                when = truth.at(year), SEASON[FLEETS.index(fleet)]
-                key = length_at_age_key(problem.mean_length[when], problem.sd_length[when])
-                shares = self.draw(truth, fleet, truth.selected(fleet, year) @ key, size, family)
-                rows.append([FLEETS.index(fleet) + 1, year, size, *shares.round(6)])
-        return {"length_freq": pd.DataFrame(rows, columns=["Fishery", "Year", "N", *_BINS])}
+        binned = {name for name, given in problem.settings.fleets.items() if given.length_edges}
+        measured = [x for x in problem.fleets if not x.is_aged or x.name in binned]
+        for fleet in sorted(measured, key=lambda fleet: fleet.code):
+            size = _SIMULATED_SIZE.get(fleet.like or fleet.name, _USUAL_SIMULATED_SIZE)
+            columns = np.ceil(_upper_edges(fleet.length_edges) - 1e-9).astype(int)
+            for year in truth.fished(fleet.name):
+                shares = self.draw(
+                    truth, fleet.name, _true_shares(truth, fleet, year), size, family
+                )
+                head = {"Fishery": fleet.code, "Year": year, "N": size}
+                rows.append(head | dict(zip(columns.tolist(), shares.round(6), strict=True)))
+        if not rows:
+            return {}
+        table = pd.DataFrame(rows).fillna(0.0)
+        return {"length_freq": table[[*table.columns[:3], *sorted(table.columns[3:])]]}
 
 
-@kernel
-def catch_at_length(shares: Floats, keys: Floats, key: Ints) -> Floats:
-    """Annex D's L: shares at age, spread over length bins by each row's ``keys[age, bin]``."""
-    lengths = np.empty((len(shares), keys.shape[2]))
-    for row in range(len(shares)):
-        by_bin, own = filled(_LANES, 0.0), key[row]
-        for age in range(shares.shape[1]):
-            by_bin += shares[row, age] * load(_LANES, keys, own, age)
-        store(by_bin, lengths, row)
-    return lengths
+def _fleets_of(data: xr.Dataset, fleets: Fleets) -> list[Fleet]:
+    return [fleets.members[position] for position in fleets.positions_of(data.fleet.values)]
 
 
-@kernel
-def _length_adjoint(
-    shares: Floats, keys: Floats, key: Ints, lengths: Floats, d_lengths: Floats
-) -> Floats:
-    d_shares = np.empty(shares.shape)
-    for row in range(len(shares)):
-        d_bins, own = load(_LANES, d_lengths, row), key[row]
-        for age in range(shares.shape[1]):
-            d_shares[row, age] = total(d_bins * load(_LANES, keys, own, age))
-    return d_shares
+def _upper_edges(edges: tuple[float, ...]) -> np.ndarray:
+    """The labels of the bins. The last is open, and is labelled as if as wide as the others."""
+    labels = np.append(edges, 2 * edges[-1] - edges[-2])
+    return labels.astype(int) if (labels % 1 == 0).all() else labels
 
 
-LENGTHS = Kernel(catch_at_length, _length_adjoint, 1, (2,))
+def _form_by_length(problem: Problem, fleet: Fleet) -> int | None:
+    """The position of a fleet's form of selectivity, if that is by length."""
+    forms, replaced = problem.stock.selectivity.forms, problem.settings.replaced_selectivity
+    by_length = {x.fleet: n for n, x in enumerate(forms) if x.keys is not None}
+    return None if fleet.selectivity_of in replaced else by_length.get(fleet.selectivity_of)
+
+
+def _keys(problem: Problem, fleets: list[Fleet], years: Ints) -> Keys:
+    """Length at age in each sample's year and season."""
+    growth, edges = problem.description.needed_growth("length_freq.csv"), fleets[0].length_edges
+    mean, sd, pattern = growth.patterns(years, np.array([fleet.season for fleet in fleets]))
+    if (position := _form_by_length(problem, fleets[0])) is None:
+        return Keys(tuple(range(len(edges) + 1)), length_at_age_key(mean, sd, edges), pattern)
+    form = problem.stock.selectivity.forms[position]
+    grid, curves = length_grid(problem.fleets[form.fleet], growth), problem.blocks.curve
+    curve = curves[:, problem.fleets.index(form.fleet)]
+    keys = length_at_age_key(mean, sd, grid) * form.is_selected[:, None]
+    pooling = np.eye(len(edges) + 1)[np.searchsorted(edges, form.x)]
+    form_row = np.asarray(form.row_of_curve)[(curve - curve.min())[years]]
+    return Keys(tuple(range(len(grid) + 1)), keys, pattern, position, form_row, pooling)
+
+
+def _true_shares(truth: Truth, fleet: Fleet, year: int) -> Floats:
+    stock, y = truth.stock, truth.at(year)
+    keys = _keys(stock.problem, [fleet], np.array([y]))
+    if keys.selected_by is None:
+        return np.asarray(truth.selected(fleet.name, year) @ keys.keys[0])
+    form = stock.problem.stock.selectivity.forms[keys.selected_by]
+    at_length = stock.population.present(time_sampled(stock.problem, fleet.name))[y] @ keys.keys[0]
+    caught = (at_length * at_each_x(form, stock.parameters)[keys.form_row])[0] @ keys.pooling
+    return np.asarray(caught / caught.sum())
+
+
 KIND = Lengths()

@@ -31,6 +31,7 @@ from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.limits import MAX_AGES
 from sbt_bayes.core.tables import Column, Rule, TableSpec
 from sbt_bayes.inference.kernels import Kernel
+from sbt_bayes.stock.ccsbt import SPAWNING_GROUND
 from sbt_bayes.stock.kin import (
     parent_offspring_probability,
 )
@@ -91,6 +92,7 @@ class ParentOffspring(DataKind[ParentOffspringRows]):
 
     name, settings, order, follows_tro = "parent_offspring", ParentOffspringSettings, 60, True
     panel = Panel("Parent-offspring pairs", "Offspring's cohort", "Pairs")
+    is_for_any_stock = False
 
     def tables(self, settings: ModelSettings) -> Sequence[TableSpec]:
         stems = ("POPs", "POPs_v1") if _builds_key(settings) else ("POPs_v1", "POPs")
@@ -181,7 +183,9 @@ class ParentOffspring(DataKind[ParentOffspringRows]):
         rows, last, population = [], truth.stock.years[-1], truth.stock.population
         newer = _builds_key(truth.settings(ModelSettings))
         for year in range(_SIMULATED_ADULTS_FROM, last):
-            adults = truth.random.multinomial(_SIMULATED_ADULTS, truth.selected("Indonesia", year))
+            adults = truth.random.multinomial(
+                _SIMULATED_ADULTS, truth.selected(SPAWNING_GROUND, year)
+            )
             # A plus-group fish's age at a birth is not known. The newer layout takes it as exact.
             adults = adults if newer else adults[:-1]
             for cohort in range(SIMULATED_COHORTS_FROM, min(year, last - JUVENILE_AGE)):

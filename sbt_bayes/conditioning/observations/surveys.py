@@ -22,15 +22,17 @@ from sbt_bayes.conditioning.observations.indices import (
     in_order,
     log_q_prior,
     per_cent,
+    recent_sd,
 )
-from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
+from sbt_bayes.conditioning.observations.kind import DataKind, FutureIndex, Panel, Truth
 from sbt_bayes.conditioning.observations.rows import in_years, refuse
+from sbt_bayes.conditioning.processes.futures import Continuation
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
-from sbt_bayes.core.errors import MissingData
+from sbt_bayes.core.errors import InputError, MissingData
 from sbt_bayes.core.settings import Settings
 from sbt_bayes.core.tables import Column, Rule, TableSpec
 from sbt_bayes.inference.kernels import maths
-from sbt_bayes.stock.fleets import FISHERIES
+from sbt_bayes.stock.ccsbt import JUVENILE_LONGLINE
 
 _SIMULATED_FROM, _SIMULATED_SD, _SIMULATED_Q = 1996, 0.1, 1e-6
 
@@ -95,7 +97,7 @@ class SurveyRows(NamedTuple):
 
 
 class Surveys(DataKind[SurveyRows]):
-    """``q sum(v N)``, in numbers or weight. Each file is a data set of its own."""
+    """``q sum(v N)``, in numbers or weight. Each file is a data set of its stem."""
 
     name, panel, settings, order, by_default = "surveys", Panel("Survey"), SurveySettings, 80, None
 
@@ -106,8 +108,8 @@ class Surveys(DataKind[SurveyRows]):
         return True
 
     def panel_of(self, name: str) -> Panel | None:
-        own = name.startswith("survey_")
-        return Panel(f"Survey: {name.removeprefix('survey_')}") if own else None
+        is_survey = name.startswith("survey_")
+        return Panel(f"Survey: {name.removeprefix('survey_')}") if is_survey else None
 
     def assemble(self, inputs: xr.DataTree, settings: ModelSettings) -> None:
         for group in filter(self.panel_of, list(inputs.children)):
@@ -120,7 +122,11 @@ class Surveys(DataKind[SurveyRows]):
                     f"condition.surveys.{name}: the data folder has no {name}_index.csv. Add it, "
                     "or correct the name (in lower case)."
                 )
-        for group in sorted(filter(self.panel_of, inputs.children)):
+        of_fleets = {f"survey_{name.lower()}" for name in problem.settings.fleets}
+        for name in problem.settings_as(SurveySettings).surveys:
+            if f"survey_{name}" in of_fleets:
+                raise InputError(f"condition.surveys.{name} is also a fleet. Keep one of them.")
+        for group in sorted(set(filter(self.panel_of, inputs.children)) - of_fleets):
             self._add(problem, group, inputs[group].to_dataset())
 
     def distribution(self, data: DataSet[SurveyRows], stock: Stock) -> Distribution:
@@ -129,6 +135,19 @@ class Surveys(DataKind[SurveyRows]):
         log_q, sd = stock.parameter(f"log_q_{data.name}"), stock.parameter(f"sigma_{data.name}")
         xp = maths(seen)
         return LogNormal(rows.observed, log_q + xp.log(seen), xp.sqrt(sd**2 + rows.variance))
+
+    def future(self, data: DataSet[SurveyRows], stock: Stock) -> dict[str, FutureIndex]:
+        rows, name = data.rows, data.name
+        sd = np.sqrt(stock.parameter(f"sigma_{name}") ** 2 + rows.variance)
+        log_q, sd = (
+            Continuation(stock.parameter(f"log_q_{name}")),
+            recent_sd(sd, stock.problem.settings),
+        )
+        stem = name.removeprefix("survey_")
+        is_in_weight = stock.problem.settings_as(SurveySettings).surveys[stem].unit == "biomass"
+        return {
+            stem: FutureIndex(rows.weights[-1], rows.mid_year / 2, log_q, sd, 1.0, is_in_weight)
+        }
 
     def simulate(self, truth: Truth) -> dict[str, pd.DataFrame]:
         years, tables = truth.stock.years[truth.stock.years >= _SIMULATED_FROM], {}
@@ -143,13 +162,13 @@ class Surveys(DataKind[SurveyRows]):
         return tables
 
     def _add(self, problem: Problem, name: str, data: xr.Dataset) -> None:
-        settings, own = problem.settings_as(SurveySettings), name.removeprefix("survey_")
-        survey = settings.surveys.get(own)
+        settings, stem = problem.settings_as(SurveySettings), name.removeprefix("survey_")
+        survey = settings.surveys.get(stem)
         ahead = bool(survey and survey.season == 1 and min(survey.ages))
         data = in_years(problem, data, data.year, ahead=ahead and settings.surveys_to_next_year)
         if survey is None:
             problem.notices.append(
-                f"{data.attrs['file']} is not fitted. To fit it, add [condition.surveys.{own}]."
+                f"{data.attrs['file']} is not fitted. To fit it, add [condition.surveys.{stem}]."
             )
         if survey is None or not data.sizes["row"]:
             return
@@ -169,9 +188,11 @@ def _weights(problem: Problem, survey: Survey, years: Ints) -> Floats:
     weights = np.zeros((len(years), len(problem.ages)))
     weights[:, list(survey.ages)] = list(survey.ages.values())
     if survey.unit == "biomass":
-        # LL2 is the season-2 fishery whose weights suit young fish.
-        fishery = FISHERIES.index("LL4" if survey.season == 1 else "LL2")
-        weights *= problem.stock.weight[np.minimum(years, len(problem.years) - 1), fishery]
+        by_year, fleets = problem.stock_weight, problem.fleets
+        if survey.season == 2 and JUVENILE_LONGLINE in fleets:
+            # It is the season-2 fishery whose weights suit young fish.
+            by_year = problem.description.fleet_weight[:, fleets.index(JUVENILE_LONGLINE)]
+        weights *= by_year[np.minimum(years, len(problem.years) - 1)]
     return weights
 
 

@@ -126,6 +126,7 @@ class TagRecaptures(DataKind[TagRecaptureRows]):
 
     name, settings, order, by_default = "tag_recaptures", TagRecaptureSettings, 95, False
     panel = Panel("Conventional tags", "Year of return", "Tags returned")
+    is_for_any_stock = False
 
     def tables(self, settings: ModelSettings) -> Sequence[TableSpec]:
         return TABLES
@@ -134,6 +135,11 @@ class TagRecaptures(DataKind[TagRecaptureRows]):
         return "tag_recaptures" in inputs or "tag_releases" in inputs
 
     def prepare(self, problem: Problem, inputs: xr.DataTree) -> None:
+        if problem.stock.is_baranov:
+            raise InputError(
+                "Conventional tags are caught in each season's pulse. Set condition.catch_equation "
+                f"= 'pulses', or data.{self.name} = false."
+            )
         for spec in TABLES:
             if spec.group not in inputs:
                 columns = ", ".join(column.spellings[0] for column in spec.columns)

@@ -19,6 +19,7 @@ from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Totals, Tr
 from sbt_bayes.conditioning.observations.rows import in_years, labels, refuse, set_aside
 from sbt_bayes.core.arrays import Bools, Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
+from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.limits import MAX_AGES
 from sbt_bayes.core.tables import Column, Rule, TableSpec
 from sbt_bayes.inference.kernels import Kernel, maths
@@ -87,11 +88,17 @@ class Tags(DataKind[TagRows]):
 
     name, settings, order = "tags", TagSettings, 40
     panel = Panel("Conventional tags", "Year of return", "Tags returned")
+    is_for_any_stock = False
 
     def tables(self, settings: ModelSettings) -> Sequence[TableSpec]:
         return [TABLE]
 
     def prepare(self, problem: Problem, inputs: xr.DataTree) -> None:
+        if problem.stock.is_baranov:
+            raise InputError(
+                "Conventional tags are caught in each season's pulse. Set condition.catch_equation "
+                f"= 'pulses', or data.{self.name} = false."
+            )
         data = inputs["tags"].to_dataset()
         oldest = problem.settings.plus_group
         data = in_years(problem, data, data.year)
@@ -148,17 +155,19 @@ class Tags(DataKind[TagRows]):
         ):
             return {}
         stock, binomial, rows = truth.stock.population.trajectory, truth.random.binomial, []
+        mortality = truth.stock.population.mortality
         for cohort in range(_TAG_YEARS[0] - _TAG_AGES[-1], _TAG_YEARS[-1]):
             at_large = 0
             for age in range(max(1, _TAG_YEARS[0] - cohort), _LAST_RETURN_AGE + 1):
                 year, caught = cohort + age, 0
+                half_survival = np.exp(-mortality[min(truth.at(year), len(mortality) - 1), age] / 2)
                 first, second = stock.harvest[truth.at(year), :, age]
                 for harvest in first, second:
                     caught += (now := binomial(at_large, harvest))
-                    at_large = binomial(at_large - now, stock.half_survival[age])
+                    at_large = binomial(at_large - now, half_survival)
                 released = _TAG_RELEASES * (year in _TAG_YEARS and age in _TAG_AGES)
                 at_once = binomial(released, second)
-                at_large += binomial(released - at_once, stock.half_survival[age])
+                at_large += binomial(released - at_once, half_survival)
                 rows.append([year, age, released, *binomial([at_once, caught], _REPORTING)])
         table = pd.DataFrame(
             rows, columns=["Year", "Age", "Releases", "SameYearReturns", "Returns"]
@@ -181,18 +190,20 @@ def tag_recaptures(
     Tagged fish die as the others do, so their rates are read off the stock. ``released`` is
     ``G - r / lambda``.
     """
-    half_survival, oldest = np.exp(-mortality / 2), len(mortality) - 1
+    half_survival, oldest = np.exp(-mortality / 2), mortality.shape[1] - 1
+    last = len(mortality) - 1
     tagged = np.zeros(released.shape)
     for year in range(len(released) - 1):
         for age in range(oldest + 1):
             tagged[year + 1, min(age + 1, oldest)] += (
-                tagged[year, age] * survival[year, age] + released[year, age] * half_survival[age]
+                tagged[year, age] * survival[year, age]
+                + released[year, age] * half_survival[min(year, last), age]
             )
     recaptures = np.empty(len(years))
     for row in range(len(years)):
         y, a = years[row], ages[row]
         to_middle = middle[y, a] / numbers[y, a]
-        caught = 1 + to_middle - (to_middle + survival[y, a]) / half_survival[a]
+        caught = 1 + to_middle - (to_middle + survival[y, a]) / half_survival[min(y, last), a]
         recaptures[row] = tagged[y, a] * max(caught, 0.0)
     return recaptures, tagged
 
@@ -213,8 +224,9 @@ def _tags_adjoint(
     d_middle: Floats,
     d_survival: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    half_survival, oldest = np.exp(-mortality / 2), len(mortality) - 1
-    d_tagged, d_mortality = np.zeros(numbers.shape), np.zeros(oldest + 1)
+    half_survival, oldest = np.exp(-mortality / 2), mortality.shape[1] - 1
+    last = len(mortality) - 1
+    d_tagged, d_mortality = np.zeros(numbers.shape), np.zeros(mortality.shape)
     for row in range(len(years)):
         y, a = years[row], ages[row]
         if recaptures[row] == 0:
@@ -222,17 +234,21 @@ def _tags_adjoint(
         to_middle = middle[y, a] / numbers[y, a]
         d_tagged[y, a] += d_recaptures[row] * recaptures[row] / tagged[y, a]
         d_caught = d_recaptures[row] * tagged[y, a]
-        d_to_middle = d_caught * (1 - 1 / half_survival[a])
+        d_to_middle = d_caught * (1 - 1 / half_survival[min(y, last), a])
         d_middle[y, a] += d_to_middle / numbers[y, a]
         d_numbers[y, a] -= d_to_middle * to_middle / numbers[y, a]
-        d_survival[y, a] -= d_caught / half_survival[a]
-        d_mortality[a] -= d_caught * (to_middle + survival[y, a]) / half_survival[a] / 2
+        d_survival[y, a] -= d_caught / half_survival[min(y, last), a]
+        d_mortality[min(y, last), a] -= (
+            d_caught * (to_middle + survival[y, a]) / half_survival[min(y, last), a] / 2
+        )
     for year in range(len(released) - 2, -1, -1):
         for age in range(oldest + 1):
             d_next = d_tagged[year + 1, min(age + 1, oldest)]
             d_tagged[year, age] += d_next * survival[year, age]
             d_survival[year, age] += d_next * tagged[year, age]
-            d_mortality[age] -= d_next * released[year, age] * half_survival[age] / 2
+            d_mortality[min(year, last), age] -= (
+                d_next * released[year, age] * half_survival[min(year, last), age] / 2
+            )
     return d_numbers, d_middle, d_survival, d_mortality
 
 

@@ -9,13 +9,23 @@ import xarray as xr
 from sbt_bayes.conditioning.model.catches import reported_catch
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.stock import Stock
-from sbt_bayes.conditioning.observations.cpue import CpueSettings, cpue_ages, future_cpue
+from sbt_bayes.conditioning.observations.cpue import future_cpue
 from sbt_bayes.conditioning.observations.gene_tags import GeneTagSettings
 from sbt_bayes.conditioning.observations.half_siblings import HalfSiblingSettings
+from sbt_bayes.conditioning.observations.kind import FutureIndex
+from sbt_bayes.conditioning.processes import futures
+from sbt_bayes.conditioning.processes.recruitment import log_shift
+from sbt_bayes.conditioning.results.continued import (
+    Continued,
+    continued,
+    future_indices,
+    tonnes_per_unit,
+)
 from sbt_bayes.conditioning.results.stored import each_draw, flattened, problem_of
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.stock.fleets import FISHERIES, FLEETS
+from sbt_bayes.stock import ccsbt
+from sbt_bayes.stock.recruitment import TABLE_SIZE
 
 _DIMS = {
     "M": ("age",),
@@ -35,8 +45,22 @@ _DIMS = {
     "total_catch": ("year", "fishery"),
     "cpue_ages": ("age",),
     "cpue_reference": ("age",),
+    "next_fecundity": ("age",),
+    "recent_unreported": ("fishery",),
+    "curve_table": ("spawning_share",),
+    "variation": ("process", "term"),
+    "index_weights": ("index", "age"),
+    "index_terms": ("index", "index_term"),
+    "fitted_M": ("year", "age"),
+    "fitted_selectivity": ("year", "fleet", "age"),
+    "fitted_R0": ("year",),
+    "fitted_cpue": ("year",),
+    "removed": ("year", "age"),
 }
 _SELECTIVITY_YEARS = 3
+_NO_TABLE = np.full(TABLE_SIZE, np.nan)
+_PROCESSES = ["recruitment", "mortality", "cpue"]
+_INDEX_TERMS = [*futures.Continuation._fields, "time_of_year", "sd", "power", "is_in_weight"]
 
 
 def count_draws(fit: xr.DataTree) -> int:
@@ -45,7 +69,11 @@ def count_draws(fit: xr.DataTree) -> int:
 
 
 def stock_history(
-    fit: xr.DataTree, draws: Sequence[int] | None = None, *, cases: Sequence[str] | None = None
+    fit: xr.DataTree,
+    draws: Sequence[int] | None = None,
+    *,
+    cases: Sequence[str] | None = None,
+    as_fitted: bool = False,
 ) -> xr.Dataset:
     """The stock in the numbered draws (default: all), or in the named tier-1 cases.
 
@@ -71,12 +99,20 @@ def stock_history(
     CPUE is ``exp(log_q) creep (sum(cpue_ages s N*) / sum(cpue_reference s))^omega``, with the CPUE
     fleet's selectivity s and mid-year numbers N*. Where none was fitted, q makes it 1 in L.
 
+    ``M``, ``R0``, ``sigma_R``, ``selectivity`` and ``log_q`` are those that the future continues.
+    ``variation`` has the terms of a ``Continuation`` for recruitment, M and CPUE's q about them.
+    ``curve_table`` is NaN for Beverton and Holt's curve. ``index_weights`` and ``index_terms`` hold
+    a ``FutureIndex`` for each other index. ``is_baranov``, ``is_median`` and ``has_future`` are
+    flags. With ``as_fitted``, each year's own ``fitted_M``, ``fitted_selectivity``, ``fitted_R0``
+    and ``fitted_cpue`` are added.
+
     Common to all draws, in tonnes and cm: ``weight[year, fishery, age]``, ``stock_weight[year,
-    age]``, ``mean_length`` and ``sd_length[year, season, age]``, ``reported_catch[year, fishery]``.
-    The attribute ``spawning`` is ``tro`` or ``biomass``, ``recent_years`` is the setting of that
-    name, and ``simulated`` is 1 for a fit to simulated data.
+    age]``, ``next_stock_weight``, ``reported_catch[year, fishery]`` and, if there is a growth
+    curve, ``mean_length`` and ``sd_length[year, season, age]``. The attributes ``spawning``,
+    ``recent_years``, ``recruit_age``, ``fished_ages`` and ``maturity_lengths`` are the settings of
+    those names, and ``simulated`` is 1 for a fit to simulated data.
     """
-    return Histories(fit)(draws, cases=cases)
+    return Histories(fit)(draws, cases=cases, as_fitted=as_fitted)
 
 
 class Histories:
@@ -87,7 +123,11 @@ class Histories:
         self._models: dict[int, _Model] = {}
 
     def __call__(
-        self, draws: Sequence[int] | None = None, *, cases: Sequence[str] | None = None
+        self,
+        draws: Sequence[int] | None = None,
+        *,
+        cases: Sequence[str] | None = None,
+        as_fitted: bool = False,
     ) -> xr.Dataset:
         fit = self._fit
         if cases is None:
@@ -100,15 +140,39 @@ class Histories:
         for row, number in enumerate(numbers):
             model = self._model(0 if variants is None else int(variants[number]))
             stock = Stock(model.problem, {name: x[number] for name, x in values.items()})
-            for name, value in _one_draw(stock, model).items():
+            future, indices = continued(stock), future_indices(stock)
+            found = _one_draw(stock, model, future) | _indices(indices, len(stock.problem.ages))
+            for name, value in (found | (_as_fitted(stock, future) if as_fitted else {})).items():
                 if not row:
                     arrays[name] = np.empty((len(numbers), *np.shape(value)))
                 arrays[name][row] = value
-        return _labelled(fit, model.problem, arrays, numbers if cases is None else list(cases))
+        history = _labelled(fit, model, arrays, numbers if cases is None else list(cases))
+        return history.assign_coords(index=np.array(list(indices), dtype=str))
+
+    @property
+    def problem(self) -> Problem:
+        """That of the fit, or of a grid's first model."""
+        return self._model(0).problem
+
+    def real_indices(self) -> dict[str, Floats]:
+        """Rows of year and value, for each index but CPUE that has a future."""
+        first = {name: x[0] for name, x in flattened(self._fit["posterior"]).items()}
+        stock, observed = (
+            Stock(self._model(int(first.pop("variant", 0))).problem, first),
+            self._fit["observed_data"],
+        )
+        data_sets = stock.problem.observed.values()
+        built_in = {name: data for data in data_sets for name in data.kind.future(data, stock)}
+        return {
+            name: np.column_stack([built_in[name].year, built_in[name].observed])
+            if name in built_in
+            else np.column_stack([observed[str(observed[name].dims[0])], observed[name]])
+            for name in future_indices(stock)
+        }
 
     def _model(self, variant: int) -> "_Model":
         if variant not in self._models:
-            self._models[variant] = _model(problem_of(self._fit, variant))
+            self._models[variant] = _model(self._fit, problem_of(self._fit, variant))
         return self._models[variant]
 
 
@@ -118,54 +182,69 @@ class _Model(NamedTuple):
     problem: Problem
     constants: dict[str, float | Floats]
     estimated_ages: Floats  # [fleet, age]: weights that give a mean over those ages
+    reported_tonnes: Floats
 
 
-def _model(problem: Problem) -> _Model:
-    counted, reference = cpue_ages(problem.settings_as(CpueSettings))
+def _model(fit: xr.DataTree, problem: Problem) -> _Model:
+    settings, reported = problem.settings, reported_catch(fit.children["inputs"], problem.years)
     kin, tags = problem.settings_as(HalfSiblingSettings), problem.settings_as(GeneTagSettings)
+    taken, declared = (x[-settings.recent_years :].sum(axis=0) for x in (problem.catch, reported))
     constants: dict[str, float | Floats] = {
         "false_negative_factor": kin.false_negative_factor,
         "mid_year_parents": kin.half_sibling_timing == "mid-year",
         "gene_tag_q": tags.gene_tag_q,
         "gene_tag_overdispersion": tags.gene_tag_overdispersion,
-        "unaccounted": problem.settings.unaccounted,
-        "total_catch": problem.catch,
-        "cpue_ages": counted,
-        "cpue_reference": reference,
+        "unaccounted": settings.unaccounted,
+        "recent_unreported": np.divide(
+            taken, declared, out=np.ones(len(taken)), where=declared > 0
+        ),
+        "is_baranov": problem.stock.is_baranov,
+        "is_median": problem.stock.recruitment.is_median,
     }
-    ages, fleets = np.arange(len(counted)), map(problem.settings.selectivity.__getitem__, FLEETS)
-    estimated = np.array([(ages >= x.first_age) & (ages <= x.last_age) for x in fleets])
-    return _Model(problem, constants, estimated / estimated.sum(axis=1, keepdims=True))
+    estimated = np.ones((len(problem.fleets), len(problem.ages)))
+    for ages, fleet in zip(estimated, problem.fleets, strict=True):
+        if free := settings.selectivity.get(fleet.selectivity_of):
+            ages[:] = (problem.ages >= free.first_age) & (problem.ages <= free.last_age)
+    if problem.fleets.counted_in_numbers.any():
+        # A catch in numbers is reported in the tonnes of one draw, which all the draws then share.
+        first = {name: values[0] for name, values in flattened(fit["posterior"]).items()}
+        reported = reported * tonnes_per_unit(Stock(problem, first))
+    return _Model(problem, constants, estimated / estimated.sum(axis=1, keepdims=True), reported)
 
 
 def _labelled(
-    fit: xr.DataTree, problem: Problem, arrays: dict[str, Floats], labels: list[int] | list[str]
+    fit: xr.DataTree, model: _Model, arrays: dict[str, Floats], labels: list[int] | list[str]
 ) -> xr.Dataset:
     variables = {name: (("draw", *_DIMS.get(name, ())), array) for name, array in arrays.items()}
-    settings = problem.settings
+    problem, settings, described = model.problem, model.problem.settings, model.problem.description
+    weight = np.ascontiguousarray(described.fleet_weight[:, : len(problem.fleets.fisheries)])
     common = {
-        "weight": (("year", "fishery", "age"), problem.stock.weight),
+        "weight": (("year", "fishery", "age"), weight),
         "stock_weight": (("year", "age"), problem.stock_weight),
-        "mean_length": (("year", "season", "age"), problem.mean_length),
-        "sd_length": (("year", "season", "age"), problem.sd_length),
-        "reported_catch": (
-            ("year", "fishery"),
-            reported_catch(fit.children["inputs"], problem.years),
-        ),
+        "next_stock_weight": (("age",), described.stock_weight[-1]),
+        "reported_catch": (("year", "fishery"), model.reported_tonnes),
     }
+    for name, lengths in zip(("mean_length", "sd_length"), described.growth or (), strict=False):
+        common[name] = ("year", "season", "age"), lengths
     return xr.Dataset(
         variables | common,
         {
             "draw": labels,
             "year": problem.years,
             "age": problem.coords["age"],
-            "fishery": list(FISHERIES),
-            "fleet": list(FLEETS),
+            "fishery": list(problem.fleets.fisheries),
+            "fleet": list(problem.fleets.names),
             "season": [1, 2],
+            "process": _PROCESSES,
+            "term": list(futures.Continuation._fields),
+            "index_term": _INDEX_TERMS,
         },
         {
             "spawning": settings.spawning,
             "recent_years": settings.recent_years,
+            "recruit_age": settings.biology.recruit_age,
+            "fished_ages": settings.biology.fished_ages,
+            "maturity_lengths": settings.biology.maturity_lengths,
             "simulated": int(fit.attrs["simulated"]),
         },
     )
@@ -181,45 +260,81 @@ def _case_number(fit: xr.DataTree, case: str) -> int:
     return known.index(case)
 
 
-def _one_draw(stock: Stock, model: _Model) -> dict[str, float | Floats]:
+def _one_draw(stock: Stock, model: _Model, future: Continued) -> dict[str, float | Floats]:
     problem, population, trajectory = stock.problem, stock.population, stock.population.trajectory
-    peak = population.selectivity.max(axis=1)[problem.blocks.curve]
-    selectivity = population.selectivity[problem.blocks.curve[-1]] / peak[-1][:, None]
-    recent = population.selectivity[problem.blocks.curve[-_SELECTIVITY_YEARS:]]
+    curves, fisheries = problem.blocks.curve, len(problem.fleets.fisheries)
+    selectivity = future.selectivity / future.selectivity.max(axis=1, keepdims=True)
+    recent = population.selectivity[curves[-_SELECTIVITY_YEARS:]]
+    has_its_own_rule = (future.selectivity != recent[-1]).any(axis=1)
+    recent[:, has_its_own_rule] = future.selectivity[has_its_own_rule]
     recent /= (recent * model.estimated_ages).sum(axis=-1, keepdims=True)
-    rate = trajectory.rate * peak[:, : len(FISHERIES)]
+    rate = trajectory.rate * population.selectivity.max(axis=1)[curves[:, :fisheries]]
     if problem.settings.direct_LL4:
-        rate[:, FISHERIES.index("LL4")] += (problem.stock.removed / trajectory.numbers).max(axis=1)
+        sliced = problem.fleets.index(ccsbt.REMOVED_DIRECTLY)
+        rate[:, sliced] += (problem.stock.removed / trajectory.numbers).max(axis=1)
+    cpue, recruitment, table = future_cpue(stock), future.recruitment, future.dynamics.curve_table
+    if cpue.selectivity is not None:
+        selectivity[problem.fleets.index(ccsbt.CPUE)] = cpue.selectivity
+    variation = [recruitment.continuation, future.mortality_variation, cpue.log_q]
     return {
-        **{name: stock.parameters[name] for name in ("B0", "steepness", "sigma_R")},
-        **future_cpue(stock)._asdict(),
-        "rho": population.rho,
-        "R0": population.initial[0],
+        **{name: stock.parameters[name] for name in ("B0", "steepness")},
+        **{name: getattr(cpue, name) for name in ("omega", "sigma_cpue", "creep", "creep_step")},
         **model.constants,
-        "M": population.mortality,
+        "log_q": cpue.log_q.level,
+        "cpue_ages": cpue.counted,
+        "cpue_reference": cpue.reference,
+        "cpue_residual": cpue.residual,
+        "sigma_R": recruitment.sigma_R,
+        # An extension's prior of the deviations has them independent.
+        "rho": 0.0 if futures.DEVIATION_MEAN in stock.parameters else population.rho,
+        "R0": future.R0,
+        "curve_table": table if len(table) else _NO_TABLE,
+        "variation": np.array([terms._replace(level=0.0) for terms in variation]),
+        "has_future": future.is_known,
+        "M": future.mortality,
+        "total_catch": problem.catch * tonnes_per_unit(stock),
         "numbers": trajectory.numbers,
         "mid_year_numbers": trajectory.middle,
         "survival": trajectory.survival,
         "phi": population.phi,
         "fecundity": population.fecundity,
-        "initial_numbers": population.initial,
+        "next_fecundity": future.fecundity,
+        "initial_numbers": population.unfished,
         "next_numbers": trajectory.next_numbers,
         "spawning": population.spawning,
-        "deviation": population.deviation,
+        "deviation": population.deviation - recruitment.deviation_mean,
         "selectivity": selectivity,
         "recent_selectivity": recent.sum(axis=0) / len(recent),
         "harvest_rate": rate,
-        "cpue_residual": _cpue_residuals(stock),
     }
 
 
-def _cpue_residuals(stock: Stock) -> Floats:
-    years, observed = stock.problem.years, stock.problem.observed
-    residuals = np.full(len(years), np.nan)
-    if "cpue" in observed:
-        law = stock.distribution("cpue")
-        residuals[observed["cpue"].year - years[0]] = np.log(law.observed / law.expected)
-    return residuals
+def _indices(indices: dict[str, FutureIndex], ages: int) -> dict[str, Floats]:
+    terms = [[*x.log_q, x.time_of_year, x.sd, x.power, x.is_in_weight] for x in indices.values()]
+    return {
+        "index_weights": np.reshape([index.weights for index in indices.values()], (-1, ages)),
+        "index_terms": np.reshape(terms, (-1, len(_INDEX_TERMS))),
+    }
+
+
+def _as_fitted(stock: Stock, future: Continued) -> dict[str, Floats]:
+    """Each year's own processes, in the terms that a projection takes."""
+    problem, population, data = stock.problem, stock.population, stock.problem.stock.recruitment
+    by_year = np.ones((len(problem.years), 1))
+    sd, sigma_R = future.recruitment.sigma_R, stock.parameters["sigma_R"]
+    # A projection corrects in full or not at all, and by its own SD. The level has the rest.
+    shift = log_shift(data, stock.parameters) + future.recruitment.deviation_mean
+    shift = shift + ((not data.is_median) * sd**2 - data.corrected_share * sigma_R**2) / 2
+    cpue = np.full(len(problem.years), np.nan)
+    if seen := problem.observed.get("cpue"):
+        cpue[seen.rows.years] = seen.observed / np.exp(future_cpue(stock).residual[seen.rows.years])
+    return {
+        "fitted_M": population.mortality * by_year,
+        "fitted_selectivity": population.selectivity[problem.blocks.curve],
+        "fitted_R0": population.unfished[0] * np.exp(shift),
+        "fitted_cpue": cpue,
+        "removed": problem.stock.removed,
+    }
 
 
 def at_age(fit: xr.DataTree, draws: Sequence[int]) -> xr.Dataset:
@@ -229,14 +344,14 @@ def at_age(fit: xr.DataTree, draws: Sequence[int]) -> xr.Dataset:
         quantities = {
             "numbers": stock.numbers,
             "harvest_rate": stock.fishery_harvest_rate,
-            "selectivity": stock.selectivity.sel(fleet=FISHERIES),
+            "selectivity": stock.selectivity.sel(fleet=list(stock.problem.fleets.fisheries)),
         }
-        for name, own in quantities.items():
+        for name, quantity in quantities.items():
             if not row:
-                coords = {dim.replace("fleet", "fishery"): v for dim, v in own.coords.items()}
-                empty = np.empty((len(draws), *own.values.shape))
+                coords = {dim.replace("fleet", "fishery"): v for dim, v in quantity.coords.items()}
+                empty = np.empty((len(draws), *quantity.values.shape))
                 arrays[name] = xr.DataArray(
                     empty, {"draw": list(draws), **coords}, ["draw", *coords]
                 )
-            arrays[name].values[row] = own.values
+            arrays[name].values[row] = quantity.values
     return xr.Dataset(arrays, attrs={"simulated": int(fit.attrs["simulated"])})

@@ -78,7 +78,7 @@ def parameter_dataset(problem: Problem, values: Mapping[str, Floats], **coords: 
     dims = {name: problem.dims.get(name, ()) for name in values}
     variables = {name: ((*coords, *dims[name]), value) for name, value in values.items()}
     return xr.Dataset(
-        variables, coords | {d: problem.coords[d] for own in dims.values() for d in own}
+        variables, coords | {d: problem.coords[d] for names in dims.values() for d in names}
     )
 
 

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sbt_bayes.conditioning.processes.futures import PREFIX
 from sbt_bayes.conditioning.results.stored import record_of, settings_of
 
 _LIMITS = (0.2, 0.3)
+_OF_ANY_STOCK = {"TRO_TROmsy": "SSB_SSBmsy", "TROmsy": "SSBmsy"}
 
 
 def status_table(fit: xr.DataTree, width: float = 0.95) -> pd.DataFrame:
@@ -17,12 +19,12 @@ def status_table(fit: xr.DataTree, width: float = 0.95) -> pd.DataFrame:
     ``draws`` counts the draws behind each row: those in which the quantity exists.
     """
     record, posterior = record_of(fit), fit["posterior"].data_vars
-    own = record.variables if record else []
+    users = record.variables if record else []
     quantities = {name: v for name, v in fit["status"].data_vars.items() if name != "M"}
     quantities |= {
         name: v
         for name, v in posterior.items()
-        if (v.ndim == 2 and name != "variant") or name in own
+        if (v.ndim == 2 and name != "variant" and not str(name).startswith(PREFIX)) or name in users
     }
     points, rows = [0.5, (1 - width) / 2, (1 + width) / 2], []
     for name, values in quantities.items():
@@ -32,12 +34,13 @@ def status_table(fit: xr.DataTree, width: float = 0.95) -> pd.DataFrame:
         count, found = np.isfinite(ordered).sum(axis=1), np.quantile(ordered, points, axis=1)
         if (partly := (count > 0) & (count < len(draws))).any():
             found[:, partly] = np.nanquantile(draws[:, partly], points, axis=0)
-        labels = _labels(str(name) if name in own else str(name).removeprefix("yearly_"), values)
+        labels = _labels(str(name) if name in users else str(name).removeprefix("yearly_"), values)
         # A year with no catch has no MSY of its own, and the year after the last has no catch yet.
         shown = np.flatnonzero((count > 0) | ~count.any())
         rows += [(*labels[n], *found[:, n], count[n]) for n in shown]
     columns = ["quantity", "year", "median", "lower", "upper", "draws"]
-    return pd.DataFrame(rows, columns=columns).astype({"year": "Int64"})
+    table = pd.DataFrame(rows, columns=columns).astype({"year": "Int64"})
+    return table if settings_of(fit).is_tuna else table.replace({"quantity": _OF_ANY_STOCK})
 
 
 def assessment_table(fit: xr.DataTree) -> pd.DataFrame:
@@ -66,8 +69,12 @@ def assessment_table(fit: xr.DataTree) -> pd.DataFrame:
             (title, int(depletion.year), float((depletion < limit).mean()), np.nan, np.nan)
         )
     last = int(fit["posterior"]["year"].data[-1])
-    reported = float(fit["inputs/catch/tonnes"].sel(year=last).sum())
-    table.append(("Reported catch (t)", last, reported, np.nan, np.nan))
+    reported = fit["inputs/catch/tonnes"].sel(year=last).data
+    counted = settings_of(fit).all_fleets.counted_in_numbers
+    for unit, fisheries in (("t", ~counted), ("fish", counted)):
+        if fisheries.any():
+            catch = float(reported[fisheries].sum())
+            table.append((f"Reported catch ({unit})", last, catch, np.nan, np.nan))
     columns = ["quantity", "year", "median", "lower", "upper"]
     return pd.DataFrame(table, columns=columns).astype({"year": "Int64"})
 
@@ -75,6 +82,7 @@ def assessment_table(fit: xr.DataTree) -> pd.DataFrame:
 def latest_status(fit: xr.DataTree) -> pd.DataFrame:
     """The last row of each quantity of :func:`status_table`."""
     table = status_table(fit).sort_values("year", na_position="first", kind="stable")
+    table = table.replace({"quantity": {shown: name for name, shown in _OF_ANY_STOCK.items()}})
     return table.drop_duplicates("quantity", keep="last").set_index("quantity")
 
 
@@ -92,26 +100,30 @@ def status_findings(fit: xr.DataTree) -> list[str]:
         if year == fished
         else (f"At the start of {year}", f"In {fished} it was")
     )
+    depletion = (
+        f"{when}, {output} was {told('depletion')} of its unfished level (median and 95% interval)."
+    )
+    if not table.draws["MSY"]:
+        return [depletion, "There is no MSY, and so no status against it."]
     return [
-        f"{when}, {output} was {told('depletion')} of its unfished level "
-        "(median and 95% interval).",
+        depletion,
         f"{then} {told('TRO_TROmsy')} times its level at MSY, and F/Fmsy was {told('F_Fmsy')}.",
         f"MSY is {told('MSY', ',.0f')} t.",
     ]
 
 
 def _output_name(fit: xr.DataTree) -> str:
-    return "TRO" if settings_of(fit).spawning == "tro" else "spawning biomass"
+    if (settings := settings_of(fit)).is_tuna:
+        return "TRO" if settings.spawning == "tro" else "spawning biomass"
+    return "reproductive output" if settings.spawning == "tro" else "SSB"
 
 
 def _labels(name: str, values: xr.DataArray) -> list[tuple[str, int | None]]:
     """The quantity and year of each element. Other labels follow the name, in brackets."""
     coords = {str(dim): values[dim].values for dim in values.dims[2:]}
-    year = next(
-        (d for d, own in coords.items() if d.endswith("year") and own.dtype.kind in "iu"), ""
-    )
+    year = next((d for d, x in coords.items() if d.endswith("year") and x.dtype.kind in "iu"), "")
     labels = []
-    for cell in product(*(pd.Index(own).astype(str) for own in coords.values())):
+    for cell in product(*(pd.Index(x).astype(str) for x in coords.values())):
         rest = dict(zip(coords, cell, strict=True))
         when = int(rest.pop(year)) if year else None
         labels.append((f"{name}[{', '.join(rest.values())}]" if rest else name, when))

@@ -17,7 +17,7 @@ from sbt_bayes.procedures.adult_model import AdultFit
 from sbt_bayes.procedures.cape_town import CapeTown, Signals, Terms, cpue_scale, cpue_scale_warnings
 from sbt_bayes.procedures.monitoring import Monitoring, ProcedureError, known_in
 from sbt_bayes.procedures.settings import CapeTownSettings
-from sbt_bayes.stock.fleets import FISHERIES
+from sbt_bayes.stock.ccsbt import FISHERIES
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 from sbt_bayes.conditioning.sensitivities import SENSITIVITIES
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.errors import InputError, suggestion
+from sbt_bayes.evaluation.closed_loop.design_checks import check_design
 from sbt_bayes.evaluation.closed_loop.loop import Batch
 from sbt_bayes.evaluation.closed_loop.schedule import (
     Schedule,
@@ -25,6 +26,7 @@ from sbt_bayes.evaluation.operating_model.starts import OperatingModel, Starts, 
 from sbt_bayes.evaluation.settings import Case, ProjectSettings, Scenario
 from sbt_bayes.evaluation.trials import CCSBT_TRIALS, TRIALS
 from sbt_bayes.procedures.catalogue import Procedure
+from sbt_bayes.stock.fleets import Fleets
 
 MIXTURE = "mixture"
 
@@ -51,10 +53,10 @@ class Trial:
         return [
             Batch(
                 world,
-                np.array(own),
-                self.starts[world].take(self.rows[np.array(own) // self.futures]),
+                np.array(chosen),
+                self.starts[world].take(self.rows[np.array(chosen) // self.futures]),
             )
-            for world, own in by_world.items()
+            for world, chosen in by_world.items()
         ]
 
     def each(self, part: Callable[[Starts], Floats]) -> Floats:
@@ -83,6 +85,11 @@ class Design:
     def first_year(self) -> int:
         """The first projected year."""
         return self.trials[0].worlds[0].first_year
+
+    @property
+    def fleets(self) -> Fleets:
+        """Those of every scenario's fit."""
+        return self.trials[0].worlds[0].fleets
 
     @property
     def simulated(self) -> bool:
@@ -134,12 +141,13 @@ def make_design(
                 f"Scenario '{name}': its fit ends in {model.first_year - 1}, and another ends in "
                 f"{first - 1}. Condition them to the same --last-year."
             )
+    check_design(s, scenarios, models, procedures)
     tac = starting_tac(s, first, float(reference.common["reported_catch"][-1].sum()))
     for procedure in procedures:
         # A fault in the calendar shows before the draws are loaded.
         make_schedule(s, procedure, first, tac)
     plans = {
-        model: plan_sampling(model.inputs, s.sampling, first, s.years, model.ages, kinds)
+        model: plan_sampling(model, s.sampling, s.years, kinds)
         for model in dict.fromkeys(models.values())
     }
     worlds = {

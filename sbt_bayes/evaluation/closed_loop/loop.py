@@ -9,10 +9,11 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Bools, Floats, Ints
 from sbt_bayes.core.errors import InputError
+from sbt_bayes.evaluation.closed_loop.design_checks import simulated_kinds
 from sbt_bayes.evaluation.closed_loop.schedule import Schedule
 from sbt_bayes.evaluation.monitoring.observer import Observer
 from sbt_bayes.evaluation.operating_model.errors import draw_errors, starting_state
-from sbt_bayes.evaluation.operating_model.population import QUANTITIES, advance, stock_measures
+from sbt_bayes.evaluation.operating_model.population import advance, quantities, stock_measures
 from sbt_bayes.evaluation.operating_model.random_numbers import Streams
 from sbt_bayes.evaluation.operating_model.scenarios import World, stock_under
 from sbt_bayes.evaluation.operating_model.starts import Starts
@@ -28,7 +29,6 @@ from sbt_bayes.procedures.monitoring import (
     ProcedureError,
     known_in,
 )
-from sbt_bayes.stock.fleets import FISHERIES
 
 DECISION = "decision"  # counted with the events, as their denominator
 _NAMED = ("statistics", "outcomes", "events")
@@ -94,7 +94,7 @@ def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
         return np.asarray(np.concatenate(parts)[order])
 
     series = joined([run.series() for run in runs])
-    by_name = dict(zip(QUANTITIES, series.swapaxes(0, 1), strict=True))
+    by_name = dict(zip(runs[0].quantities, series.swapaxes(0, 1), strict=True))
     past = joined([batch.starts.reported_ratios for batch in chunk.batches])
     names = sorted({name for run in runs for name in run.events})
     return ChunkResult(
@@ -116,7 +116,9 @@ class _Run:
         errors = draw_errors(world, starts, streams)
         self.noise, self.stock = errors.noise, stock_under(world, starts)
         self.state = starting_state(world, starts, errors.start)
-        self.state.quota[:] = self.schedule.quotas(world.shares)
+        self.state.quota[:] = self.schedule.quotas(world)
+        self.quantities = quantities(world.fleets.fisheries)
+        self.kinds = simulated_kinds(self.procedure, world.is_tuna, world.indices)
         self.observer = Observer(world, starts, self.stock, self.state, streams, errors.gene_tags)
         self.tac = np.tile(self.schedule.agreed, (len(numbers), 1))  # from the year before
         self.events: dict[str, Ints] = defaultdict(lambda: np.zeros(len(numbers), np.int64))
@@ -163,16 +165,16 @@ class _Run:
         """Each replicate's, in turn."""
         plan, procedure = self.world.plan, self.procedure
         real = known_in(year, plan.real, plan.sampling.lags)
-        tables = self.observer.tables(year, real, procedure.data)
+        tables = self.observer.tables(year, real, self.kinds)
         if self.cape_town:
             # Its refits take only the new pairs, so the long tables of all pairs are never built.
             first, news = self.schedule.first_year, self.observer.close_kin(year)
             tacs = self.tac[:, year + self.schedule.lag - first]
             known = real["parent_offspring"], real["half_siblings"]
             for advice in self.cape_town.decide(year, first, tacs, tables, known, news):
-                yield Decision.checked(advice, FISHERIES)
+                yield Decision.checked(advice, self.world.fleets.fisheries)
             return
-        if "close_kin" in procedure.data:
+        if "close_kin" in self.kinds:
             self.kin.append(self.observer.close_kin(year))
         yield from map(procedure.decide, self._monitoring(year, real, tables))
 
@@ -183,6 +185,7 @@ class _Run:
         effect = year + schedule.lag - first
         years = np.arange(first - 1, first + effect)
         tacs = np.stack(np.broadcast_arrays(years, self.tac[:, : effect + 1]), axis=-1)
+        edges = {fleet.name: fleet.length_edges for fleet in self.world.fleets}
         real_rows = {name: len(rows) for name, rows in real.items()}
         sampled = {name: _sampled_rows(rows) for name, rows in stacked.items()}
         for row in range(len(self.numbers)):
@@ -197,10 +200,11 @@ class _Run:
                 current_tac=float(self.tac[row, effect]),
                 first_year=first,
                 last_year=first + schedule.years - 1,
-                fleets=FISHERIES,
+                fleets=self.world.fleets.fisheries,
                 _tables=tables,
                 _real_rows=real_rows,
                 _lags=self.world.plan.sampling.lags,
+                _length_edges=edges,
             )
 
     def series(self) -> Floats:
@@ -214,9 +218,15 @@ class _Run:
         )  # fmt: skip
         removals = (state.catch * self.stock.unreported[:, epoch[:-1]]).sum(axis=-1)
         biomass = (numbers * world.future.stock_weight[epoch]).sum(axis=-1)
-        series = np.full((len(numbers), len(QUANTITIES), len(epoch)), np.nan)
-        series[:, :3], series[:, 3] = measures / starts.unfished[..., None], numbers[..., 0]
+        series = np.full((len(numbers), len(self.quantities), len(epoch)), np.nan)
+        series[:, :3], series[:, 3] = (
+            measures / starts.unfished[..., None],
+            numbers[..., world.recruit_age],
+        )
         series[:, 4:7], series[:, 7] = measures, measures[:, 0] / starts.spawning_at_msy[:, None]
+        cpue = state.cpue
+        if world.indices and not world.is_tuna:
+            cpue = self.observer.indices.values(world.indices[0], self.schedule.years)
         within_years = [
             state.fishing_mortality / starts.f_at_msy[:, None],
             self.tac[:, 1:],
@@ -224,7 +234,7 @@ class _Run:
             removals,
             state.shortfall,
             np.diff(biomass) + removals,
-            state.cpue,
+            cpue,
             *np.moveaxis(state.catch, -1, 0),
             *np.moveaxis(state.harvest_rate, -1, 0),
         ]

@@ -9,10 +9,9 @@ import numpy as np
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.evaluation import conventions
-from sbt_bayes.evaluation.operating_model.scenarios import by_fishery
+from sbt_bayes.evaluation.operating_model.scenarios import World
 from sbt_bayes.evaluation.settings import ProjectSettings, SetTac
 from sbt_bayes.procedures.catalogue import Procedure
-from sbt_bayes.stock.fleets import FISHERIES
 
 _CCSBT_INTERVAL = 3
 
@@ -55,12 +54,12 @@ class Schedule:
         years = [*steps, *(year + self.lag for year in self.decisions)]
         return [year - self.first_year for year in years if year < self.first_year + self.years]
 
-    def quotas(self, shares: Floats) -> Floats:
+    def quotas(self, world: World) -> Floats:
         """By projected year and fishery, with no decisions."""
-        quotas = np.zeros((self.years, len(FISHERIES)))
+        quotas = np.zeros((self.years, len(world.shares)))
         for entry in self.set_tacs:
-            own = by_fishery(entry.quotas) if entry.quotas else entry.tac * shares
-            quotas[entry.years[0] - self.first_year :] = own
+            tonnes = world.quotas_of(entry.quotas) if entry.quotas else entry.tac * world.shares
+            quotas[entry.years[0] - self.first_year :] = tonnes
         return quotas
 
 

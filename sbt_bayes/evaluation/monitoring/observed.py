@@ -6,7 +6,7 @@ import xarray as xr
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.procedures.monitoring import COLUMNS
-from sbt_bayes.stock.fleets import FISHERIES, SEASON
+from sbt_bayes.stock.fleets import Fleet, Fleets
 from sbt_bayes.stock.growth import default_sd_length, reproductive_output
 
 GENE_TAG_AGE = 2
@@ -63,7 +63,7 @@ def slicing_edges(mean_length: Floats) -> Floats:
     return np.asarray((rising[1:] + rising[:-1]) / 2)
 
 
-def real_ages(inputs: xr.DataTree, ages: int) -> Floats:
+def real_ages(inputs: xr.DataTree, fleets: Fleets, ages: int) -> Floats:
     """Rows of year, fishery and fish at each age. Lengths are sliced where ages are lacking."""
     found = {}
     for group, axis in (("length_compositions", "length"), ("age_compositions", "age")):
@@ -71,20 +71,33 @@ def real_ages(inputs: xr.DataTree, ages: int) -> Floats:
             continue
         data = inputs[group].to_dataset()
         labels = data[axis].values
-        columns = (data[name].values for name in ("year", "fleet", "size", "proportion"))
-        growth = inputs["growth"].to_dataset()["mean_length"]
-        years, means = growth["year"].values, growth.values[..., :ages]
-        for year, code, size, proportion in zip(*columns, strict=True):
-            if size == 0 or code > len(FISHERIES):
+        places = fleets.positions_of(data["fleet"].values)
+        columns = (data[name].values for name in ("year", "size", "proportion"))
+        for place, year, size, proportion in zip(places, *columns, strict=True):
+            if size == 0 or place >= len(fleets.fisheries):
                 continue
             if axis == "length":
-                mean = means[np.abs(years - year).argmin(), SEASON[code - 1]]
+                growth = inputs["growth"].to_dataset()["mean_length"]
+                nearest = np.abs(growth["year"].values - year).argmin()
+                mean = growth.values[nearest, fleets.seasons[place], :ages]
                 age = np.searchsorted(slicing_edges(mean), labels)
             else:
                 age = np.minimum(labels, ages - 1)
-            found[year, code - 1] = np.bincount(age, size * proportion / proportion.sum(), ages)
+            found[year, place] = np.bincount(age, size * proportion / proportion.sum(), ages)
     rows = [np.concatenate([key, found[key]]) for key in sorted(found)]
     return np.reshape(rows, (-1, 2 + ages))
+
+
+def real_lengths(inputs: xr.DataTree, fleet: Fleet) -> Floats:
+    """Rows of year, and the fish in each of a fleet's length bins."""
+    bins = len(fleet.length_edges) + 1
+    if "length_compositions" not in inputs.children:
+        return np.empty((0, 1 + bins))
+    data = inputs["length_compositions"].to_dataset()
+    data = data.isel(row=((data["fleet"] == fleet.code) & (data["size"] > 0)).values).sortby("year")
+    pooling = np.eye(bins)[np.searchsorted(fleet.length_edges, data["length"].values)]
+    fish = data["proportion"] * data["size"] / data["proportion"].sum("length")
+    return np.column_stack([data["year"], fish.values @ pooling])
 
 
 def _summed_by_age(rows: Floats) -> Floats:

@@ -12,9 +12,10 @@ from scipy.special import betaincinv
 from sbt_bayes.core.arrays import Bools, Floats, Ints
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.vectors import Lanes
+from sbt_bayes.evaluation.monitoring.indices import IndexSampler
 from sbt_bayes.evaluation.monitoring.observed import GENE_TAG_AGE
 from sbt_bayes.evaluation.monitoring.sampling_plan import JUVENILE_AGE
-from sbt_bayes.evaluation.operating_model.population import AUSTRALIA, INDONESIA, State, Stock
+from sbt_bayes.evaluation.operating_model.population import State, TrueParameters
 from sbt_bayes.evaluation.operating_model.random_numbers import (
     Stream,
     Streams,
@@ -23,8 +24,9 @@ from sbt_bayes.evaluation.operating_model.random_numbers import (
 )
 from sbt_bayes.evaluation.operating_model.scenarios import World
 from sbt_bayes.evaluation.operating_model.starts import Starts
-from sbt_bayes.procedures.monitoring import Pairs
-from sbt_bayes.stock.fleets import FISHERIES
+from sbt_bayes.procedures.monitoring import INDEX, LENGTHS, Pairs
+from sbt_bayes.stock.ccsbt import SPAWNING_GROUND, SURFACE
+from sbt_bayes.stock.growth import length_at_age_key
 from sbt_bayes.stock.kin import half_sibling_probability, parent_offspring_probability, total_output
 
 
@@ -35,7 +37,7 @@ class Observer:
         self,
         world: World,
         starts: Starts,
-        stock: Stock,
+        stock: TrueParameters,
         state: State,
         streams: Streams,
         tag_uniform: Floats,
@@ -47,6 +49,8 @@ class Observer:
         self._juveniles = np.tile(self.plan.juveniles, (self._count, 1))
         self._adults = np.tile(self.plan.adults, (self._count, 1, 1))
         self._aged = np.empty((self._count, 0, 2 + starts.mortality.shape[1]))
+        self._measured: dict[str, list[Floats]] = {}
+        self.indices = IndexSampler(world, starts, state, streams)
 
     def tables(
         self, year: int, real: Mapping[str, Floats], kinds: tuple[str, ...]
@@ -64,10 +68,16 @@ class Observer:
         simulated = {"catch": by_year(state.catch.sum(axis=-1))}
         if "cpue" in kinds:
             simulated |= {"cpue": by_year(state.cpue), "cpue_weight": by_year(state.cpue_weight)}
+        for name in (name for name in kinds if name in self.world.indices):
+            simulated[INDEX + name] = by_year(self.indices.values(name, len(fished)))
+        if "cpue" in kinds and not self.world.is_tuna:
+            simulated["cpue"] = by_year(self.indices.values(self.world.indices[0], len(fished)))
+        if "lengths" in kinds:
+            simulated |= self._lengths(fished)
         if "gene_tags" in kinds:
             simulated["gene_tags"] = self.gene_tags(year - lags.gene_tags)
         if "ages" in kinds:
-            news = self._ages(fished[self._aged.shape[1] // len(FISHERIES) :])
+            news = self._ages(fished[self._aged.shape[1] // len(self.world.shares) :])
             simulated["ages"] = self._aged = np.concatenate([self._aged, news], axis=1)
         return {
             name: np.concatenate([np.tile(real[name], (self._count, 1, 1)), rows], axis=1)
@@ -97,7 +107,7 @@ class Observer:
         extra = (matches < sampling.least_matches) * float(sampling.extra_sample or 0)
         if extra.any():
             sample, matches = sample + extra, matches + matches_among(extra, 1)
-        matches[self._closed(AUSTRALIA, years + 1)] = np.nan
+        matches[self._closed(SURFACE, years + 1)] = np.nan
         return np.stack(np.broadcast_arrays(years, sampling.releases, sample, matches), axis=-1)
 
     def close_kin(self, year: int) -> tuple[Pairs, Pairs]:
@@ -106,9 +116,7 @@ class Observer:
         after = self._kin_known_in
         self._kin_known_in = year = max(year, after)
         cohorts = np.arange(max(after + 1 - lags.cohorts, plan.origin), year + 1 - lags.cohorts)
-        self._juveniles[:, cohorts - plan.origin] *= ~self._closed(
-            AUSTRALIA, cohorts + JUVENILE_AGE
-        )
+        self._juveniles[:, cohorts - plan.origin] *= ~self._closed(SURFACE, cohorts + JUVENILE_AGE)
         self._sample_adults(after - lags.adults, year - lags.adults)
 
         parents, siblings = plan.parents.between(after, year), plan.siblings.between(after, year)
@@ -127,9 +135,10 @@ class Observer:
         )  # fmt: skip
         return Pairs(parents.astype(float), *found), Pairs(siblings[order].astype(float), *shared)
 
-    def _closed(self, fishery: int, years: Ints) -> Bools:
+    def _closed(self, fishery: str, years: Ints) -> Bools:
         """By replicate and year. Years that have not been projected count as open."""
-        catch, t = self.state.catch[:, :, fishery], years - self.world.first_year
+        family = self.world.fleets.descended_from(fishery)[: len(self.world.shares)] > 0
+        catch, t = self.state.catch[:, :, family].sum(axis=-1), years - self.world.first_year
         projected = (t >= 0) & (t < catch.shape[1])
         return np.asarray(projected & (catch[:, t * projected] == 0))
 
@@ -151,8 +160,9 @@ class Observer:
         plan = self.plan
         years = np.arange(max(after + 1, plan.first_adult_year), up_to + 1)
         epoch, rows = (years >= self.world.change_year).astype(int), years - plan.origin
-        weights = self.stock.selectivity[:, epoch, INDONESIA] * self.state.numbers[:, rows]
-        sizes = np.where(self._closed(INDONESIA, years), 0.0, plan.sampling.adults)
+        selectivity = self.stock.selectivity[:, epoch, self.world.fleets.index(SPAWNING_GROUND)]
+        weights = selectivity * self.state.numbers[:, rows]
+        sizes = np.where(self._closed(SPAWNING_GROUND, years), 0.0, plan.sampling.adults)
         self._adults[:, rows] = self._multinomial(Stream.ADULT_AGES, sizes, weights)
 
     def _ages(self, fished: Ints) -> Floats:
@@ -162,10 +172,32 @@ class Observer:
         sizes = self.plan.composition_sizes * (self.state.catch[:, fished] > 0)
         rows = np.empty((*sizes.shape, 2 + seen.shape[-1]))
         rows[..., 0] = fished[:, None] + self.world.first_year
-        rows[..., 1] = np.arange(len(FISHERIES))
+        rows[..., 1] = np.arange(len(self.world.shares))
         rows[..., 2:] = self._multinomial(Stream.COMPOSITIONS, sizes, seen)
         rows[~rows[..., 2:].any(axis=-1), -1] = np.nan
         return rows.reshape(self._count, -1, rows.shape[-1])
+
+    def _lengths(self, fished: Ints) -> dict[str, Floats]:
+        """Each fishery's samples of lengths, in its own bins. A year is drawn only once."""
+        world, tables = self.world, {}
+        assert world.growth
+        measured = [(n, x) for n, x in enumerate(world.fleets) if x.is_fishery and x.length_edges]
+        for year in fished[len(next(iter(self._measured.values()), [])) :]:
+            for number, fleet in measured:
+                lengths = (x[world.future.epoch[year], fleet.season] for x in world.growth)
+                key = length_at_age_key(next(lengths), next(lengths), fleet.length_edges)
+                size = self.plan.composition_sizes[number] * (self.state.catch[:, year, number] > 0)
+                fish = self._multinomial(
+                    Stream.LENGTHS, size, self.state.caught[:, year, number] @ key
+                )
+                fish[~fish.any(axis=1), -1] = np.nan
+                row = np.column_stack([np.full(self._count, year + world.first_year), fish])
+                self._measured.setdefault(fleet.name, []).append(row)
+        for _, fleet in measured:
+            shape = -1, self._count, len(fleet.length_edges) + 2
+            rows = np.reshape(self._measured.get(fleet.name, []), shape)
+            tables[LENGTHS + fleet.name] = rows.swapaxes(0, 1)
+        return tables
 
     def _multinomial(self, stream: Stream, sizes: Floats, weights: Floats) -> Floats:
         uniform = self._streams.uniform(stream, *weights.shape[1:])

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from sbt_bayes.core.arrays import Floats, Ints
-from sbt_bayes.evaluation.monitoring.observed import real_ages, real_tables
+from sbt_bayes.evaluation.monitoring.observed import real_ages, real_lengths, real_tables
+from sbt_bayes.evaluation.operating_model.starts import OperatingModel
 from sbt_bayes.evaluation.settings import Sampling
-from sbt_bayes.procedures.monitoring import COLUMNS, year_known
-from sbt_bayes.stock.fleets import FISHERIES
+from sbt_bayes.procedures.monitoring import COLUMNS, INDEX, LENGTHS, year_known
 
 _SAMPLE_SIZE_YEARS = 10
 JUVENILE_AGE = 3
@@ -50,13 +49,24 @@ class SamplingPlan:
 
 
 def plan_sampling(
-    inputs: xr.DataTree, sampling: Sampling, first: int, years: int, ages: int, kinds: set[str]
+    model: OperatingModel, sampling: Sampling, years: int, kinds: set[str]
 ) -> SamplingPlan:
-    """The plan of a projection that starts in ``first`` and needs these kinds of data."""
+    """The plan of a projection of so many years, which needs these kinds of data."""
+    inputs, fleets, first, ages = model.inputs, model.fleets, model.first_year, model.ages
     lags, last = sampling.lags, first + years - 1
-    kin = "close_kin" in kinds
-    aged = real_ages(inputs, ages) if "ages" in kinds else np.empty((0, 2 + ages))
+    kin = "close_kin" in kinds and model.is_tuna
+    is_sampled = kinds & {"ages", "lengths"}
+    aged = real_ages(inputs, fleets, ages) if is_sampled else np.empty((0, 2 + ages))
     tables = {**real_tables(inputs), "ages": aged}
+    tables |= {INDEX + name: rows for name, rows in model.indices.items()}
+    for fishery in fleets.fisheries if "lengths" in kinds else ():
+        if fleets[fishery].length_edges:
+            tables[LENGTHS + fishery] = real_lengths(inputs, fleets[fishery])
+    if fleets.counted_in_numbers.any():
+        tonnes = model.common["reported_catch"].sel(year=slice(tables["catch"][0, 0], None))
+        tables["catch"] = np.column_stack([tonnes["year"], tonnes.sum("fishery")])
+    if model.indices and not model.is_tuna:
+        tables["cpue"] = next(iter(model.indices.values()))
     real = {name: rows[_years_sampled(name, rows) < first] for name, rows in tables.items()}
     pops, hsps = real["parent_offspring"], real["half_siblings"]
 
@@ -105,7 +115,10 @@ def plan_sampling(
         ),
         siblings=ordered("half_siblings", np.column_stack([older, younger])[older < younger]),
         composition_sizes=np.array(
-            [given.get(name, np.ceil(usual.get(f, 0) - 1e-9)) for f, name in enumerate(FISHERIES)],
+            [
+                given.get(name, np.ceil(usual.get(f, 0) - 1e-9))
+                for f, name in enumerate(fleets.fisheries)
+            ],
             dtype=float,
         ).clip(0),
     )

@@ -10,12 +10,13 @@ from sbt_bayes.evaluation.operating_model.population import SURFACE_AGES, Noise,
 from sbt_bayes.evaluation.operating_model.random_numbers import Stream, Streams
 from sbt_bayes.evaluation.operating_model.scenarios import World
 from sbt_bayes.evaluation.operating_model.starts import Starts
-from sbt_bayes.stock.fleets import FISHERIES
+from sbt_bayes.stock.ccsbt import FISHERIES
 
 # CCSBT's values. Older ages share the multiplier of LL1's last, as they share its selectivity.
 _LONGLINE_AGES, _LONGLINE_SD, _LONGLINE_RHO = (2, 18), 0.05, 0.7
 _SURFACE_SD = 0.1
 _START_AGES, _START_SD = 4, 0.4
+_STEP_SD = 3
 
 
 class Errors(NamedTuple):
@@ -31,6 +32,11 @@ def draw_errors(world: World, starts: Starts, streams: Streams) -> Errors:
     years, ages = len(world.implementation_sd), starts.mortality.shape[1]
     rows = years + world.plan.sampling.lags.gene_tags
     normal = streams.normal(Stream.YEARS, rows, 3 + len(FISHERIES))
+    by_fishery = normal[:, :years, 3:][..., : len(world.shares)]
+    if (added := len(world.shares) - len(FISHERIES)) > 0:
+        # From a stream of their own, so that adding a fishery changes no other random number.
+        by_fishery = np.dstack([by_fishery, streams.normal(Stream.ADDED_FISHERIES, years, added)])
+    productivity, mortality, q = np.exp(_processes(world, starts, streams, years + 1))
     start = streams.normal(Stream.CONVENTIONS, _START_AGES)
     edges = np.cumsum([len(range(*_LONGLINE_AGES)), len(range(*SURFACE_AGES))])
     more = streams.normal(Stream.CONVENTIONS, rows, edges[-1] + 2)
@@ -45,12 +51,37 @@ def draw_errors(world: World, starts: Starts, streams: Streams) -> Errors:
     catch_sd = world.implementation_sd[:, None]
     noise = Noise(
         recruitment=normal[:, :, 0].copy(),
-        cpue=np.exp(_cpue_error(world, starts, normal[:, :years, 1])),
-        catch=np.exp(catch_sd * normal[:, :years, 3:] - catch_sd**2 / 2),
+        cpue=np.exp(_cpue_error(world, starts, normal[:, :years, 1])) * q[:, :years],
+        catch=np.exp(catch_sd * by_fishery - catch_sd**2 / 2),
         longline=longline,
         surface=surface,
+        productivity=productivity,
+        mortality=mortality,
     )
     return Errors(noise, start, ndtr(np.concatenate([normal[:, :, 2:3], for_tags], axis=-1)))
+
+
+def _processes(world: World, starts: Starts, streams: Streams, years: int) -> Floats:
+    """The logs of the multipliers on recruitment, M and CPUE's q, by replicate and year."""
+    terms = starts.variation
+    normal: Floats = np.zeros((len(terms), years, terms.shape[1]))
+    if world.process_error and terms[..., _STEP_SD].any():
+        normal = streams.normal(Stream.PROCESSES, *normal.shape[1:])
+    return np.ascontiguousarray(np.moveaxis(continue_series(terms, normal), -1, 0))
+
+
+def continue_series(terms: Floats, normal: Floats) -> Floats:
+    """Logarithms by replicate, year and series, from the terms of each one's continuation.
+
+    Those are its level, its trend, and the start, step SD and autocorrelation of an AR(1) about
+    them. ``terms`` is by replicate, series and term.
+    """
+    level, trend, departure, step_sd, rho = np.moveaxis(terms, -1, 0)
+    series = np.zeros(normal.shape)
+    for year in range(normal.shape[1] if terms.any() else 0):
+        departure = rho * departure + step_sd * normal[:, year]
+        series[:, year] = level + trend * (year + 1) + departure
+    return series
 
 
 def autoregressive(normal: Floats, rho: float | Floats, first: Floats | None = None) -> Floats:
@@ -77,7 +108,9 @@ def _cpue_error(world: World, starts: Starts, normal: Floats) -> Floats:
 def starting_state(world: World, starts: Starts, normal: Floats) -> State:
     """The stock before its first projected year, with the error that a mode lacks."""
     last = starts.last_deviation * world.process_error
-    state = new_state(starts.past, starts.next_numbers, last, len(world.implementation_sd))
+    state = new_state(
+        starts.past, starts.next_numbers, last, len(world.implementation_sd), len(world.shares)
+    )
     if world.start_error:
         log_error = start_error(normal, starts.sigma_R, starts.rho)
         # Age 1's year class is the last deviation. The AR(1) hands its error on to age 0.

@@ -14,8 +14,11 @@ from numpy.typing import ArrayLike
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.evaluation.operating_model.starts import OperatingModel
 from sbt_bayes.stock import dynamics, growth, kin
-from sbt_bayes.stock.fleets import FISHERIES, FLEETS, SEASON
-from sbt_bayes.stock.mortality import natural_mortality
+from sbt_bayes.stock.ccsbt import CCSBT_FLEETS, FISHERIES, FLEETS, SEASON
+from sbt_bayes.stock.equilibrium import FISHED_AGES
+from sbt_bayes.stock.fleets import LengthWeight
+from sbt_bayes.stock.mortality import CurveAges
+from sbt_bayes.stock.recruitment import TABLE_SIZE, beverton_holt
 
 _YEARS, _AGES = np.arange(1960, 2021), np.arange(31.0)
 # B0 and steepness. The cases double as the draws.
@@ -41,18 +44,24 @@ def fixed_model() -> OperatingModel:
     """The test case, in the form of a fit."""
     histories = xr.concat([_history(*case) for case in _CASES.values()], "draw")
     sd, years = growth.default_sd_length(_LENGTH), len(_YEARS)
-    weight = growth.fishery_weights(_LENGTH, sd)
+    weight, stock_weight = _fishery_weights(), _weights(CCSBT_FLEETS.stock_weights, 0)
     common = {
         "weight": (("year", "fishery", "age"), np.tile(weight, (years, 1, 1))),
-        "stock_weight": (("year", "age"), np.tile(weight[FISHERIES.index("LL4")], (years, 1))),
+        "stock_weight": (("year", "age"), np.tile(stock_weight, (years, 1))),
+        "next_stock_weight": (("age",), stock_weight),
         "mean_length": (("year", "season", "age"), np.tile(_LENGTH, (years, 1, 1))),
         "sd_length": (("year", "season", "age"), np.tile(sd, (years, 1, 1))),
         "reported_catch": (("year", "fishery"), _CATCH[:, None] * _SHARES),
     }
     stock = histories.assign(common).assign_coords(
-        year=_YEARS, age=_AGES.astype(int), fishery=list(FISHERIES), fleet=list(FLEETS)
+        year=_YEARS,
+        age=_AGES.astype(int),
+        fishery=list(FISHERIES),
+        fleet=list(FLEETS),
+        index=np.array([], dtype=str),
     )
-    stock.attrs = {"spawning": "tro", "recent_years": 3, "simulated": 1}
+    stock.attrs = {"spawning": "tro", "recent_years": 3, "simulated": 1, "recruit_age": 0}
+    stock.attrs |= {"fished_ages": FISHED_AGES, "maturity_lengths": growth.MATURITY_LENGTHS}
 
     def history(draws: Sequence[int] = (), *, cases: Sequence[str] = ()) -> xr.Dataset:
         return stock.isel(draw=[*draws, *map(list(_CASES).index, cases)])
@@ -61,17 +70,32 @@ def fixed_model() -> OperatingModel:
     return OperatingModel(inputs, history, len(_CASES), tuple(_CASES), tuple(inputs.children))
 
 
+def _weights(relation: LengthWeight | str, season: int) -> Floats:
+    assert isinstance(relation, LengthWeight)
+    return growth.weight_at_age(
+        relation, _LENGTH[season], growth.default_sd_length(_LENGTH[season])
+    )
+
+
+def _fishery_weights() -> Floats:
+    return np.array([_weights(x.weights, x.season) for x in CCSBT_FLEETS if x.is_fishery])
+
+
 def _history(B0: float, steepness: float) -> xr.Dataset:
     sd = growth.default_sd_length(_LENGTH)
-    weight = growth.fishery_weights(_LENGTH, sd)
+    weight = _fishery_weights()
     phi = growth.reproductive_output(_LENGTH[1], sd[1], _PSI)
-    mortality = natural_mortality(0.4, 2 / 3, 0.1, 0.35, _AGES)
-    initial = dynamics.unfished_numbers(B0, mortality, phi)
+    # M is 0.4, 0.2, 0.1 and 0.35 at ages 1, 4, 10 and 30.
+    fallen = CurveAges().share_fallen(_AGES) ** (np.log(2 / 3) / np.log(1 / 3))
+    mortality = 0.4 - 0.3 * fallen + 0.25 * CurveAges().share_risen(_AGES)
+    alive = np.exp(mortality - mortality.cumsum())
+    alive[-1] /= 1 - np.exp(-mortality[-1])
+    initial = B0 * alive / (alive @ phi)
     deviation, counted = 0.4 * np.sin(_YEARS * 0.9), (_AGES >= 4) * 1.0
     fisheries, half_survival, state = len(FISHERIES), np.exp(-mortality / 2), initial.copy()
     present, harvest = np.empty((2, len(_YEARS), 2, len(_AGES)))
     for y, tonnes in enumerate(_CATCH):
-        expected = dynamics.beverton_holt(float(state @ phi), B0, initial[0], steepness)
+        expected = beverton_holt(float(state @ phi), B0, initial[0], steepness)
         state[0] = expected * np.exp(deviation[y] - _SIGMA_R**2 / 2)
         dynamics.year_step(
             _LANES, state, half_survival, _SELECTIVITY, np.arange(fisheries), weight,
@@ -87,7 +111,14 @@ def _history(B0: float, steepness: float) -> xr.Dataset:
         | {"creep_step": 0.0, "false_negative_factor": kin.FALSE_NEGATIVE_FACTOR}
         | {"gene_tag_q": 1.0, "gene_tag_overdispersion": 1.0}
         | {"mid_year_parents": 0.0, "unaccounted": 1.0}
+        | {"is_baranov": 0.0, "is_median": 0.0, "has_future": 1.0}
         | {
+            "curve_table": ("spawning_share", np.full(TABLE_SIZE, np.nan)),
+            "variation": (("process", "term"), np.zeros((3, 5))),
+            "index_weights": (("index", "age"), np.zeros((0, len(_AGES)))),
+            "index_terms": (("index", "index_term"), np.zeros((0, 9))),
+            "recent_unreported": ("fishery", np.ones(fisheries)),
+            "next_fecundity": ("age", phi),
             "M": ("age", mortality),
             "numbers": (by_year, present[:, 0].copy()),
             "mid_year_numbers": (by_year, present[:, 1].copy()),

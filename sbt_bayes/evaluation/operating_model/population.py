@@ -4,25 +4,26 @@ Arrays have the replicates along their first axis, but for those of ``Future``.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from sbt_bayes.core.arrays import Floats, Ints
+from sbt_bayes.core.arrays import Bools, Floats, Ints
 from sbt_bayes.core.compiled import inlined, kernel
 from sbt_bayes.core.vectors import Lanes
+from sbt_bayes.stock.baranov import baranov_step
 from sbt_bayes.stock.dynamics import (
-    beverton_holt,
     catch_at_age,
     escapement,
     next_deviation,
     year_step,
 )
 from sbt_bayes.stock.equilibrium import fishing_mortality
-from sbt_bayes.stock.fleets import FISHERIES
+from sbt_bayes.stock.recruitment import expected_recruits
 
 # What is recorded in each year. Those before ``recruitment`` are ratios to an unfished stock.
-QUANTITIES = (
+_OF_THE_STOCK = (
     "depletion",
     "non_spawning_ratio",
     "spawning_potential_ratio",
@@ -38,31 +39,37 @@ QUANTITIES = (
     "shortfall",
     "surplus_production",
     "cpue",
-    *(f"catch_{name}" for name in FISHERIES),
-    *(f"harvest_rate_{name}" for name in FISHERIES),
 )
 # A collapsed stock keeps this many fish of each age, so that its ratios and logarithms exist.
 _REMNANT = 1e-30
-_ROUNDING = 1e-10
+_ROUNDING = 1e-9
 # A fishery that the stock cannot supply with this many tonnes has no catch.
 LEAST_CATCH = 1.0
-LL1, INDONESIA, AUSTRALIA = map(FISHERIES.index, ("LL1", "Indonesia", "Australia"))
-# The range of ages in Australia's catch, and the one that it seeks out when it is scarce.
+# The range of ages in the surface fishery's catch, and the one that it seeks out when it is scarce.
 SURFACE_AGES, TARGETED_AGE = (1, 6), 3
 
 
-class Stock(NamedTuple):
+def quantities(fisheries: Sequence[str]) -> tuple[str, ...]:
+    """The names of what is recorded in each year."""
+    by_fishery = (f"{what}_{name}" for what in ("catch", "harvest_rate") for name in fisheries)
+    return (*_OF_THE_STOCK, *by_fishery)
+
+
+class TrueParameters(NamedTuple):
     """Draws under one scenario. An ``epoch`` is 0 before the scenario's changes and 1 after."""
 
     B0: Floats
     R0: Floats
     steepness: Floats
+    curve_table: Floats  # [replicate, spawning share], or NaN for Beverton and Holt's curve
     rho: Floats
     sigma_R: Floats
+    is_median: Floats  # whether the curve is the median of recruitment, and not its mean
+    is_baranov: Floats
     omega: Floats  # [replicate, epoch]
     q: Floats  # [replicate, year]
     usual_age_3_share: Floats
-    half_survival: Floats
+    mortality: Floats
     fecundity: Floats  # [replicate, epoch, age]
     phi: Floats  # [replicate, epoch, age]
     selectivity: Floats  # [replicate, epoch, fleet, age]
@@ -75,8 +82,10 @@ class Noise(NamedTuple):
     recruitment: Floats  # standard normal innovations
     cpue: Floats
     catch: Floats  # by fishery
-    longline: Floats  # on LL1's selectivity, by age
-    surface: Floats  # on Australia's
+    longline: Floats  # on the longline fishery's selectivity, by age
+    surface: Floats  # on the surface fishery's
+    productivity: Floats  # on the stock-recruit curve
+    mortality: Floats
 
 
 class Future(NamedTuple):
@@ -91,6 +100,11 @@ class Future(NamedTuple):
     stock_weight: Floats  # [epoch, age], tonnes
     season: Ints
     ages: Lanes
+    fished_ages: tuple[int, int]
+    is_longline: Bools  # by fishery: those that supply CPUE
+    is_surface: Bools
+    cpue_fleet: int  # -1 if there is none
+    cpue_weight: Floats  # [epoch, age], tonnes
 
 
 class State(NamedTuple):
@@ -108,7 +122,7 @@ class State(NamedTuple):
     catch: Floats  # reported, by fishery; NaN until the year is fished
     shortfall: Floats
     available: Floats  # the numbers that CPUE follows
-    cpue: Floats  # NaN in a year in which LL1 catches nothing
+    cpue: Floats  # NaN in a year in which the longline fishery catches nothing
     cpue_weight: Floats
 
 
@@ -127,7 +141,9 @@ def targeting(share: float, usual: float) -> float:
 
 
 @kernel
-def _recruit(stock: Stock, future: Future, noise: Noise, state: State, r: int, t: int) -> None:
+def _recruit(
+    stock: TrueParameters, future: Future, noise: Noise, state: State, r: int, t: int
+) -> None:
     row, epoch = state.numbers.shape[1] - len(future.epoch) + t, future.epoch[t]
     numbers, spawning = state.numbers[r, row], 0.0
     for age in range(len(numbers)):
@@ -138,10 +154,13 @@ def _recruit(stock: Stock, future: Future, noise: Noise, state: State, r: int, t
         state.deviation[r, t], sigma_R * noise.recruitment[r, t], stock.rho[r]
     )
     state.deviation[r, t + 1] = deviation
-    expected = beverton_holt(spawning, regime * B0, regime * stock.R0[r], stock.steepness[r])
+    table = stock.curve_table[r, :0] if np.isnan(stock.curve_table[r, 0]) else stock.curve_table[r]
+    R0 = regime * stock.R0[r] * noise.productivity[r, t]
+    expected = expected_recruits(spawning, regime * B0, R0, stock.steepness[r], table)
     if epoch:
         expected *= future.recruitment[t] * depensation(spawning / B0, future.depensation)
-    numbers[0] = max(expected * math.exp(deviation - sigma_R**2 / 2), _REMNANT)
+    correction = 0.0 if stock.is_median[r] else sigma_R**2 / 2
+    numbers[0] = max(expected * math.exp(deviation - correction), _REMNANT)
 
 
 @kernel
@@ -151,28 +170,31 @@ def yearly_selectivity(
     surface: Floats,
     numbers: Floats,
     usual_share: float,
+    is_longline: Bools,
+    is_surface: Bools,
     out: Floats,
 ) -> None:
     """Fill ``out[fleet, age]`` with one year's curves, from the usual ones and the year's noise."""
     for fleet in range(len(usual)):
         for age in range(len(numbers)):
             out[fleet, age] = usual[fleet, age]
-    for age in range(len(numbers)):
-        out[LL1, age] *= longline[age]
-        out[AUSTRALIA, age] *= surface[age]
-    young = 0.0
-    for age in range(SURFACE_AGES[0], SURFACE_AGES[1]):
-        young += numbers[age]
-    share = numbers[TARGETED_AGE] / young
-    if share < usual_share:
-        out[AUSTRALIA, TARGETED_AGE] = usual[AUSTRALIA, TARGETED_AGE] * targeting(
-            share, usual_share
-        )
+    for fishery in range(len(is_longline)):
+        for age in range(len(numbers) if is_longline[fishery] else 0):
+            out[fishery, age] *= longline[age]
+        if not is_surface[fishery]:
+            continue
+        for age in range(len(numbers)):
+            out[fishery, age] *= surface[age]
+        share = numbers[TARGETED_AGE] / numbers[SURFACE_AGES[0] : SURFACE_AGES[1]].sum()
+        if share < usual_share:
+            out[fishery, TARGETED_AGE] = usual[fishery, TARGETED_AGE] * targeting(
+                share, usual_share
+            )
 
 
 @kernel
 def advance(
-    stock: Stock, future: Future, noise: Noise, state: State, start: int, stop: int
+    stock: TrueParameters, future: Future, noise: Noise, state: State, start: int, stop: int
 ) -> None:
     """Fish projected years ``start`` to ``stop - 1`` in every replicate."""
     replicates, _, fisheries, ages = state.caught.shape
@@ -180,9 +202,9 @@ def advance(
     curve, rate = np.arange(fisheries), np.empty(fisheries)
     wanted, removals = np.empty(fisheries), np.empty(fisheries)
     present, harvest = np.empty((2, ages)), np.empty((2, ages))
-    selectivity, change = np.empty((fisheries + 1, ages)), np.argmax(future.epoch)
+    selectivity, change = np.empty(stock.selectivity.shape[2:]), np.argmax(future.epoch)
+    mortality, half_survival = np.empty(ages), np.empty(ages)
     for r in range(replicates):
-        half_survival = stock.half_survival[r]
         if start == 0:
             _recruit(stock, future, noise, state, r, start)
         for t in range(start, stop):
@@ -191,26 +213,39 @@ def advance(
             weight, unreported = future.weight[epoch], stock.unreported[r, epoch]
             yearly_selectivity(
                 stock.selectivity[r, epoch], noise.longline[r, t], noise.surface[r, t], numbers,
-                stock.usual_age_3_share[r], selectivity,
+                stock.usual_age_3_share[r], future.is_longline, future.is_surface, selectivity,
             )  # fmt: skip
             for f in range(fisheries):
                 wanted[f] = state.quota[r, t, f] * future.implementation[t] * noise.catch[r, t, f]
                 removals[f] = wanted[f] * unreported[f]
-            year_step(
-                future.ages, numbers, half_survival, selectivity, curve, weight, removals,
-                future.season, present, harvest, rate, following,
-            )  # fmt: skip
-            catch_at_age(selectivity, curve, future.season, present, harvest, rate, caught)
+            if t == start or noise.mortality[r, t] != noise.mortality[r, t - 1]:
+                for age in range(ages):
+                    mortality[age] = stock.mortality[r, age] * noise.mortality[r, t]
+                    half_survival[age] = math.exp(-mortality[age] / 2)
+            fleets, results = (selectivity, curve, weight, removals), (present, harvest, rate)
+            if stock.is_baranov[r]:
+                baranov_step(numbers, mortality, *fleets, *results, following, caught)
+            else:
+                seasons = future.season
+                year_step(
+                    future.ages, numbers, half_survival, *fleets, seasons, *results, following
+                )
+                catch_at_age(selectivity, curve, seasons, *results, caught)
+            has_cpue = False
             for f in range(fisheries):
                 taken, highest, catch = 0.0, 0.0, wanted[f]
+                season = 0 if stock.is_baranov[r] else future.season[f]
                 for age in range(ages):
                     taken += caught[f, age] * weight[f, age]
-                    highest = max(highest, caught[f, age] / present[future.season[f], age])
+                    highest = max(highest, caught[f, age] / present[season, age])
                 if taken < removals[f] * (1 - _ROUNDING):
                     catch = taken / unreported[f] if taken >= LEAST_CATCH else 0.0
                 state.harvest_rate[r, t, f], state.catch[r, t, f] = highest, catch
                 state.shortfall[r, t] += wanted[f] - catch
-            mean_f = fishing_mortality(numbers, future.stock_weight[epoch], harvest)
+                has_cpue |= future.is_longline[f] and catch > 0
+            mean_f = fishing_mortality(
+                numbers, future.stock_weight[epoch], harvest, future.fished_ages
+            )
             state.fishing_mortality[r, t] = mean_f
 
             available, biomass = 0.0, 0.0
@@ -218,8 +253,11 @@ def advance(
                 escaped = escapement(harvest[0, age]) * escapement(harvest[1, age])
                 state.survival[r, past + t, age] = escaped * half_survival[age] ** 2
                 state.mid_year_numbers[r, past + t, age] = present[1, age]
-                available += selectivity[fisheries, age] * present[1, age]
-                biomass += selectivity[fisheries, age] * present[1, age] * weight[0, age]
+                seen = selectivity[future.cpue_fleet, age] * present[1, age]
+                available, biomass = (
+                    available + seen,
+                    biomass + seen * future.cpue_weight[epoch, age],
+                )
                 following[age] = max(following[age], _REMNANT)
             state.available[r, t] = available
             omega, later_omega = stock.omega[r, 0], stock.omega[r, epoch]
@@ -227,14 +265,16 @@ def advance(
             if later_omega != omega:
                 # A new omega turns about the year of the change, so that the index does not jump.
                 index *= (available / state.available[r, change]) ** (later_omega - omega)
-            state.cpue[r, t] = index * noise.cpue[r, t] if state.catch[r, t, LL1] > 0 else np.nan
+            state.cpue[r, t] = index * noise.cpue[r, t] if has_cpue else np.nan
             state.cpue_weight[r, t] = state.cpue[r, t] * 1000 * biomass / available
             _recruit(stock, future, noise, state, r, t + 1)
 
 
-def new_state(past: Floats, next_numbers: Floats, last_deviation: Floats, years: int) -> State:
+def new_state(
+    past: Floats, next_numbers: Floats, last_deviation: Floats, years: int, fisheries: int
+) -> State:
     """An empty future after the fit's last years, which are ``[replicate, array, year, age]``."""
-    (count, arrays, fitted, ages), fisheries = past.shape, len(FISHERIES)
+    count, arrays, fitted, ages = past.shape
     by_age = np.zeros((arrays, count, fitted + years + 1, ages))
     by_age[:, :, :fitted] = past.swapaxes(0, 1)
     numbers, mid_year_numbers, survival, phi = by_age

@@ -27,6 +27,10 @@ class Stream(IntEnum):
     SIBLINGS = 5
     COMPOSITIONS = 6
     CONVENTIONS = 7
+    PROCESSES = 8
+    ADDED_FISHERIES = 9
+    INDICES = 10
+    LENGTHS = 11
 
 
 def generator(seed: int, stream: Stream, number: int = 0) -> np.random.Generator:
@@ -43,11 +47,11 @@ class Streams:
 
     def normal(self, stream: Stream, *shape: int) -> Floats:
         """The next standard normal numbers."""
-        return np.array([own.standard_normal(shape) for own in self._generators(stream)])
+        return np.array([random.standard_normal(shape) for random in self._generators(stream)])
 
     def uniform(self, stream: Stream, *shape: int) -> Floats:
         """The next numbers between 0 and 1."""
-        return np.array([own.random(shape) for own in self._generators(stream)])
+        return np.array([random.random(shape) for random in self._generators(stream)])
 
     def _generators(self, stream: Stream) -> list[np.random.Generator]:
         if stream not in self._opened:

@@ -1,27 +1,26 @@
 """Where a replicate starts: one draw of a fit, its parameters and its state together."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from sbt_bayes.core.arrays import Floats, Ints
+from sbt_bayes.core.arrays import Bools, Floats, Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.evaluation import conventions
 from sbt_bayes.evaluation.operating_model import variation
 from sbt_bayes.evaluation.operating_model.population import (
-    AUSTRALIA,
-    LL1,
     SURFACE_AGES,
     TARGETED_AGE,
     stock_measures,
 )
 from sbt_bayes.evaluation.settings import ProjectSettings
-from sbt_bayes.stock.equilibrium import maximum_sustainable_yield
-from sbt_bayes.stock.fleets import FISHERIES, SEASON
+from sbt_bayes.stock import ccsbt
+from sbt_bayes.stock.equilibrium import Dynamics, maximum_sustainable_yield
+from sbt_bayes.stock.fleets import Fleets
 from sbt_bayes.stock.growth import maturity_at_length
 
 REPORTED_YEARS = (1980, 2020)
@@ -48,6 +47,20 @@ class OperatingModel:
     preset: str = "current"
     of_modes: bool = False  # whether its draws are the modes of a grid's cells
     converged: bool = True
+    fleets: Fleets = ccsbt.CCSBT_FLEETS
+    indices: Mapping[str, Floats] = field(default_factory=dict)  # real rows of year and value
+    futures: tuple[str, ...] = ()  # how its processes are continued, in words
+    lost: Mapping[str, str] = field(default_factory=dict)  # what is not, and why
+
+    @property
+    def is_tuna(self) -> bool:
+        """Whether it has CCSBT's fleets, and so can be given CCSBT's monitoring."""
+        return self.preset != "general"
+
+    def fisheries_from(self, name: str) -> Bools:
+        """For each fishery, whether it is this one of CCSBT's or was split from it."""
+        descended = self.fleets.descended_from(name)[: len(self.fleets.fisheries)]
+        return np.asarray((descended > 0) & self.is_tuna)
 
     @cached_property
     def common(self) -> xr.Dataset:
@@ -74,10 +87,12 @@ class OperatingModel:
         """Whether maturity is by age. A grid's draws can then differ in that age."""
         return bool(self.common.attrs["spawning"] != "tro")
 
-    def immature_weight(self, weight: Floats, mean_length: Floats) -> Floats:
+    def immature_weight(self, weight: Floats, mean_length: Floats | None) -> Floats:
         """Weight times para 43's 1 - m, unless maturity is by age and so is each draw's own."""
-        immature = 1.0 if self.matures_by_age else 1 - maturity_at_length(mean_length[..., 1, :])
-        return np.ascontiguousarray(weight * immature)
+        if self.matures_by_age or mean_length is None:
+            return np.ascontiguousarray(weight)
+        mature = maturity_at_length(mean_length[..., 1, :], self.common.attrs["maturity_lengths"])
+        return np.ascontiguousarray(weight * (1 - mature))
 
 
 class Starts(NamedTuple):
@@ -86,6 +101,12 @@ class Starts(NamedTuple):
     B0: Floats
     R0: Floats
     steepness: Floats
+    curve_table: Floats
+    is_baranov: Floats
+    is_median: Floats
+    variation: Floats  # of recruitment, M and CPUE's q: see ``continue_series``
+    index_weights: Floats
+    index_terms: Floats
     sigma_R: Floats
     rho: Floats
     last_deviation: Floats
@@ -135,14 +156,17 @@ def load_starts(
     for at in range(0, len(labels), _DRAWS_AT_ONCE):
         block = list(labels[at : at + _DRAWS_AT_ONCE])
         history = model.history(cases=block) if isinstance(block[0], str) else model.history(block)
-        parts.append(_starts(model, history, settings, origin - first))
+        parts.append(starts_of(model, history, settings, origin - first))
     return Starts(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _starts(model: OperatingModel, history: xr.Dataset, s: ProjectSettings, origin: int) -> Starts:
+def starts_of(
+    model: OperatingModel, history: xr.Dataset, s: ProjectSettings, origin: int
+) -> Starts:
+    """The starts of a history's draws, with their past from the year at this position."""
     h = {str(name): np.asarray(x.values) for name, x in history.variables.items()}
     years, mortality, fecundity, numbers = h["year"], h["M"], h["fecundity"], h["numbers"]
-    young = model.immature_weight(h["stock_weight"], h["mean_length"]), model.matures_by_age
+    young = model.immature_weight(h["stock_weight"], h.get("mean_length")), model.matures_by_age
     unfished = stock_measures(h["initial_numbers"][:, None].copy(), fecundity, mortality, *young)
     ratios = stock_measures(numbers, fecundity, mortality, *young) / unfished
     reported_ratios = np.full((*ratios.shape[:2], len(REPORTED_YEARS)), np.nan)
@@ -155,12 +179,14 @@ def _starts(model: OperatingModel, history: xr.Dataset, s: ProjectSettings, orig
         cpue_sd, cpue_rho = variation.cpue_variation(h["cpue_residual"], years)
     selectivity, usual_share = h["selectivity"].copy(), np.zeros(len(numbers))
     if s.selectivity == "ccsbt":
-        selectivity[:, [LL1, AUSTRALIA]] = h["recent_selectivity"][:, [LL1, AUSTRALIA]]
+        varies = model.fisheries_from(ccsbt.LONGLINE) | model.fisheries_from(ccsbt.SURFACE)
+        varying = np.flatnonzero(varies)
+        selectivity[:, varying] = h["recent_selectivity"][:, varying]
         late = numbers[:, -_TARGETING_YEARS:]
         shares = late[..., TARGETED_AGE] / late[..., slice(*SURFACE_AGES)].sum(axis=-1)
         usual_share = shares.mean(axis=1)
     taken = h["total_catch"][:, model.recent].sum(axis=1)
-    at_msy = _at_msy(h, taken)
+    at_msy = _at_msy(model, h, taken)
     residual, since = variation.last_residual(h["cpue_residual"])
     sigma_R, rho = _recruitment(h, s)
     past = [h[name][:, origin:] for name in ("numbers", "mid_year_numbers", "survival", "phi")]
@@ -169,6 +195,12 @@ def _starts(model: OperatingModel, history: xr.Dataset, s: ProjectSettings, orig
         B0=h["B0"],
         R0=h["R0"],
         steepness=h["steepness"],
+        curve_table=h["curve_table"],
+        is_baranov=h["is_baranov"],
+        is_median=h["is_median"],
+        variation=h["variation"],
+        index_weights=h["index_weights"],
+        index_terms=h["index_terms"],
         sigma_R=sigma_R,
         rho=rho,
         last_deviation=h["deviation"][:, -1].copy(),
@@ -188,11 +220,11 @@ def _starts(model: OperatingModel, history: xr.Dataset, s: ProjectSettings, orig
         spawning_at_msy=at_msy[:, 0],
         f_at_msy=at_msy[:, 1],
         mortality=mortality,
-        fecundity=fecundity[:, -1].copy(),
+        fecundity=h["next_fecundity"],
         selectivity=selectivity,
         cpue_ages=h["cpue_ages"],
         cpue_reference=h["cpue_reference"],
-        unreported=_unreported(s, taken, h["reported_catch"][model.recent], h["unaccounted"]),
+        unreported=_unreported(model, s, h["recent_unreported"], h["unaccounted"]),
         past=np.stack(past, axis=1),
         next_numbers=h["next_numbers"],
         unfished=unfished[:, :, 0],
@@ -230,28 +262,34 @@ def _recruitment(h: dict[str, np.ndarray], s: ProjectSettings) -> tuple[Floats, 
     return sigma_R, np.full(len(rho), float(s.rho)) if isinstance(s.rho, float | int) else rho
 
 
-def _unreported(s: ProjectSettings, taken: Floats, reported: Floats, unaccounted: Floats) -> Floats:
+def _unreported(
+    model: OperatingModel, s: ProjectSettings, recent: Floats, unaccounted: Floats
+) -> Floats:
     """True catch over reported catch, by draw and fishery."""
-    ratio = np.ones(taken.shape)
     if s.unreported == "recent":
-        total = reported.sum(axis=0)
-        return np.divide(taken, total, out=ratio, where=total > 0)
-    given = s.unreported if isinstance(s.unreported, dict) else conventions.UNREPORTED
-    for fishery, multiplier in given.items():
-        ratio[:, FISHERIES.index(fishery)] = multiplier
-    if s.unreported == "ccsbt":
-        ratio[unaccounted == 0, LL1] = 1.0
+        return recent
+    ratio = np.ones(recent.shape)
+    if isinstance(s.unreported, dict):
+        for fishery, multiplier in s.unreported.items():
+            ratio[:, model.fleets.index(fishery)] = multiplier
+        return ratio
+    for fishery, multiplier in conventions.UNREPORTED.items():
+        ratio[:, model.fisheries_from(fishery)] = multiplier
+    ratio[np.ix_(unaccounted == 0, model.fisheries_from(ccsbt.LONGLINE))] = 1.0
     return ratio
 
 
-def _at_msy(h: dict[str, np.ndarray], taken: Floats) -> Floats:
-    """Each draw's spawning output and F at MSY. They are NaN with no recent catch."""
-    found, fisheries = np.full((len(taken), 2), np.nan), len(FISHERIES)
-    weights = np.ascontiguousarray(h["weight"][-1]), np.ascontiguousarray(h["stock_weight"][-1])
-    for row in np.flatnonzero(taken.any(axis=1)):
+def _at_msy(model: OperatingModel, h: dict[str, np.ndarray], taken: Floats) -> Floats:
+    """Each draw's spawning output and F at MSY. They are NaN with no recent catch, or no future."""
+    found, seasons = np.full((len(taken), 2), np.nan), model.fleets.fishery_seasons
+    weights = np.ascontiguousarray(h["weight"][-1]), np.ascontiguousarray(h["next_stock_weight"])
+    fished_ages = model.common.attrs["fished_ages"]
+    for row in np.flatnonzero(taken.any(axis=1) & (h["has_future"] > 0)):
+        table = h["curve_table"][row]
+        dynamics = Dynamics(table[~np.isnan(table)], bool(h["is_baranov"][row]), fished_ages)
         found[row] = maximum_sustainable_yield(
-            h["B0"][row], h["R0"][row], h["steepness"][row], h["M"][row], h["fecundity"][row, -1],
-            h["selectivity"][row, :fisheries], *weights, SEASON[:fisheries],
-            taken[row] / taken[row].sum(),
+            h["B0"][row], h["R0"][row], h["steepness"][row], h["M"][row], h["next_fecundity"][row],
+            h["selectivity"][row, : len(seasons)], *weights, seasons, taken[row] / taken[row].sum(),
+            dynamics,
         )[1:]  # fmt: skip
     return found

@@ -8,7 +8,6 @@ import pandas as pd
 from sbt_bayes.evaluation.closed_loop.design import Design
 from sbt_bayes.evaluation.settings import SetTac
 from sbt_bayes.procedures.catalogue import Procedure
-from sbt_bayes.stock.fleets import FISHERIES
 
 
 class CalendarRow(NamedTuple):
@@ -35,7 +34,11 @@ def calendar_rows(design: Design, procedures: Sequence[Procedure]) -> list[Calen
         schedule, name = design.schedule(procedure), procedure.name
         for x in schedule.set_tacs:
             source = schedule.sources[x.years[0]]
-            quotas = {str(fishery): tonnes for fishery, tonnes in x.quotas.items()}
+            world = design.trials[0].worlds[0]
+            spread = zip(world.fleets.fisheries, world.quotas_of(x.quotas).tolist(), strict=True)
+            quotas = {
+                fishery: tonnes for fishery, tonnes in spread if tonnes or fishery in x.quotas
+            }
             rows.append(CalendarRow(name, *x.years, source, None, x.tac, x.note, quotas))
         for year in schedule.decisions:
             first = year + schedule.lag
@@ -45,10 +48,10 @@ def calendar_rows(design: Design, procedures: Sequence[Procedure]) -> list[Calen
     return rows
 
 
-def calendar_table(rows: Sequence[CalendarRow]) -> pd.DataFrame:
+def calendar_table(rows: Sequence[CalendarRow], fisheries: Sequence[str]) -> pd.DataFrame:
     """The contents of ``calendar.csv``."""
     table = pd.DataFrame(rows, columns=CalendarRow._fields).drop(columns="quotas")
-    quotas = pd.DataFrame([row.quotas or {} for row in rows], columns=FISHERIES, dtype=float)
+    quotas = pd.DataFrame([row.quotas or {} for row in rows], columns=fisheries, dtype=float)
     return table.astype({"decided_in": "Int64", "tac": float}).join(quotas.add_prefix("quota_"))
 
 

@@ -15,7 +15,7 @@ from sbt_bayes.core.executor import Executor
 from sbt_bayes.evaluation.closed_loop.design import Design, Trial
 from sbt_bayes.evaluation.closed_loop.experiment import run_experiment
 from sbt_bayes.evaluation.closed_loop.loop import DECISION, ChunkResult
-from sbt_bayes.evaluation.operating_model.population import QUANTITIES
+from sbt_bayes.evaluation.operating_model.population import quantities
 from sbt_bayes.evaluation.performance.calendar import calendar_notes, calendar_rows
 from sbt_bayes.evaluation.performance.statistics import (
     catch_changes,
@@ -92,11 +92,12 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
 
     years, levels = np.arange(first, first + s.years), list(LEVELS)
     release_years = np.arange(first - s.sampling.lags.gene_tags, first + s.years)
-    replicates = group(lambda x: x.kept, QUANTITIES, replicate=np.arange(1, kept + 1), year=years)
+    names = quantities(design.fleets.fisheries)
+    replicates = group(lambda x: x.kept, names, replicate=np.arange(1, kept + 1), year=years)
     tree = xr.DataTree.from_dict(
         {
             "trajectories": group(
-                lambda x: x.bands, (*QUANTITIES, "catch_change"), level=levels, year=years
+                lambda x: x.bands, (*names, "catch_change"), level=levels, year=years
             ),
             "statistics": group(
                 lambda x: x.statistics, _SUMMARIES, statistic=cells[0].statistic_names
@@ -140,7 +141,8 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
 
 def _summarise(design: Design, trial: Trial, chunks: Iterator[ChunkResult]) -> _Summary:
     s = design.settings
-    series = np.empty((len(QUANTITIES), len(trial), s.years))
+    names = quantities(design.fleets.fisheries)
+    series = np.empty((len(names), len(trial), s.years))
     statistics, outcomes, gene_tags, done = [], [], [], 0
     occurrences: Counter[str] = Counter()
     replicates_with: Counter[str] = Counter()
@@ -155,7 +157,7 @@ def _summarise(design: Design, trial: Trial, chunks: Iterator[ChunkResult]) -> _
             occurrences[name] += int(counts.sum())
             replicates_with[name] += int((counts > 0).sum())
     catch, shortfall, depletion = (
-        series[QUANTITIES.index(name)] for name in ("catch", "shortfall", "depletion")
+        series[names.index(name)] for name in ("catch", "shortfall", "depletion")
     )
     changes = catch_changes(counted_catch(catch, shortfall), design.tac)
     values, happened = np.vstack(statistics), np.vstack(outcomes)

@@ -70,7 +70,14 @@ def performance(projection: xr.DataTree) -> pd.DataFrame:
 
 def calendar(projection: xr.DataTree) -> pd.DataFrame:
     """Each procedure's TACs already set, and then its decisions."""
-    return calendar_table([CalendarRow(**row) for row in json.loads(projection.attrs["calendar"])])
+    rows = [CalendarRow(**row) for row in json.loads(projection.attrs["calendar"])]
+    return calendar_table(rows, fisheries_of(projection))
+
+
+def fisheries_of(projection: xr.DataTree) -> list[str]:
+    """The names of the fisheries that were projected."""
+    names = map(str, projection["trajectories"].data_vars)
+    return [x.removeprefix("harvest_rate_") for x in names if x.startswith("harvest_rate_")]
 
 
 def set_tacs(projection: xr.DataTree, procedure: str) -> dict[int, float]:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sbt_bayes.evaluation.closed_loop.design import Design, Trial
+from sbt_bayes.evaluation.closed_loop.design_checks import lost_changes
 from sbt_bayes.evaluation.closed_loop.loop import DECISION
 from sbt_bayes.evaluation.closed_loop.schedule import tacs_already_set
 from sbt_bayes.evaluation.monitoring.observed import gene_tag_notes
@@ -21,7 +22,6 @@ from sbt_bayes.evaluation.units import tac_unit_warnings
 from sbt_bayes.procedures.cape_town import CapeTown, cpue_scale_warnings
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.procedures.monitoring import TABLES_OF_KIND
-from sbt_bayes.stock.fleets import FISHERIES
 
 _MOST_LISTED = 6
 # A last year's catch under this share of the year before's may not be all in.
@@ -34,30 +34,35 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
     s, found = design.settings, _unit_warnings(design) + _calendar_warnings(design, procedures)
     found += _unused_settings(design)
     last = design.first_year + s.years - 1
-    needed = {name for p in procedures for kind in p.data for name in TABLES_OF_KIND[kind]}
+    needed = {name for p in procedures for kind in p.data for name in TABLES_OF_KIND.get(kind, ())}
     worlds = list(dict.fromkeys(world for trial in design.trials for world in trial.starts))
     holders: dict[str, list[World]] = {}
     for world in worlds:
         model, real = design.models[world.name], world.plan.real
-        own = [*model.warnings, *_incomplete_catch(model)]
+        of_this_fit = [*model.warnings, *_incomplete_catch(model)]
+        of_this_fit += [
+            f"The future does not continue the fitted model, for {part}: {why}."
+            for part, why in lost_changes(model, procedures).items()
+        ]
         if "half_siblings" in needed:
-            own += _close_kin_gaps(world.plan)
+            of_this_fit += _close_kin_gaps(world.plan)
         unfitted = sorted(x for x in needed - {"ages", *model.fitted} if len(real[x]))
+        unfitted *= model.is_tuna
         if unfitted:
-            own.append(
+            of_this_fit.append(
                 f"Procedures are given real data that the model was not fitted to "
                 f"({', '.join(unfitted)}), so the simulated data may not continue them."
             )
         newest = real["cpue"][:, 0].max(initial=0)
         if "cpue" in needed and 0 < newest < design.first_year - 1:
-            own.append(
+            of_this_fit.append(
                 f"The real CPUE ends in {newest:.0f} and the simulated starts in "
                 f"{design.first_year}, so the first decisions have a gap in their data."
             )
         recent = model.common.isel(draw=0, year=model.recent).sum("year")
         lost = (recent["total_catch"] > 0) & (recent["reported_catch"] == 0)
         if lost.any() and s.unreported == "recent":
-            own.append(
+            of_this_fit.append(
                 f"The unaccounted catch of {', '.join(lost['fishery'][lost].values)} is not "
                 "projected, as there is no reported catch to scale. Set project.shares and "
                 "project.unreported to include it."
@@ -68,13 +73,13 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
             if isinstance(procedure.rule, CapeTown):
                 found += cpue_scale_warnings(real["cpue"], procedure.rule.settings)
                 if absent := [name for name in _GENETIC if not len(real[name])]:
-                    own.append(
+                    of_this_fit.append(
                         f"The fit holds no real {' or '.join(absent)}, so '{procedure.name}' "
                         "sees only simulated ones, and may decide otherwise than 'tac' would."
                     )
-        for warning in own:
+        for warning in of_this_fit:
             holders.setdefault(warning, []).append(world)
-    found = [_of_scenarios(own, len(worlds)) + text for text, own in holders.items()] + found
+    found = [_of_scenarios(held, len(worlds)) + text for text, held in holders.items()] + found
     for procedure in procedures:
         if isinstance(procedure.rule, CapeTown) and procedure.rule.settings.lags != s.sampling.lags:
             found.append(
@@ -127,8 +132,8 @@ def _calendar_warnings(design: Design, procedures: Sequence[Procedure]) -> list[
     return [
         f"'{name}' sets the TAC from {effect}, and CCSBT's calendar has TACs set until {last}. "
         "Remove project.first_decision to follow it."
-        for name, own in schedules.items()
-        if own.decisions and (effect := own.decisions.start + own.lag) != last + 1
+        for name, schedule in schedules.items()
+        if schedule.decisions and (effect := schedule.decisions.start + schedule.lag) != last + 1
     ]
 
 
@@ -189,11 +194,14 @@ def design_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]:
     unreported = trial.starts[world].unreported[trial.rows[0]]
     split = [
         f"{name} {share:.1%}" + ("" if math.isclose(more, 1) else f" (true catch x {more:.2f})")
-        for name, share, more in zip(FISHERIES, world.shares, unreported, strict=True)
+        for name, share, more in zip(world.fleets.fisheries, world.shares, unreported, strict=True)
         if share >= 0.0005
     ]
     notes = [f"The TAC starts at {design.tac:,.0f} t. Fixed shares: {', '.join(split)}."]
     notes += [*calendar_notes(design, procedures), _variation_note(s, trial)]
+    notes += [f"In the future, {'; '.join(model.futures)}."] * bool(model.futures)
+    if not model.is_tuna and world.indices:
+        notes.append(f"The index of {world.indices[0]} stands as CPUE.")
     if any(world.start_error for each in design.trials for world in each.starts):
         notes.append("Replicates that start from a mode have CCSBT's error added to ages 1-4.")
     if s.tier >= 4 and s.replicates > model.draws:
@@ -213,6 +221,8 @@ def design_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]:
 def _variation_note(s: ProjectSettings, trial: Trial) -> str:
     each = trial.each(lambda x: np.column_stack([x.sigma_R, x.rho, x.cpue_sd, x.cpue_rho]))
     sigma_R, rho, cpue_sd, cpue_rho = np.median(each, axis=0)
+    if not trial.worlds[0].is_tuna:
+        return f"Recruitment has a median SD of {sigma_R:.2f} and autocorrelation of {rho:.2f}."
     selectivity = (
         "varies for LL1 and Australia" if s.selectivity == "ccsbt" else "is the last year's"
     )

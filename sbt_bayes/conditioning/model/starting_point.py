@@ -23,11 +23,14 @@ def starting_vector(problem: Problem) -> Floats:
 def starting_values(problem: Problem, held: Mapping[str, Tensor] = {}) -> dict[str, Tensor]:
     """The priors' centres, flat selectivity, and a stock that supplies the catch with ease."""
     start: dict[str, Tensor] = {name: prior.centre for name, prior in problem.priors.items()}
-    start |= {"log_selectivity": np.zeros(len(problem.blocks.labels)), **held}
+    for name, dims in problem.array_dims.items():
+        start[name] = np.zeros([len(problem.coords[dim]) for dim in dims])
+    start |= held
     sizes: list[dict[str, float]] = [{}]
     if "B0" in problem.priors and "B0" not in held:
         lower, upper = problem.priors["B0"].support("B0")
-        trials = problem.catch.sum(axis=1).max() * _STEP ** np.arange(60)
+        tonnes = np.where(problem.fleets.counted_in_numbers, problem.stock_weight.mean(), 1)
+        trials = (problem.catch @ tonnes).max() * _STEP ** np.arange(60)
         sizes = [{"B0": B0} for B0 in trials if lower < B0 < upper] or sizes
     for size in sizes:
         start |= size

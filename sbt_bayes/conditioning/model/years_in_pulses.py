@@ -1,4 +1,4 @@
-"""The stock through all its years."""
+"""The stock through all its years, with each season's catch taken in a pulse (Annex D)."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from sbt_bayes.stock.dynamics import (
 
 
 @kernel
-def population(
+def population_in_pulses(
     ages: Lanes,
     initial: Floats,
     mortality: Floats,
@@ -29,23 +29,19 @@ def population(
     season: Ints,
     removed: Floats,
 ) -> tuple[Floats, Floats, Floats, float, Floats, Floats, Floats, Floats]:
-    """Run the yearly step from the unfished stock.
-
-    Returns numbers at the start and the middle of the year, and survival, by year and age; the
-    harvest that the cap refused, summed; H by year, season and age; the numbers after the last
-    year; and, with no gradient, F by year and fishery, and ``exp(-M/2)``.
-    """
+    """Run the yearly step. The results are the fields of a ``Trajectory``, and ``exp(-M/2)``."""
     shape = len(catch), len(ages)
     numbers, middle, survival = np.empty(shape), np.empty(shape), np.empty(shape)
     harvest, present = np.empty((len(catch), 2, len(ages))), np.empty((2, len(ages)))
-    half_survival, recruits = exponentials(-mortality / 2), exponentials(log_recruitment)
-    rate, state, refused = np.empty(catch.shape), initial.copy(), 0.0
+    half_survival = exponentials(-mortality.ravel() / 2).reshape(mortality.shape)
+    recruits = exponentials(log_recruitment)
+    rate, state, excess = np.empty(catch.shape), initial.copy(), 0.0
     for year in range(len(catch)):
-        state[0] = recruits[year]
+        state[0], life = recruits[year], min(year, len(mortality) - 1)
         year_step(
             ages,
             state,
-            half_survival,
+            half_survival[life],
             selectivity,
             curve[year],
             weight[year],
@@ -61,13 +57,13 @@ def population(
         store(load(ages, present, 1), middle, year)
         lives = filled(ages, 1.0)
         for half in range(2):
-            asked = load(ages, harvest, year, half)
-            kept = escapement(asked)
-            lives *= kept * load(ages, half_survival)
-            if largest(asked) > EXACT_HARVEST:
-                refused += total(max(kept - (1 - asked), 0.0))
+            harvest_rate = load(ages, harvest, year, half)
+            kept = escapement(harvest_rate)
+            lives *= kept * load(ages, half_survival, life)
+            if largest(harvest_rate) > EXACT_HARVEST:
+                excess += total(max(kept - (1 - harvest_rate), 0.0))
         store(lives, survival, year)
-    return numbers, middle, survival, refused, harvest, state, rate, half_survival
+    return numbers, middle, survival, excess, harvest, state, rate, half_survival
 
 
 @kernel
@@ -85,7 +81,7 @@ def _population_adjoint(
     numbers: Floats,
     middle: Floats,
     survival: Floats,
-    refused: float,
+    excess: float,
     harvest: Floats,
     final: Floats,
     rate: Floats,
@@ -93,27 +89,27 @@ def _population_adjoint(
     d_numbers: Floats,
     d_middle: Floats,
     d_survival: Floats,
-    d_refused: float,
+    d_excess: float,
     d_harvests: Floats,
     d_final: Floats,
     d_selectivity: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    d_initial, d_mortality = np.empty(len(ages)), np.zeros(len(ages))
+    d_initial, d_mortality = np.empty(len(ages)), np.zeros(mortality.shape)
     d_log_recruitment = np.empty(len(numbers))
     # The gradient with respect to the fish alive, carried back one season at a time.
     d_alive = load(ages, d_final)
     for year in range(len(numbers) - 1, -1, -1):
-        d_alive = shifted_down(d_alive)
+        d_alive, life = shifted_down(d_alive), min(year, len(mortality) - 1)
         d_log_survival = load(ages, d_survival, year) * load(ages, survival, year)
         for half in range(1, -1, -1):
             present = load(ages, middle, year) if half else load(ages, numbers, year)
-            asked = load(ages, harvest, year, half)
-            kept, slope = escapement(asked), escapement_slope(asked)
-            passed = d_alive * kept * load(ages, half_survival)
+            harvest_rate = load(ages, harvest, year, half)
+            kept, slope = escapement(harvest_rate), escapement_slope(harvest_rate)
+            passed = d_alive * kept * load(ages, half_survival, life)
             d_log = passed * present + d_log_survival
-            add_to(-0.5 * d_log, d_mortality)
-            own = load(ages, d_harvests, year, half) + d_refused * (1 + slope)
-            d_harvest = d_log * (slope / kept) + own
+            add_to(-0.5 * d_log, d_mortality, life)
+            d_directly = load(ages, d_harvests, year, half) + d_excess * (1 + slope)
+            d_harvest = d_log * (slope / kept) + d_directly
             d_alive = passed + (load(ages, d_middle, year) if half else load(ages, d_numbers, year))
             if not half and largest(load(ages, removed, year)) > 0:
                 d_alive -= d_harvest * load(ages, removed, year) / (present * present)
@@ -139,6 +135,6 @@ def _population_adjoint(
     return d_initial, d_mortality, d_log_recruitment, d_selectivity
 
 
-POPULATION = Kernel(
-    population, _population_adjoint, 4, (2, 2, 2, 0, 3, 1, 2, 1), saved=2, summed=(3,)
+IN_PULSES = Kernel(
+    population_in_pulses, _population_adjoint, 4, (2, 2, 2, 0, 3, 1, 2, 2), saved=2, summed=(3,)
 )

@@ -1,0 +1,50 @@
+"""The future of every fitted index but CPUE, by the distribution that it was fitted with."""
+
+from functools import cached_property
+
+import numpy as np
+
+from sbt_bayes.core.arrays import Floats
+from sbt_bayes.evaluation.operating_model.errors import continue_series
+from sbt_bayes.evaluation.operating_model.population import State
+from sbt_bayes.evaluation.operating_model.random_numbers import Stream, Streams
+from sbt_bayes.evaluation.operating_model.scenarios import World
+from sbt_bayes.evaluation.operating_model.starts import Starts
+
+# An index's terms are those of its log q's continuation, and then these.
+_TIME, _SD, _POWER, _IS_IN_WEIGHT = range(5, 9)
+
+
+class IndexSampler:
+    """Each is ``q sum(weights N)^power`` at its time of year, with lognormal error."""
+
+    def __init__(self, world: World, starts: Starts, state: State, streams: Streams) -> None:
+        self._world, self._starts, self._state, self._streams = world, starts, state, streams
+
+    def values(self, name: str, years: int) -> Floats:
+        """By replicate, for the first projected years. They must have been fished."""
+        world, state, number = self._world, self._state, self._world.indices.index(name)
+        terms = self._starts.index_terms[:, number, :, None]
+        first = world.first_year - world.plan.origin
+        start, middle, survival = (x[:, first : first + years] for x in state[:3])
+        fish = numbers_at(terms[:, _TIME, None], start, middle, survival)
+        # A change of growth moves all weights by about the stock's own proportion.
+        heavier = world.weight_change[world.future.epoch[:years]] ** terms[:, _IS_IN_WEIGHT, None]
+        seen = (fish * heavier * self._starts.index_weights[:, number, None]).sum(axis=-1)
+        index = np.exp(self._log_multiplier[:, :years, number]) * seen ** terms[:, _POWER]
+        stands_as_cpue = number == 0 and not world.is_tuna
+        return np.asarray(index * (world.catchability[:years] if stands_as_cpue else 1))
+
+    @cached_property
+    def _log_multiplier(self) -> Floats:
+        """Log q and the error, by replicate, year and index."""
+        world, terms = self._world, self._starts.index_terms
+        normal = self._streams.normal(Stream.INDICES, len(world.catchability), terms.shape[1], 2)
+        log_q = continue_series(terms[..., :_TIME], normal[..., 0] * world.process_error)
+        return log_q + terms[:, None, :, _SD] * normal[..., 1] * world.observation_error
+
+
+def numbers_at(time_of_year: Floats, start: Floats, middle: Floats, survival: Floats) -> Floats:
+    """The fish alive, where they die at a steady rate within each half of the year."""
+    early = start * (middle / start) ** (2 * np.minimum(time_of_year, 0.5))
+    return np.asarray(early * (start * survival / middle) ** np.maximum(2 * time_of_year - 1, 0))
