@@ -14,7 +14,7 @@ from sbt_bayes.api.output import writes
 from sbt_bayes.api.resuming import resumable
 from sbt_bayes.conditioning.diagnostics.verdicts import diagnostics_of
 from sbt_bayes.conditioning.fit import fit_model
-from sbt_bayes.conditioning.results.summary import assessment_table, status_table
+from sbt_bayes.conditioning.results.summary import assessment_table, mode_table, status_table
 from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
@@ -46,12 +46,13 @@ def condition(
     """Fit the operating model to a data folder, and return the fit.
 
     Args:
-        data: A folder in CCSBT's layout.
+        data: A folder of tables in CCSBT's layout, or of Stock Synthesis's inputs.
         out: Folder for ``posterior.nc``, ``status.csv`` and ``diagnostics.json``. Finished chains
             are kept there, so an interrupted run continues.
         config: A settings file or mapping. Its ``[condition]`` and ``[read]`` tables are used.
         seed: Seed of the random numbers.
-        model: ``"2026"``, which is CCSBT's; ``"current"``, the default; or ``"2002"``.
+        model: ``"2026"``, which is CCSBT's; ``"current"``, the default; ``"2002"``; or
+            ``"general"``, for another stock.
         last_year: Later data are set aside.
         cpue: A table of year and CPUE, or an ``index.csv``, in place of the folder's.
         mode_only: Draw from the normal approximation at the mode, in place of NUTS.
@@ -138,6 +139,7 @@ def write_fit(
         write_json(diagnostics_of(fit), folder / "diagnostics.json")
         for name, table in {
             "status": status_table(fit),
+            "mode": mode_table(fit),
             "assessment": assessment_table(fit),
             **tables,
         }.items():

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
+from sbt_bayes.api.synthesis import read_synthesis_inputs
 from sbt_bayes.conditioning import agreement
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.observations import built_in_kinds
@@ -24,6 +25,7 @@ from sbt_bayes.io.ccsbt import FolderLayout, read_stock_data, read_truth, reader
 from sbt_bayes.io.example import label_warnings
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.specified import read_specified
+from sbt_bayes.io.synthesis.folder import is_synthesis_folder
 from sbt_bayes.io.tables import find_table
 from sbt_bayes.stock.ccsbt import FISHERIES
 
@@ -82,6 +84,7 @@ def check_data(
     settled, inputs, problem = not account.faults, xr.DataTree(), None
     with account.collecting():
         settings, inputs, _ = _read_for(settings, data, config, cpue, extensions.kinds, account)
+    settled &= not (account.faults and is_synthesis_folder(Path(data)))
     if settled and "catch" in inputs and ("growth" in inputs or not settings.is_tuna):
         try:
             problem = extensions.prepare(inputs, settings)
@@ -136,6 +139,8 @@ def _read_for(
     named = settings.model_dump()["cpue_file"]
     index = Path(cpue) if cpue is not None else config_path(config, named) if named else None
     options, folder = load_settings(config, "read", ReadOptions), Path(data)
+    if is_synthesis_folder(folder) and not index:
+        return *read_synthesis_inputs(folder, settings, account), [folder]
     if index and not settings.is_tuna:
         raise InputError(f"{index}: under 'general', put an index in the folder as NAME_index.csv.")
     inputs = read_folder(folder, settings, options, index, kinds, faults=account)

@@ -13,7 +13,11 @@ DataFolder = Annotated[
 ]
 Preset = Annotated[
     str | None,
-    typer.Option("--model", metavar="2026|current|2002", help="2026 is CCSBT's. Default: current."),
+    typer.Option(
+        "--model",
+        metavar="NAME",
+        help="2026 (CCSBT's), current (the default), 2002, or general for another stock.",
+    ),
 ]
 Extend = Annotated[
     list[str] | None,

@@ -3,6 +3,7 @@
 Nothing is left out in silence: every row that is set aside is counted in a notice.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -69,6 +70,7 @@ def prepare(
 
 def _check_priors(problem: Problem) -> None:
     known = [*problem.priors, *problem.fixed]
+    known += [name.rpartition("_")[0] for name in known if re.search(r"_step_\d+$", name)]
     for name in problem.settings.priors.keys() - set(known):
         # A retrospective peel can end before the block that a prior is for.
         year = name.rpartition("_from_")[2]
@@ -88,6 +90,7 @@ def _check_selectivity(problem: Problem) -> None:
         is_new = fleets[name].selectivity_of == name and (given.selectivity or name not in FLEETS)
         is_used = name not in fleets.fisheries or problem.catch[:, fleets.index(name)].any()
         is_open = bool(estimated.get(name, {name}) - settings.priors.keys())
+        is_open &= f"selectivity_{name}_step" not in settings.priors
         if is_new and is_used and is_open and name not in sampled:
             raise MissingData(
                 f"condition.fleets.{name} has no ages or lengths to fix its selectivity. Add its "

@@ -12,6 +12,7 @@ from sbt_bayes.conditioning.model.priors import draw_from_prior
 from sbt_bayes.conditioning.model.problem import Problem, stock_problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
+from sbt_bayes.conditioning.processes.free_selectivity import cell_scales
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.stock.ccsbt import CCSBT_FLEETS
@@ -74,6 +75,9 @@ def true_stock(
     for name, prior in problem.priors.items():
         typical = _TYPICAL.get(name, prior.centre or _TRUE_EFFECT * (name in effects))
         values[name] = draw_from_prior(name, prior, random, 1)[0] if from_priors else typical
+    if from_priors and (free := problem.stock.selectivity.free):
+        sds = [(problem.fixed | values)[sd.parameter] for sd in free.estimated_sds]
+        values["log_selectivity"] *= cell_scales(free, sds)
     for name, dims in problem.series.items():
         values[name] = random.standard_normal([len(problem.coords[dim]) for dim in dims])
     deviation = Stock(problem, values).population.draw_deviation(random)

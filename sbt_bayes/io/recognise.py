@@ -9,6 +9,7 @@ from sbt_bayes.core.progress import quietly
 from sbt_bayes.io.fra_files import tables_in
 from sbt_bayes.io.logbooks import SPELLINGS
 from sbt_bayes.io.options import ReadOptions
+from sbt_bayes.io.synthesis.folder import is_synthesis_folder
 from sbt_bayes.io.tables import EXTENSIONS, MissingColumnError, read_table
 
 _OF_A_DATA_FOLDER = {"mean_length", "gts", "hsps", "pops", "pops_v1", "length_freq", "age_freq"}
@@ -56,6 +57,8 @@ def content_of(path: Path, options: ReadOptions) -> Content:
 
 def _of_folder(folder: Path) -> Content:
     stems = {path.stem.lower() for path in folder.glob("*") if path.suffix.lower() in EXTENSIONS}
+    if is_synthesis_folder(folder):
+        return Content.DATA_FOLDER
     if stems & _OF_A_DATA_FOLDER or ("catch" in stems and not stems & _OF_A_STOCK):
         return Content.DATA_FOLDER
     if (folder / "study.toml").is_file() and not stems & _OF_A_STOCK:

@@ -20,7 +20,9 @@ MODE = {"tier": 1, "cases": ["mode"]}
 
 def measured(**series):
     """The statistics of one replicate of 2021-2024. Each series has an extra last year."""
-    series = {name: np.array([series.get(name, [1.0] * 5)], float) for name in quantities(FISHERIES)}
+    series = {
+        name: np.array([series.get(name, [1.0] * 5)], float) for name in quantities(FISHERIES)
+    }
     schedule, goals = Schedule(2021, 4, 1000, (), {}, range(0), 2, True), Goals(year=2024)
     found = statistics.replicate_statistics(series, np.ones((1, 3, 2)), schedule, goals)
     return {k: x.item() for k, x in (found | statistics.outcomes(series, schedule, goals)).items()}

@@ -174,8 +174,9 @@ class SelectivityForm(Settings):
     form: Literal["free", "logistic", "double-logistic", "double-normal", "age-steps", "fixed"]
     """``free`` has a parameter for each age, set under ``[condition.selectivity.FLEET]``.
     ``logistic`` has ``half`` and ``slope``, and ``double-logistic`` also ``falling_half`` and
-    ``falling_slope``. ``double-normal`` has ``peak``, ``rising_sd`` and ``falling_sd``.
-    ``age-steps`` has a step in log selectivity for each age, as Stock Synthesis's pattern 17."""
+    ``falling_slope``. ``double-normal`` has ``peak``, ``rising_width`` and ``falling_width``.
+    ``age-steps`` has a ``step_AGE`` in log selectivity for each age, as Stock Synthesis's pattern
+    17. A prior for ``step`` serves them all."""
     by: Literal["age", "length"] = "age"
     """What the logistic and normal forms are functions of."""
     first_age: NonNegativeInt = 0

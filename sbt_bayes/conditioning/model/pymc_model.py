@@ -213,7 +213,8 @@ class ModelStock(ReplaceableStock):
         (size,), data = self._shape_of(name), self._stock_data
         if name == "log_selectivity":
             assert data.selectivity.free
-            return pymc_priors.log_selectivity_variable(problem, data.selectivity.free, size)
+            sds = [self.parameters[sd.parameter] for sd in data.selectivity.free.estimated_sds]
+            return pymc_priors.log_selectivity_variable(problem, data.selectivity.free, size, sds)
         if self.deviation_prior is not None or self._is_changed:
             # The prior follows the user's own variables, so it is added as a potential.
             return pm.Flat(name, dims=problem.array_dims[name])

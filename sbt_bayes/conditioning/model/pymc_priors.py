@@ -1,6 +1,6 @@
 """The built-in parameters, as PyMC variables. Their numbers are inputs of the graph."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,11 @@ from sbt_bayes.conditioning.model.population import Population
 from sbt_bayes.conditioning.model.priors import Prior
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.stock_data import StockData
-from sbt_bayes.conditioning.processes.free_selectivity import FreeData, free_log_density
+from sbt_bayes.conditioning.processes.free_selectivity import (
+    FreeData,
+    cell_scales,
+    free_log_density,
+)
 from sbt_bayes.core.arrays import Tensor
 
 
@@ -69,20 +73,25 @@ def _stretched_beta(name: str, *arguments: Tensor) -> Tensor:
     )
 
 
-def log_selectivity_variable(problem: Problem, data: FreeData, cells: Tensor) -> Tensor:
+def log_selectivity_variable(
+    problem: Problem, data: FreeData, cells: Tensor, sds: Sequence[Tensor]
+) -> Tensor:
     """The cells of all the free curves, under their Gaussian prior."""
 
-    def random(mean: Any, rng: np.random.Generator, size: Any) -> Any:
+    def random(mean: Any, *given: Any, rng: np.random.Generator, size: Any) -> Any:
         root = cholesky(problem.blocks.precision.toarray())
-        return solve_triangular(root, rng.standard_normal(len(root)))
+        numbers = problem.stock.selectivity.free
+        assert numbers
+        return solve_triangular(root, rng.standard_normal(len(root))) * cell_scales(numbers, given)
 
     return pm.CustomDist(
         "log_selectivity",
         pt.zeros(cells),
-        logp=lambda value, mean: free_log_density(data, value),
+        *sds,
+        logp=lambda value, mean, *given: free_log_density(data, value, given),
         random=random,
-        support_point=lambda rv, size, mean: mean,
-        signature="(c)->(c)",
+        support_point=lambda rv, size, mean, *given: mean,
+        signature=f"(c){',()' * len(sds)}->(c)",
         dims="selectivity_cell",
     )
 

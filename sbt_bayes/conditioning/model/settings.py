@@ -97,7 +97,7 @@ class Selectivity(Settings):
     rho_age: Correlation | None = None
     """``ar1``: correlation between ages."""
     sigma: PositiveFloat | None = None
-    """``ar1``: SD of the innovations."""
+    """``ar1``: SD of the innovations. To estimate it, give ``priors.sigma_selectivity_FLEET``."""
     sigma_curvature: PositiveFloat | None = None
     """``curvature``: SD of third differences over age."""
     sigma_change: PositiveFloat | None = None

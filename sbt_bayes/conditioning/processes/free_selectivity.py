@@ -12,7 +12,7 @@ from sbt_bayes.core.arrays import Bools, Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.transcendental import exponentials
 from sbt_bayes.inference import densities
-from sbt_bayes.inference.kernels import Kernel
+from sbt_bayes.inference.kernels import Kernel, maths
 
 # Third differences leave a curve's level, slope and bend free; this makes the prior proper.
 _FIRST_CURVE_SD = 3.0
@@ -33,6 +33,15 @@ class Blocks(NamedTuple):
     """By curve and age, whether any fish can be caught."""
 
 
+class EstimatedSd(NamedTuple):
+    """A fleet whose ``sigma`` is a parameter."""
+
+    parameter: str
+    is_its_cell: Tensor
+    in_precision: Tensor
+    """The value that the precision was built with."""
+
+
 class FreeData(NamedTuple):
     """The free curves, as inputs of the graph."""
 
@@ -40,6 +49,7 @@ class FreeData(NamedTuple):
     precision_values: Tensor
     precision_runs: Tensor
     log_constant: Tensor
+    estimated_sds: tuple[EstimatedSd, ...]
 
 
 def free_curves(data: FreeData, parameters: Mapping[str, Tensor]) -> Tensor:
@@ -47,10 +57,21 @@ def free_curves(data: FreeData, parameters: Mapping[str, Tensor]) -> Tensor:
     return SELECTIVITY(parameters["log_selectivity"], data.cell)
 
 
-def free_log_density(data: FreeData, log_selectivity: Tensor) -> Tensor:
+def cell_scales(data: FreeData, sds: Sequence[Tensor]) -> Tensor:
+    """By cell, its fleet's SD over the one in the precision. ``sds`` follow ``estimated_sds``."""
+    pairs = zip(data.estimated_sds, sds, strict=True)
+    return 1 + sum(fleet.is_its_cell * (sd / fleet.in_precision - 1) for fleet, sd in pairs)
+
+
+def free_log_density(data: FreeData, log_selectivity: Tensor, sds: Sequence[Tensor]) -> Tensor:
     """The prior of all the cells."""
+    constant = data.log_constant
+    if sds:
+        log_selectivity = log_selectivity / cell_scales(data, sds)
+    for fleet, sd in zip(data.estimated_sds, sds, strict=True):
+        constant = constant - fleet.is_its_cell.sum() * maths(sd).log(sd / fleet.in_precision)
     quadratic = densities.SPARSE_NORMAL(log_selectivity, data.precision_values, data.precision_runs)
-    return quadratic[0] + data.log_constant
+    return quadratic[0] + constant
 
 
 def declare_free_curves(
@@ -60,7 +81,7 @@ def declare_free_curves(
     years, ages = (np.asarray(declared.coords[dim]) for dim in ("year", "age"))
     labels: list[str] = []
     cells: list[Ints] = []
-    curves, precisions = {}, []
+    curves, precisions, owners = {}, [], []
     for name in fleets:
         fleet = settings.selectivity[name]
         first_years = _block_starts(fleet, first_fished, int(years[-1]))
@@ -71,6 +92,7 @@ def declare_free_curves(
             cell_of_age = len(labels) + np.minimum(ages, fleet.last_age) - fleet.first_age
             cells.append(np.where(caught, cell_of_age, -1))
             labels += [f"{name} {year} age {age}" for age in estimated]
+            owners += [name] * len(estimated)
         prior = separable_ar1 if settings.selectivity_prior == "ar1" else curvature_and_change
         precisions.append(prior(fleet, len(first_years), len(estimated)))
     cell = np.array(cells, int).reshape(-1, len(ages))
@@ -81,7 +103,13 @@ def declare_free_curves(
     precision = sparse.csr_array(sparse.block_diag([sparse.csr_array(q) for q in precisions]))
     half_log_determinant = sum(np.log(np.diag(np.linalg.cholesky(q))).sum() for q in precisions)
     constant = half_log_determinant - len(labels) * np.log(2 * np.pi) / 2
-    data = FreeData(cell, *densities.diagonal_runs(precision), constant)
+    sds = []
+    for name in fleets:
+        parameter, sigma = f"sigma_selectivity_{name}", settings.selectivity[name].sigma
+        if sigma and parameter in declared.chosen_priors:
+            declared.add_parameter(parameter, declared.chosen_priors[parameter], positive=True)
+            sds.append(EstimatedSd(parameter, 1.0 * (np.array(owners) == name), sigma))
+    data = FreeData(cell, *densities.diagonal_runs(precision), constant, tuple(sds))
     return data, blocks._replace(precision=precision), curves
 
 

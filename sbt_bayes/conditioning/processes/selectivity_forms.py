@@ -34,10 +34,10 @@ def double_logistic(
     return logistic(x, half, slope) * logistic(x, falling_half, -falling_slope)
 
 
-def double_normal(x: Tensor, peak: Tensor, rising_sd: Tensor, falling_sd: Tensor) -> Tensor:
+def double_normal(x: Tensor, peak: Tensor, rising_width: Tensor, falling_width: Tensor) -> Tensor:
     """Two half-normal curves that meet at ``peak``."""
-    xp = maths(x, peak, rising_sd, falling_sd)
-    below, above = xp.minimum(x - peak, 0) / rising_sd, xp.maximum(x - peak, 0) / falling_sd
+    xp = maths(x, peak, rising_width, falling_width)
+    below, above = xp.minimum(x - peak, 0) / rising_width, xp.maximum(x - peak, 0) / falling_width
     return xp.exp(-(below**2 + above**2) / 2)
 
 
@@ -135,8 +135,9 @@ def declare_form(
     for kind, prior in kinds.items():
         usual = f"selectivity_{fleet.name}_{kind}"
         names.append((usual, *(f"{usual}_from_{year}" for year in starts)))
+        chosen = declared.chosen_priors.get(f"selectivity_{fleet.name}_step", prior)
+        chosen = declared.chosen_priors.get(usual, chosen)
         for name in names[-1]:
-            chosen = declared.chosen_priors.get(usual, prior)
             declared.add_parameter(name, chosen, positive=given.form != "age-steps")
     varied = _declare_deviations(declared, fleet, given, list(kinds), first_fished)
     by_year = np.column_stack([np.searchsorted(starts, years, "right"), varied.cumsum() * varied])
@@ -191,7 +192,7 @@ def _priors(given: SelectivityForm, x: Floats) -> dict[str, Prior]:
     medians = {
         "logistic": rising,
         "double-logistic": rising | {"falling_half": 0.9 * span, "falling_slope": 6 / span},
-        "double-normal": {"peak": young, "rising_sd": span / 6, "falling_sd": span / 3},
+        "double-normal": {"peak": young, "rising_width": span / 6, "falling_width": span / 3},
     }
     return {
         kind: Prior(prior="lognormal", median=median, sd=_WIDE_SD)

@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from sbt_bayes.conditioning.processes.futures import PREFIX
-from sbt_bayes.conditioning.results.stored import record_of, settings_of
+from sbt_bayes.conditioning.results.status import status_dataset, status_of_draws
+from sbt_bayes.conditioning.results.stored import flattened, problem_of, record_of, settings_of
 
 _LIMITS = (0.2, 0.3)
 _OF_ANY_STOCK = {"TRO_TROmsy": "SSB_SSBmsy", "TROmsy": "SSBmsy"}
@@ -41,6 +42,23 @@ def status_table(fit: xr.DataTree, width: float = 0.95) -> pd.DataFrame:
     columns = ["quantity", "year", "median", "lower", "upper", "draws"]
     table = pd.DataFrame(rows, columns=columns).astype({"year": "Int64"})
     return table if settings_of(fit).is_tuna else table.replace({"quantity": _OF_ANY_STOCK})
+
+
+def mode_table(fit: xr.DataTree) -> pd.DataFrame:
+    """The quantities of :func:`status_table` at the mode itself, which no seed moves.
+
+    A grid's are those of its heaviest cell.
+    """
+    at_mode = fit["cases"].to_dataset().isel(case=[0])
+    values = flattened(at_mode)
+    problem = problem_of(fit, int(values.pop("variant", [0])[0]))
+    posterior = at_mode.rename(case="draw").drop_vars("draw").expand_dims("chain")
+    status = status_dataset(problem, status_of_draws((problem, values)), 1)
+    one_draw = xr.DataTree.from_dict({"posterior": posterior, "status": status})
+    one_draw.attrs = fit.attrs
+    return status_table(one_draw)[["quantity", "year", "median"]].rename(
+        columns={"median": "value"}
+    )
 
 
 def assessment_table(fit: xr.DataTree) -> pd.DataFrame:
