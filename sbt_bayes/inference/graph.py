@@ -28,6 +28,7 @@ from pytensor.raise_op import CheckAndRaise
 
 from sbt_bayes.core.arrays import Floats, Tensor
 from sbt_bayes.core.cache import cache_path, write_whole
+from sbt_bayes.core.progress import notice
 from sbt_bayes.inference.compiled import VECTOR_LENGTH, CompiledModel, offset_name
 from sbt_bayes.inference.engines import Engine, announce_fallback, engine_to_use
 from sbt_bayes.inference.layout import Layout, Variable
@@ -101,7 +102,13 @@ def checked_against_pymc(model: pm.Model, compiled: CompiledModel, start: Floats
     plain = replace(plain, in_machine_code=compiled.in_machine_code, variances=compiled.variances)
     noise = np.random.default_rng(0).standard_normal((len(_DISTANCES), len(start)))
     points = start + np.array(_DISTANCES)[:, None] * noise
-    if difference := difference_from(compiled, plain, points):
+    try:
+        difference = difference_from(compiled, plain, points)
+    except Exception as error:
+        why = f"{type(error).__name__}: {next(iter(str(error).splitlines()), '')}"
+        notice(f"Warning: PyMC could not run this model ({why}), so the two are not compared.")
+        return compiled
+    if difference:
         announce_fallback(f"it departs from PyMC in this model's {difference}")
         return plain
     write_whole(note, b"")

@@ -19,6 +19,10 @@ from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.compiled import RUNS_AS_PYTHON
 from sbt_bayes.inference.libraries import import_pymc
 
+# PyTensor's Python cannot run an elementwise operation of 32 or more operands.
+_MOST_OPERANDS = 16
+_AFTER_ALL_REWRITES = 99
+
 
 @dataclass(frozen=True)
 class PymcProgram:
@@ -58,9 +62,25 @@ def _function(graph: bytes, compiled: bool) -> tuple[Any, list[str], Any]:
 
     inputs, outputs = pickle.loads(graph)
     # Python's form of a fused loop is slower than NumPy's calls, and would stop at an overflow.
-    python = pytensor.Mode("py", "fast_run").excluding("fusion", "cxx_only", "BlasOpt")
+    python = pytensor.Mode("py", "fast_run").excluding("fusion", "inplace", "cxx_only", "BlasOpt")
+    python = python.register((_split_long_sums(), _AFTER_ALL_REWRITES))
     with pytensor.config.change_flags(cxx="", floatX="float64"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Numba will use object mode")
         mode = "NUMBA" if compiled else python
         function = pm.pytensorf.compile(inputs, outputs, mode=mode, on_unused_input="ignore")
     return function, [variable.dtype for variable in inputs[1:]], threading.Lock()
+
+
+def _split_long_sums() -> Any:
+    """A rewrite of sums and products of many terms, such as a large model's log density."""
+    import pytensor.tensor as pt
+    from pytensor.graph.rewriting.basic import node_rewriter, out2in
+
+    def split(graph: Any, node: Any) -> list[Any] | None:
+        if len(terms := node.inputs) <= _MOST_OPERANDS:
+            return None
+        starts = range(0, len(terms), _MOST_OPERANDS)
+        typed = [term.astype(node.outputs[0].dtype) for term in terms]
+        return [node.op(*(node.op(*typed[at : at + _MOST_OPERANDS]) for at in starts))]
+
+    return out2in(node_rewriter([pt.add, pt.mul])(split))

@@ -176,3 +176,12 @@ def test_pymc_takes_over_from_a_program_that_departs_from_it(notices):
     mended = graph.checked_against_pymc(model, replace(right, program=faulty), x)
     assert "departs from PyMC in this model's gradient" in notices[0]
     assert mended.density()(x)[1] == pytest.approx(-np.sin(1) * np.cos(1))
+
+
+def test_pymcs_engine_takes_a_sum_of_many_terms():
+    with pm.Model() as model:
+        a = pm.Flat("a")
+        pm.Potential("term", sum(pt.sin(k * a) for k in range(1, 41)))
+    density, k = graph.compile_model(model, engine="pymc").density(False), np.arange(1, 41)
+    value, gradient = density(np.array([0.3]))
+    assert (value, *gradient) == pytest.approx((np.sin(0.3 * k).sum(), k @ np.cos(0.3 * k)))
