@@ -15,7 +15,7 @@ from sbt_bayes.conditioning.diagnostics.verdicts import Labels
 from sbt_bayes.conditioning.settings import DiagnoseSettings
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.io.results import write_result
-from sbt_bayes.report.comparison import comparison_section
+from sbt_bayes.report.assessment.comparison import comparison_section
 from sbt_bayes.report.parts import Section
 
 

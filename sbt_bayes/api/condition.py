@@ -154,6 +154,6 @@ def refuse_other_fit(out: PathLike | None, other: str) -> None:
 
 def stored_section(folder: PathLike) -> "Section":
     """The report's section on a stored fit or grid."""
-    from sbt_bayes.report.fit import fit_section
+    from sbt_bayes.report.assessment.section import fit_section
 
     return fit_section(load_fit(folder))

@@ -18,7 +18,7 @@ from sbt_bayes.conditioning.settings import DiagnoseSettings
 from sbt_bayes.conditioning.source import Extensions
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.io.results import write_result
-from sbt_bayes.report.diagnostics import diagnose_section
+from sbt_bayes.report.assessment.diagnostics import diagnose_section
 from sbt_bayes.report.parts import Section
 
 

@@ -13,7 +13,7 @@ from sbt_bayes.evaluation.operating_model.fixed_case import fixed_model
 from sbt_bayes.io.formats import read_csv, write_csv
 from sbt_bayes.io.results import open_result, write_result
 from sbt_bayes.report.parts import Section
-from sbt_bayes.report.projection_fixed_case import fixed_case_section
+from sbt_bayes.report.projection.fixed_case import fixed_case_section
 
 # The adult model's mode is found to about six digits, and its TACs carry that forward.
 _TOLERANCE = 1e-5

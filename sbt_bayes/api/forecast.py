@@ -10,8 +10,8 @@ from sbt_bayes.reference.agreement import forecast_warnings
 from sbt_bayes.reference.forecast import run_forecast
 from sbt_bayes.reference.result import Result
 from sbt_bayes.reference.settings import ForecastSettings, RecruitmentSettings, RefpointsSettings
-from sbt_bayes.report.forecast import forecast_section
 from sbt_bayes.report.parts import Section
+from sbt_bayes.report.reference.forecast import forecast_section
 
 
 @writes("forecast")

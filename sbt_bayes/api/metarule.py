@@ -27,7 +27,7 @@ from sbt_bayes.evaluation.settings import MetaruleSettings
 from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
 from sbt_bayes.io.results import open_result, write_result
 from sbt_bayes.report.parts import Section
-from sbt_bayes.report.projection_metarule import metarule_section
+from sbt_bayes.report.projection.metarule import metarule_section
 
 
 @writes("metarule")

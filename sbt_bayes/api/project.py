@@ -19,9 +19,9 @@ from sbt_bayes.evaluation.performance.summary import check_kept, evaluate
 from sbt_bayes.io.formats import read_tree, write_csv, write_tree
 from sbt_bayes.io.results import open_result, write_result
 from sbt_bayes.report.parts import Section
-from sbt_bayes.report.projection import DRAWN_REPLICATES, projection_section
+from sbt_bayes.report.projection.section import DRAWN_REPLICATES, projection_section
 
-_CHARTS = "sbt_bayes.report.projection_charts"
+_CHARTS = "sbt_bayes.report.projection.charts"
 _TABLES = (
     "trajectories",
     "statistics",

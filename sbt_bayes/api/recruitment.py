@@ -19,7 +19,7 @@ from sbt_bayes.reference.diagnostics import analyse_recruitment
 from sbt_bayes.reference.result import Result
 from sbt_bayes.reference.settings import RecruitmentSettings
 from sbt_bayes.report.parts import Section
-from sbt_bayes.report.recruitment import recruitment_section
+from sbt_bayes.report.reference.recruitment import recruitment_section
 
 
 @writes("recruitment")

@@ -19,7 +19,7 @@ from sbt_bayes.reference.recruits import Recruitment
 from sbt_bayes.reference.result import Result
 from sbt_bayes.reference.settings import RecruitmentSettings, RefpointsSettings
 from sbt_bayes.report.parts import Section
-from sbt_bayes.report.refpoints import refpoints_section
+from sbt_bayes.report.reference.refpoints import refpoints_section
 
 
 @writes("refpoints")

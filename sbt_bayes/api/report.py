@@ -152,9 +152,9 @@ def _overview(
         return [], {}
     from sbt_bayes.api.fits import load_fit
     from sbt_bayes.api.project import load_projection
-    from sbt_bayes.report.fit import fit_section
+    from sbt_bayes.report.assessment.section import fit_section
     from sbt_bayes.report.overview import overview
-    from sbt_bayes.report.projection import projection_section
+    from sbt_bayes.report.projection.section import projection_section
 
     fit, projection, sections = None, None, {}
     for kind, folder in leading:

@@ -33,7 +33,7 @@ from sbt_bayes.core.progress import notice, quietly
 from sbt_bayes.core.settings import merged, validate
 from sbt_bayes.io.formats import tree_from_bytes, tree_to_bytes
 from sbt_bayes.io.results import check_output, write_result
-from sbt_bayes.report.comparison import sensitivity_section
+from sbt_bayes.report.assessment.comparison import sensitivity_section
 from sbt_bayes.report.parts import Section
 
 _NO_EFFECT = (

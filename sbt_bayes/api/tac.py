@@ -20,7 +20,7 @@ from sbt_bayes.io.results import open_result, write_result
 from sbt_bayes.io.tables import find_table
 from sbt_bayes.procedures.settings import CapeTownSettings
 from sbt_bayes.report.parts import Section
-from sbt_bayes.report.tac import tac_section
+from sbt_bayes.report.projection.tac import tac_section
 
 _TABLES = ("cpue", "gene_tags", "adult_model")
 

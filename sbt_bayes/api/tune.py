@@ -26,8 +26,8 @@ from sbt_bayes.io.formats import read_csv, read_json, read_tree, write_csv, writ
 from sbt_bayes.io.results import open_result, write_result
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.report.parts import Section
-from sbt_bayes.report.projection_table import performance_text
-from sbt_bayes.report.projection_tuning import tuning_findings, tuning_section, tuning_warnings
+from sbt_bayes.report.projection.table import performance_text
+from sbt_bayes.report.projection.tuning import tuning_findings, tuning_section, tuning_warnings
 
 
 @writes("tune")

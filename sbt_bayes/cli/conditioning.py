@@ -139,7 +139,7 @@ def simulate(
 
 def _show(kind: str, out: Path) -> None:
     from sbt_bayes.api.fits import read_tables
-    from sbt_bayes.report.comparison import latest_table
+    from sbt_bayes.report.assessment.comparison import latest_table
 
     tables, labels = read_tables(out, kind)
     status, by = (tables["comparison"], "fit") if kind == "compare" else (tables[kind], "run")

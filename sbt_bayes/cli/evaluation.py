@@ -58,8 +58,8 @@ def project(
 ) -> None:
     """Test management procedures in closed loop."""
     from sbt_bayes.api.project import project
-    from sbt_bayes.report.projection import projection_findings, projection_notes
-    from sbt_bayes.report.projection_table import performance_text
+    from sbt_bayes.report.projection.section import projection_findings, projection_notes
+    from sbt_bayes.report.projection.table import performance_text
 
     projection = project(
         fit,
@@ -156,7 +156,7 @@ def metarule(
     """Compare new data with the range that a procedure was tested for."""
     from sbt_bayes.api.metarule import metarule
     from sbt_bayes.evaluation.advice.metarule import Review
-    from sbt_bayes.report.projection_metarule import metarule_findings
+    from sbt_bayes.report.projection.metarule import metarule_findings
 
     evidence = metarule(
         projection,
@@ -188,7 +188,7 @@ def tac(
     """Compute the TAC under the Cape Town Procedure."""
     from sbt_bayes.api.tac import tac
     from sbt_bayes.evaluation.advice.tac import TacAdvice
-    from sbt_bayes.report.tac import tac_findings
+    from sbt_bayes.report.projection.tac import tac_findings
 
     terms = tac(
         data,
@@ -206,7 +206,7 @@ def fixed_case(out: Out = Path("results/fixed-case")) -> None:
     """Check that this machine gives the same projections as others. Exits with 1 if not."""
     from sbt_bayes.api.fixed_case import fixed_case
     from sbt_bayes.core.resources import data_path
-    from sbt_bayes.report.projection_fixed_case import fixed_case_section
+    from sbt_bayes.report.projection.fixed_case import fixed_case_section
 
     section = fixed_case_section(fixed_case(out=out))
     examples = f"Its settings and example procedures are in {data_path('procedures')}."

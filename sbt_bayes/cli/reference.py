@@ -59,7 +59,7 @@ def recruitment(
 ) -> None:
     """Fit stock-recruitment curves, and check the best."""
     from sbt_bayes.api.recruitment import recruitment
-    from sbt_bayes.report.recruitment import recruitment_findings
+    from sbt_bayes.report.reference.recruitment import recruitment_findings
 
     result = recruitment(
         source,
@@ -98,7 +98,7 @@ def refpoints(
 ) -> None:
     """Find MSY and other reference points by FRA's methods."""
     from sbt_bayes.api.refpoints import refpoints
-    from sbt_bayes.report.refpoints import refpoints_findings
+    from sbt_bayes.report.reference.refpoints import refpoints_findings
 
     result = refpoints(
         stock,
@@ -139,7 +139,7 @@ def forecast(
 ) -> None:
     """Forecast a stock under FRA's control rule, and give its ABC."""
     from sbt_bayes.api.forecast import forecast
-    from sbt_bayes.report.forecast import forecast_findings
+    from sbt_bayes.report.reference.forecast import forecast_findings
 
     result = forecast(
         stock,

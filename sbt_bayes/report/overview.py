@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from sbt_bayes.conditioning.diagnostics.verdicts import has_converged
 from sbt_bayes.conditioning.results.stored import settings_of
 from sbt_bayes.evaluation.performance import tables
-from sbt_bayes.report.fit import status_listing
-from sbt_bayes.report.kobe import kobe_chart
+from sbt_bayes.report.assessment.kobe import kobe_chart
+from sbt_bayes.report.assessment.section import status_listing
 from sbt_bayes.report.parts import Chart, Listing, Section
-from sbt_bayes.report.projection import rests_on_converged_fits
-from sbt_bayes.report.projection_table import procedures_by_trials
+from sbt_bayes.report.projection.section import rests_on_converged_fits
+from sbt_bayes.report.projection.table import procedures_by_trials
 from sbt_bayes.report.style import BLACK, GREY, LINE_COLOURS, band, literal, panels
 
 _WIDTH, _HEIGHT = 4.3, 3.3

@@ -14,8 +14,8 @@ import pandas as pd
 from sbt_bayes import __version__
 from sbt_bayes.report.names import in_prose, in_words
 from sbt_bayes.report.parts import Chart, Listing, Section
+from sbt_bayes.report.projection.trade_offs import trade_off_rows
 from sbt_bayes.report.style import LINE_COLOURS, png
-from sbt_bayes.report.trade_offs import trade_off_rows
 
 # Whatever is made from such a fit repeats these words.
 _IMPLAUSIBLE = "The fit is implausible"

@@ -21,7 +21,7 @@ from sbt_bayes.evaluation.operating_model.random_numbers import Streams
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.evaluation.settings import ProjectSettings
 from sbt_bayes.evaluation.trials import CCSBT_TRIALS
-from sbt_bayes.report.projection_table import procedures_by_trials
+from sbt_bayes.report.projection.table import procedures_by_trials
 
 MODE = {"tier": 1, "cases": ["mode"]}
 

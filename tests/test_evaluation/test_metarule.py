@@ -17,7 +17,7 @@ from sbt_bayes.evaluation.closed_loop.design import make_design
 from sbt_bayes.evaluation.settings import MetaruleSettings, ProjectSettings
 from sbt_bayes.procedures import simple
 from sbt_bayes.procedures.catalogue import Procedure
-from sbt_bayes.report.projection_metarule import metarule_findings
+from sbt_bayes.report.projection.metarule import metarule_findings
 
 
 @pytest.fixture(scope="module")

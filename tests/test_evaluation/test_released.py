@@ -7,7 +7,7 @@ from pytest import approx, mark
 
 from sbt_bayes import project
 from sbt_bayes.api.project import load_projection
-from sbt_bayes.report.projection_table import procedures_by_trials
+from sbt_bayes.report.projection.table import procedures_by_trials
 
 HERE = Path(__file__).parent
 STORED = HERE.parent / "stored" / "format-1"

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sbt_bayes.reference.result import Result
-from sbt_bayes.report.fra import UNITS, amount, labelled, section
 from sbt_bayes.report.parts import Chart, Listing, Section
+from sbt_bayes.report.reference.shared import UNITS, amount, labelled, section
 from sbt_bayes.report.style import BLACK, BLUE, GREEN, ORANGE, RED, YELLOW, panels
 
 

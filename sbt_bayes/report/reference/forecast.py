@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from sbt_bayes.reference.result import Result
-from sbt_bayes.report.fra import UNITS, amount, labelled, section
 from sbt_bayes.report.parts import Chart, Listing, Section
+from sbt_bayes.report.reference.shared import UNITS, amount, labelled, section
 from sbt_bayes.report.style import BLACK, BLUE, COLOURS, GREEN, GREY, ORANGE, RED, band, panels
 
 _QUANTITIES = {"ssb": "SSB", "catch": "Catch"}

@@ -12,8 +12,8 @@ from sbt_bayes.conditioning.diagnostics.verdicts import (
 )
 from sbt_bayes.conditioning.results.stored import record_of, settings_of
 from sbt_bayes.conditioning.results.summary import assessment_table, status_findings, status_table
-from sbt_bayes.report.data_fits import data_charts
-from sbt_bayes.report.kobe import kobe_chart
+from sbt_bayes.report.assessment.data_fits import data_charts
+from sbt_bayes.report.assessment.kobe import kobe_chart
 from sbt_bayes.report.parts import Chart, Listing, Section
 from sbt_bayes.report.style import BLACK, BLUE, GREY, ORANGE, band, literal, panels
 

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib import colormaps
 
 from sbt_bayes.conditioning.diagnostics.verdicts import Labels
-from sbt_bayes.report.fit import QUANTITIES, SIMULATED, status_band
+from sbt_bayes.report.assessment.section import QUANTITIES, SIMULATED, status_band
 from sbt_bayes.report.parts import Chart, Listing, Section
 from sbt_bayes.report.style import BLACK, BLUE, GREY, LINE_COLOURS, RED, literal, panels
 

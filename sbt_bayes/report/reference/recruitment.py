@@ -7,8 +7,8 @@ import pandas as pd
 
 from sbt_bayes.reference.curves import Curve
 from sbt_bayes.reference.result import Result
-from sbt_bayes.report.fra import amount, labelled, section
 from sbt_bayes.report.parts import Chart, Listing, Section
+from sbt_bayes.report.reference.shared import amount, labelled, section
 from sbt_bayes.report.style import BLACK, COLOURS, GREY, literal, panels
 
 _SHOWN = ["model", "gamma", "method", "ar", "regime", "a", "b", "sd", "rho", "loglik", "AICc"]

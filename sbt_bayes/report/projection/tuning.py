@@ -7,9 +7,9 @@ import xarray as xr
 
 from sbt_bayes.evaluation.performance.tuned import Tuned
 from sbt_bayes.report.parts import Chart, Listing, Section, stored_convergence
-from sbt_bayes.report.projection import probability_text
-from sbt_bayes.report.projection_charts import trade_offs
-from sbt_bayes.report.projection_table import procedures_by_trials
+from sbt_bayes.report.projection.charts import trade_offs
+from sbt_bayes.report.projection.section import probability_text
+from sbt_bayes.report.projection.table import procedures_by_trials
 from sbt_bayes.report.style import BLUE, ORANGE, RED, literal, panels
 
 

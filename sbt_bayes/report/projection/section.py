@@ -6,7 +6,7 @@ import xarray as xr
 
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.report.parts import Listing, Section, stored_convergence
-from sbt_bayes.report.projection_table import procedures_by_trials
+from sbt_bayes.report.projection.table import procedures_by_trials
 
 DRAWN_REPLICATES = 200
 """No figure shows more single replicates than this."""
@@ -65,7 +65,7 @@ def projection_notes(projection: xr.DataTree) -> list[str]:
 
 def projection_section(projection: xr.DataTree) -> Section:
     """Fans, trade-offs, Kobe, and the table of procedures by scenario."""
-    from sbt_bayes.report import projection_charts as charts
+    from sbt_bayes.report.projection import charts
 
     goals = tables.goals(projection)
     comparison = Listing(

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from sbt_bayes.evaluation.advice.metarule import CATCH, WITH_UNACCOUNTED, Review
 from sbt_bayes.evaluation.advice.tac_change import SizedChange
 from sbt_bayes.report.parts import Chart, Listing, Section, stored_convergence
-from sbt_bayes.report.projection import probability_text
+from sbt_bayes.report.projection.section import probability_text
 from sbt_bayes.report.style import BLACK, BLUE, RED, panels
 
 # Each check's name in a sentence, and on an axis.

@@ -8,9 +8,9 @@ from matplotlib import colormaps
 
 from sbt_bayes.conditioning.diagnostics.predictive import panel_of
 from sbt_bayes.conditioning.diagnostics.verdicts import Labels
-from sbt_bayes.report.comparison import LOO_LISTING, comparison_chart
-from sbt_bayes.report.data_fits import data_charts, one_step_chart, residual_chart
-from sbt_bayes.report.fit import QUANTITIES, SIMULATED
+from sbt_bayes.report.assessment.comparison import LOO_LISTING, comparison_chart
+from sbt_bayes.report.assessment.data_fits import data_charts, one_step_chart, residual_chart
+from sbt_bayes.report.assessment.section import QUANTITIES, SIMULATED
 from sbt_bayes.report.names import words
 from sbt_bayes.report.parts import Chart, Listing, Section
 from sbt_bayes.report.style import BLACK, BLUE, GREY, ORANGE, RED, literal, panels

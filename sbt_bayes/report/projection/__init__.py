@@ -1,0 +1,1 @@
+"""Sections on projections, tuning, the TAC and the metarule."""

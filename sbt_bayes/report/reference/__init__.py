@@ -1,0 +1,1 @@
+"""Sections on FRA's methods: recruitment, reference points and forecasts."""
