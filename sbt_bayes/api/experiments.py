@@ -16,6 +16,7 @@ from sbt_bayes.api.fits import load_fit, read_tables
 from sbt_bayes.api.resuming import resumable
 from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings, has_converged
 from sbt_bayes.conditioning.results.history import Histories, count_draws
+from sbt_bayes.conditioning.results.lost import lost_changes
 from sbt_bayes.conditioning.results.stored import flattened, inputs_of, record_of, settings_of
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.executor import Executor
@@ -120,7 +121,7 @@ def operating_model(fit: Fit) -> OperatingModel:
         fleets=settings_of(tree).all_fleets,
         indices=history.real_indices(),
         futures=tuple(record.futures if record and record.futures else history.problem.futures),
-        lost=record.lost_changes if record else {},
+        lost=lost_changes(tree),
     )
 
 

@@ -33,7 +33,7 @@ from sbt_bayes.core.progress import notice
 from sbt_bayes.core.user_code import describe
 from sbt_bayes.inference import graph
 from sbt_bayes.inference.compiled import CompiledModel
-from sbt_bayes.inference.mode import climb_some
+from sbt_bayes.inference.mode import optimise_subset
 
 
 @dataclass(frozen=True)
@@ -175,7 +175,7 @@ class ExtendedModel:
         # Left free, a variance would collapse towards 0.
         users = np.setdiff1d(users, layout.places_of(compiled.variances))
         if len(users):
-            start = climb_some(compiled.density(compiled=False), start, users)
+            start = optimise_subset(compiled.density(compiled=False), start, users)
         for operation in compiled.program.in_python:
             notice(f"{operation} has no compiled form and runs as Python, which slows sampling.")
         dims = {name: _dims(stock, name, shape) for name, shape in shapes.items()}

@@ -69,7 +69,9 @@ def _of_the_population(problem: Problem, inputs: xr.DataTree) -> dict[str, str]:
     if settings.spawning == "tro":
         idle["biology.female_share"] = "spawning is 'tro'"
     if settings.spawning != "biomass":
-        idle["biology.maturity"] = "spawning is not 'biomass'"
+        idle |= dict.fromkeys(["biology.maturity", "maturity_age"], "spawning is not 'biomass'")
+    elif settings.biology.maturity:
+        idle["maturity_age"] = "biology.maturity takes its place"
     if "psi" not in problem.priors and settings.spawning != "tro":
         idle["biology.maturity_lengths"] = "nothing follows total reproductive output"
     with_series = {

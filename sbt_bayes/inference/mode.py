@@ -113,7 +113,7 @@ def restricted(density: Density, x: Floats, free: Ints) -> Density:
     return of_some
 
 
-def climb_some(density: Density, start: Floats, free: Ints) -> Floats:
+def optimise_subset(density: Density, start: Floats, free: Ints) -> Floats:
     """A better start, in which only some coordinates have moved."""
     x = start.copy()
     x[free] = _climb(restricted(density, start, free), start[free], None, _STEPS_A_ROUND)

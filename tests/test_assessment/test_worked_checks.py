@@ -46,7 +46,7 @@ def test_conventional_tags(own_data, problem_with, mixing, p, log_likelihood):
         (0.1, 0.05),
         (0.05, 0.08),
     )
-    mortality = np.array([9, 9, 0.3, 0.25, 0.2])
+    mortality = np.array([[9, 9, 0.3, 0.25, 0.2]])
     population = SimpleNamespace(trajectory=SimpleNamespace(harvest=harvest), mortality=mortality)
     law = tag_recaptures.KIND.distribution(data, stock_with(population, tag_mixing=mixing))
     np.testing.assert_allclose(law.expected[0, 3:5], p, atol=5e-8)
@@ -68,7 +68,7 @@ def test_tag_returns_match_fish_followed_one_by_one():
             returned[age] += (caught & tagged & (random.random(fish) < reporting[age])).sum()
             alive &= ~caught & (random.exponential(1 / mortality[age], fish) > 0.5)
     sets, shedding = np.array([[1, released, oldest]]), np.array([[kept, loss]])
-    p = return_probabilities(harvest, mortality, mixing, sets, shedding, reporting[None])[0]
+    p = return_probabilities(harvest, mortality[None], mixing, sets, shedding, reporting[None])[0]
     assert returned[2:7].min() > 300 and not p[[0, 1, 7]].any()
     seen = np.append(returned[2:7], fish - returned.sum())
     assert stats.chisquare(seen, fish * p[[2, 3, 4, 5, 6, 8]]).pvalue > 0.05

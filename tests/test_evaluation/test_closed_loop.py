@@ -66,7 +66,8 @@ def test_each_draw_keeps_its_own_age_at_maturity(model):
         stock = model.history(draws).assign_attrs(spawning="biomass")
         mature = xr.DataArray(8 + np.array(draws), dims="draw") <= stock.age
         fecundity = (stock.stock_weight * mature).transpose("draw", "year", "age")
-        return stock.assign(fecundity=fecundity.copy(data=np.ascontiguousarray(fecundity)))
+        fecundity = fecundity.copy(data=np.ascontiguousarray(fecundity))
+        return stock.assign(fecundity=fecundity, next_fecundity=fecundity.isel(year=-1, drop=True))
 
     tree = project(replace(model, history=history), replicates=5, years=1)
     first = tree["replicates"].to_dataset().squeeze()

@@ -43,7 +43,8 @@ def test_each_preset_projects_as_in_the_second_release(fit):
     assert now.pop("f_over_fmsy").values == approx(released.pop("f_over_fmsy").values, rel=2e-4)
     for name in procedures:
         tolerance = 1e-5 if name == "cape-town" else 1e-8
-        assert now.loc[name].values == approx(released.loc[name].values, rel=tolerance)
+        expected = approx(released.loc[name].values, rel=tolerance, nan_ok=True)
+        assert now.loc[name].values == expected
 
 
 def test_a_stored_projection_gives_the_part_of_the_table_that_it_holds():

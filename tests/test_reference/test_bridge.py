@@ -47,7 +47,7 @@ def two_season_msy(draw, a, b, catch_shares=None):
 @pytest.mark.parametrize("equation", ["pope", "baranov"])
 def test_the_conversion_keeps_the_fits_stock_catch_and_msy(example_fit, equation):
     fit = sbt_bayes.load_fit(example_fit)
-    draw = stock_history(fit, [0]).isel(draw=0)
+    draw = stock_history(fit, [0], as_fitted=True).isel(draw=0)
     B0, R0, h = (float(draw[name]) for name in ("B0", "R0", "steepness"))
     own = {"curve": "BH", "a": 4 * h * R0 / (B0 * (1 - h)), "b": (5 * h - 1) / (B0 * (1 - h))}
     s = RefpointsSettings(catch_equation=equation, kind="equilibrium", **own)

@@ -17,9 +17,10 @@ from sbt_bayes.conditioning.observations.length_bins import by_upper_edge
 from sbt_bayes.conditioning.settings import ConditionSettings
 from sbt_bayes.core.account import Account
 from sbt_bayes.core.resources import data_path
-from sbt_bayes.io.ccsbt import reader_of
+from sbt_bayes.io.ccsbt import FolderLayout, reader_of
 from sbt_bayes.io.matrix import read_matrix
 from sbt_bayes.io.options import ReadOptions
+from sbt_bayes.stock.ccsbt import FISHERIES
 
 SEEDS = range(3)
 SPECS = [spec for kind in built_in_kinds() for spec in kind.tables(ConditionSettings())]
@@ -73,7 +74,7 @@ def save(folder, stem, table, **form):
 
 
 def read(path):
-    return reader_of(path, SPECS)[1](path)
+    return reader_of(path, FolderLayout(SPECS, FISHERIES, (), True))[1](path)
 
 
 def numbers(data):
@@ -223,5 +224,5 @@ def test_the_manual_shows_every_table_as_it_is_read(tmp_path):
     for example, name in re.findall(r"(?s)```text\n(# (\w+\.csv)\n.*?)```", text):
         (path := tmp_path / name).write_bytes(example.encode("cp932"))
         assert Account.kept_in(read(path).attrs).warnings == [], name
-        shown.add(reader_of(path, SPECS)[0])
+        shown.add(reader_of(path, FolderLayout(SPECS, FISHERIES, (), True))[0])
     assert {spec.group for spec in SPECS} - shown == {"aerial_digitised"}

@@ -37,17 +37,6 @@ class Record(Settings):
     lost: dict[str, str] | None = None
     """The changes that they cannot continue, each with the reason. Formats 1 and 2 lack it."""
 
-    @property
-    def lost_changes(self) -> dict[str, str]:
-        """``lost``, or for an older fit what its other fields show of that."""
-        if self.lost is not None:
-            return self.lost
-        why = "this fit was stored without it. Condition again"
-        # With no variable of its own, a replaced index cannot have moved from the built-in one.
-        lost = [name for name in self.replaced if self.variables or name != "cpue"]
-        lost += ["recruitment"] * ("recruitment_deviation" in self.own_priors)
-        return dict.fromkeys(lost, f"an extension changed it, and {why}")
-
 
 @dataclass(frozen=True)
 class Extended:

@@ -18,6 +18,7 @@ from sbt_bayes.conditioning.model.years_in_pulses import IN_PULSES
 from sbt_bayes.conditioning.processes import deviation_priors, futures, recruitment, start
 from sbt_bayes.conditioning.processes.mortality import m4_of, mortality_by_year, varies_by_year
 from sbt_bayes.conditioning.processes.selectivity import selectivity_curves
+from sbt_bayes.conditioning.processes.selectivity_forms import peaking_at_one
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.vectors import Lanes, load, total
@@ -90,6 +91,11 @@ class Population:
         return selectivity_curves(self.ages, self.data.selectivity, self.parameters)
 
     @cached_property
+    def peaked_selectivity(self) -> Tensor:
+        """The same, with each curve's largest value 1."""
+        return peaking_at_one(self.ages, self.selectivity)
+
+    @cached_property
     def unfished(self) -> Tensor:
         """Numbers at age with no fishing, under the first year's M and growth."""
         life = self.mortality[0], self.fecundity[0]
@@ -100,7 +106,7 @@ class Population:
         """Numbers at age in the first year. Age 0 is then replaced by that year's recruits."""
         data, numbers = self.data.start, self.unfished
         if data.fished_curve is not None:
-            life = numbers[0], self.mortality[0], self.fecundity[0], self.selectivity
+            life = numbers[0], self.mortality[0], self.fecundity[0], self.peaked_selectivity
             numbers = start.fished_numbers(
                 data, self.parameters, self.data.recruitment.curve, *life
             )

@@ -156,7 +156,8 @@ class Problem(Declarations):
         }
         # The linked code reshapes a matrix of parameters to a fixed shape.
         shapes = [v.shape for v in self._arrays_of_parameters if len(v.shape) > 1]
-        return json.dumps([sorted(self.arrays), priors, options, list(self.series), shapes])
+        switches = [list(self.series), shapes, self.settings.jacobians]
+        return json.dumps([sorted(self.arrays), priors, options, *switches])
 
     @property
     def digest(self) -> str:

@@ -32,6 +32,7 @@ from sbt_bayes.core.errors import InputError, suggestion
 # A harvest rate of 0.85 at one age costs 2 units of log density, and one of 1 costs 10.
 HARVEST_PENALTY = 100.0
 VECTORS = ("log_recruitment", "log_selectivity")
+_ENDS = ("lower", "upper")
 
 pt._as_tensor_variable.register(
     Labelled, lambda x, name, ndim, **options: pt.as_tensor_variable(x.as_tensor(), name, ndim)
@@ -173,6 +174,8 @@ class ModelStock(ReplaceableStock):
             pm.Potential("recruitment_prior", density)
         elif self._is_changed:
             pm.Potential("recruitment_prior", population.recruitment_log_density)
+        if not self.problem.settings.jacobians:
+            pm.Potential("without_jacobians", -self._log_jacobian())
         for name, data in self.problem.observed.items():
             if name not in self.replaced:
                 self.distribution(name).add_to_model(name, data.dims)
@@ -187,6 +190,15 @@ class ModelStock(ReplaceableStock):
         """Whether an extension has replaced a process of the population."""
         changed = (name for name in self.made if not name.startswith(futures.CATCHABILITY))
         return any(name.startswith(futures.PREFIX) for name in changed)
+
+    def _log_jacobian(self) -> Tensor:
+        """Of the built-in parameters that PyMC fits as a logit, up to a constant."""
+        total = pt.zeros(())
+        for name, prior in self.problem.priors.items():
+            if prior.is_bounded and name in self.built_in:
+                value, lower, upper = self.made[name], *(self.inputs[f"{name}.{x}"] for x in _ENDS)
+                total += pt.log((value - lower) * (upper - value))
+        return total
 
     def _cut_to_range(self, name: str, prior: Tensor) -> Tensor:
         lower, upper = RANGES.get(name, (0, 1) if name == "m4_share" else (-np.inf, np.inf))

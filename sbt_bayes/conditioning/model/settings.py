@@ -121,6 +121,9 @@ class ModelSettings(Settings):
     """NUTS, or draws from the normal approximation at the mode (``--mode-only``)."""
     engine: Literal["fast", "pymc"] = "fast"
     """What runs the model: our own linker, or PyMC's public calls alone, which is slower."""
+    jacobians: bool = True
+    """Whether the mode is that of the unbounded scale on which uniform and beta parameters are
+    fitted. False gives the mode on their own scale, as ADMB and TMB do. NUTS needs true."""
     seed: NonNegativeInt = 1
     """Seed of the random numbers."""
     first_year: int | None = None
@@ -226,6 +229,10 @@ class ModelSettings(Settings):
     def _check_processes(self) -> Self:
         if self.is_tuna and self.plus_group < _FEWEST_TUNA_AGES:
             raise ValueError(f"plus_group must be {_FEWEST_TUNA_AGES} or more, or model 'general'.")
+        if not self.jacobians and self.method == "nuts":
+            raise ValueError(
+                "jacobians = false is for the mode alone. Remove it, or use --mode-only."
+            )
         if self.recruitment.curve == "beverton-holt":
             self.parameters.steepness.check_range("steepness", *RANGES["steepness"])
         for name in self.priors.keys() & Parameters.model_fields.keys():

@@ -9,7 +9,7 @@ from sbt_bayes.conditioning.model.population import Population
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.core.arrays import Floats, Tensor
-from sbt_bayes.inference.mode import climb_some
+from sbt_bayes.inference.mode import optimise_subset
 
 # The start is the smallest stock, in steps of this factor, that the catches leave this large.
 _STEP, _LEAST_DEPLETION, _MOST_HARVEST = 1.3, 0.3, 0.5
@@ -42,7 +42,7 @@ def _in_phases(problem: Problem, start: Floats) -> Floats:
         trial = start.copy()
         trial[moved] += random.normal(0, _START_SD, len(moved)) * (number > 0)
         for _ in range(_ROUNDS):
-            trial = climb_some(density, trial, free)
+            trial = optimise_subset(density, trial, free)
         ends.append(trial)
     return max(ends, key=lambda x: np.nan_to_num(density(x)[0], nan=-np.inf))
 

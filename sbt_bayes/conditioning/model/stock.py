@@ -118,8 +118,7 @@ class Stock:
     @property
     def selectivity(self) -> Labelled:
         """By ``year``, ``fleet`` (the fisheries, then the indices) and ``age``, peaking at 1."""
-        curves = self.population.selectivity
-        peaked = curves / curves.max(axis=1, keepdims=True)
+        peaked = self.population.peaked_selectivity
         return self._by(peaked[self.problem.blocks.curve], "year", "fleet", "age")
 
     @property

@@ -22,6 +22,7 @@ from sbt_bayes.conditioning.processes.selectivity import SelectivityData, declar
 from sbt_bayes.conditioning.processes.start import StartData, declare_start
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.errors import InputError, MissingData
+from sbt_bayes.core.limits import MAX_YEARS
 from sbt_bayes.core.vectors import Lanes
 from sbt_bayes.stock.ccsbt import REMOVED_DIRECTLY
 from sbt_bayes.stock.fleets import Fleets, LengthWeight
@@ -235,5 +236,10 @@ def _model_years(inputs: xr.DataTree, settings: ModelSettings) -> Ints:
         raise InputError(
             f"condition.first_year is {first}, but {file} starts in {caught[0]}. "
             "Every catch must be taken, so give that year or an earlier one."
+        )
+    if last - first >= MAX_YEARS:
+        raise InputError(
+            f"condition.first_year is {first}, so the model would have {last - first + 1:,} years. "
+            f"At most {MAX_YEARS} are allowed. Give a later year."
         )
     return np.arange(first, last + 1)

@@ -89,8 +89,10 @@ def _baranov_adjoint(
     multiplier = np.empty(fisheries)
     for year in range(years - 1, -1, -1):
         row, fish, curves = min(year, len(mortality) - 1), numbers[year], curve[year]
-        fleets = selectivity, curves, weight[year], rate[year]
-        cut = 1 + catch_equation(fish, mortality[row], *fleets, fishing, vulnerable, jacobian)
+        M, rates = mortality[row], rate[year]
+        excess_now = catch_equation(
+            fish, M, selectivity, curves, weight[year], rates, fishing, vulnerable, jacobian
+        )
         multiplier[:] = 0.0
         for age in range(ages):
             share[age], slope[age] = mean_share_alive(mortality[row, age] + fishing[age])
@@ -101,14 +103,15 @@ def _baranov_adjoint(
             d_Z[age] -= d_middle[year, age] * middle[year, age] / 2
             d_Z[age] -= (d_survivors * fish[age] + d_survival[year, age]) * lives
             d_F[age] = d_excess * excess_fishing(fishing[age])[1]
-            if d_seasons := d_harvest[year, 0, age] + d_harvest[year, 1, age]:
+            d_seasons = d_harvest[year, 0, age] + d_harvest[year, 1, age]
+            if d_seasons != 0:
                 escaped = math.exp(-fishing[age] / 2)
                 d_F[age] -= d_seasons * escaped / (2 * escapement_slope(harvest[year, 0, age]))
             for fishery in range(fisheries):
                 F = rate[year, fishery] * selectivity[curves[fishery], age]
                 multiplier[fishery] += (d_Z[age] + d_F[age]) * F
         solve_in_place(jacobian.T.copy(), multiplier)
-        d_cut = -multiplier.sum() / cut
+        d_cut = -multiplier.sum() / (1 + excess_now)
         for age in range(ages):
             d_mean = 0.0
             for fishery in range(fisheries):

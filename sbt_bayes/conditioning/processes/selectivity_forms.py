@@ -12,7 +12,7 @@ from sbt_bayes.conditioning.model.process_settings import SelectivityForm
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.vectors import Lanes
-from sbt_bayes.inference.kernels import maths
+from sbt_bayes.inference.kernels import is_symbolic, maths
 from sbt_bayes.stock.fleets import Fleet
 from sbt_bayes.stock.growth import Growth, length_at_age_key
 
@@ -91,8 +91,16 @@ def form_curves(ages: Lanes, data: FormData, parameters: Mapping[str, Tensor]) -
         curves = THROUGH_KEYS(ages, curves[data.row_of_curve], data.keys, data.key_of_curve)
     curves = curves * data.is_selected[None, :]
     if data.form in ("age-steps", "double-logistic"):
-        return curves / curves.max(axis=1, keepdims=True)
+        return peaking_at_one(ages, curves)
     return curves
+
+
+def peaking_at_one(ages: Lanes, curves: Tensor) -> Tensor:
+    """Curves along the last axis, each divided by its largest value."""
+    # PyTensor gives the whole gradient of a maximum to each of several equal values, as on a flat
+    # top. A tilt that is lost in the last digits leaves only one.
+    tilt = 1 - 4e-15 * np.arange(len(ages)) * is_symbolic(curves)
+    return curves / (curves * tilt).max(axis=-1, keepdims=True)
 
 
 def length_grid(fleet: Fleet, growth: Growth) -> Floats:

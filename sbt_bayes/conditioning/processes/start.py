@@ -50,9 +50,12 @@ def fished_numbers(
     fecundity: Tensor,
     selectivity: Tensor,
 ) -> Tensor:
-    """The equilibrium at the F of ``start_F``, with the recruits that the curve then gives."""
+    """The equilibrium at the F of ``start_F``, with the recruits that the curve then gives.
+
+    The curves of ``selectivity`` peak at 1.
+    """
     selected = selectivity[data.fished_curve]
-    numbers = R0 * survivorship(data, mortality + parameters["start_F"] * selected / selected.max())
+    numbers = R0 * survivorship(data, mortality + parameters["start_F"] * selected)
     ratio = (numbers * fecundity).sum() / parameters["B0"]
     recruits = equilibrium_recruits(curve, ratio, parameters["steepness"])
     return numbers * maths(recruits).maximum(recruits, _FEWEST_RECRUITS)
