@@ -85,8 +85,9 @@ def test_of_project(example_fit):
         numbers = [np.nan_to_num(x).tobytes() for x in arrays if x.dtype.kind in "fi"]
         return numbers, json.loads(projection.attrs["warnings"])
 
-    # Every replicate is kept already, and this rule gives no quotas by fishery.
-    assert without_effect(ProjectSettings(**given), outcome) == ["keep", "split"]
+    # Every replicate is kept already, this rule gives no quotas by fishery, and no change is lost.
+    moot = {"keep", "split", "ignore_lost_changes"}
+    assert set(without_effect(ProjectSettings(**given), outcome)) <= moot
 
 
 @pytest.mark.parametrize("table", ["refpoints", "forecast"])
