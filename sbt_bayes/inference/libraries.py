@@ -1,4 +1,4 @@
-"""Imports that can fail by themselves.
+"""Imports that would fail, or be slow, by themselves.
 
 ArviZ and PyTensor write under the home folder as they are imported, which may be read-only. And
 ArviZ 0.23 renames one fixed file on each day's first import, so two processes can trip each other.
@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import platformdirs
@@ -35,6 +36,33 @@ def import_arviz() -> None:
             # ArviZ 0.23 announces its successor on import.
             warnings.simplefilter("ignore", FutureWarning)
             import arviz  # noqa: F401
+
+
+def import_nutpie() -> None:
+    """Import nutpie. It imports ArviZ, which takes seconds, so that waits until it is used."""
+    with _IMPORTING:
+        if "nutpie" in sys.modules:
+            return
+        sys.modules.setdefault("arviz", waiting := _ArvizWhenUsed("arviz"))
+        try:
+            import nutpie  # noqa: F401
+        finally:
+            if sys.modules.get("arviz") is waiting:
+                del sys.modules["arviz"]
+
+
+class _ArvizWhenUsed(ModuleType):
+    # nutpie 0.16.8 names it in annotations only.
+    InferenceData = object
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") and name != "__version__":
+            raise AttributeError(name)
+        if sys.modules.get("arviz") is self:
+            # Another version of nutpie may use it at once.
+            del sys.modules["arviz"]
+        import_arviz()
+        return getattr(sys.modules["arviz"], name)
 
 
 def import_pymc() -> None:

@@ -32,6 +32,23 @@ def test_pymc_and_arviz_import_where_the_home_folder_cannot_be_written(tmp_path)
 
 
 @pytest.mark.slow
+def test_nutpie_waits_for_arviz_and_still_gives_a_user_its_trace(tmp_path):
+    code = """
+import sys
+import numpy as np
+from sbt_bayes.inference.sampling.callbacks import nutpie_model
+from sbt_bayes.inference.sampling.nuts import nuts
+normal = lambda z: (-z @ z / 2, -z)
+nuts(normal, np.ones(2), 1, 5, 3, 0.2)
+print("arviz" in sys.modules)
+import nutpie
+model = nutpie_model(normal, np.ones(2), 1.0, lambda _: np.ones(2))
+print(nutpie.sample(model, draws=5, tune=20, chains=1, progress_bar=False).posterior["z"].shape)
+"""
+    assert printed_by(code, tmp_path).split("\n") == ["False", "(1, 5, 2)"]
+
+
+@pytest.mark.slow
 def test_arviz_keeps_no_file_that_two_processes_share(tmp_path):
     code = "from sbt_bayes.inference.libraries import import_arviz; import_arviz()"
     printed_by(code, tmp_path)

@@ -15,7 +15,7 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import cancellation
-from sbt_bayes.inference.libraries import import_arviz
+from sbt_bayes.inference.libraries import import_nutpie
 from sbt_bayes.inference.machine_code import Density
 from sbt_bayes.inference.sampling.callbacks import nutpie_model
 
@@ -61,7 +61,7 @@ def nuts(
             :class:`Adapting`, for nutpie's adaptation of both.
         gradients: Whether to return the gradient at each draw too.
     """
-    import_arviz()  # nutpie would import it, without the care that it needs.
+    import_nutpie()
     import nutpie
     import pyarrow as pa
 
