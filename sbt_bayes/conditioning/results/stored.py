@@ -77,9 +77,8 @@ def parameter_dataset(problem: Problem, values: Mapping[str, Floats], **coords: 
     """Parameters whose leading axes are the given coordinates, with their names and dims."""
     dims = {name: problem.dims.get(name, ()) for name in values}
     variables = {name: ((*coords, *dims[name]), value) for name, value in values.items()}
-    return xr.Dataset(
-        variables, coords | {d: problem.coords[d] for names in dims.values() for d in names}
-    )
+    used = dict.fromkeys(["year", *(dim for names in dims.values() for dim in names)])
+    return xr.Dataset(variables, coords | {dim: problem.coords[dim] for dim in used})
 
 
 def new_fit(
