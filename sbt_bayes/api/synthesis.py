@@ -78,7 +78,7 @@ def _likelihood(folder: Path, read: SynthesisFolder) -> str:
     codes = {fleet.age_likelihood for fleet in read.fleets if fleet.number in sampled} or {0}
     if len(codes) > 1 or not codes <= _LIKELIHOODS.keys():
         raise InputError(
-            f"{folder}: its fleets' ages have the likelihoods {sorted(codes)}, and this model takes "
-            "0 or 1 for them all. Choose one with condition.age_likelihood."
+            f"{folder}: its fleets' ages have the likelihoods {sorted(codes)}, and this model "
+            "takes 0 or 1 for them all. Choose one with condition.age_likelihood."
         )
     return _LIKELIHOODS[codes.pop()]

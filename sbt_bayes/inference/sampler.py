@@ -67,9 +67,16 @@ class Sampler(Settings):
     """The least acceptance rate. A higher one takes shorter steps, which diverge less."""
     max_depth: int = Field(10, ge=2, le=15)
     """A trajectory is doubled at most this often. The warm-up finds how often it needs to be."""
+    min_depth: int = Field(2, ge=2, le=15)
+    """The warm-up allows at least this many doublings. Under ``general`` it is 6, as year classes
+    that few data inform have long tails, which a warm-up is too short to see."""
     continuations: int = Field(0, ge=0, le=20)
     """While R-hat or ESS misses its limit, the chains go on for a quarter of ``draws`` more, at
-    most this often. Under ``2026`` and ``2002`` it is 4, unless you set ``draws``."""
+    most this often. Under any preset but ``current`` it is 4, unless you set ``draws``."""
+
+    def depth_within_limits(self, depth: int) -> int:
+        """The nearest tree depth that these settings allow."""
+        return min(max(depth, self.min_depth), self.max_depth)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -104,7 +111,7 @@ def whitened_by_pilot(
     first = replace(
         chain,
         draws=settings.pilot,
-        depth=min(USUAL_DEPTH, settings.max_depth),
+        depth=settings.depth_within_limits(USUAL_DEPTH),
         step=Adapting(settings.pilot // 2, USUAL_ACCEPT),
     )
     tasks = [replace(first, seed=(seed, 0, number)) for number in range(_PILOTS)]
@@ -148,7 +155,7 @@ def _warmed_up(
     posteriors: Sequence[Chain], settings: Sampler, executor: Executor, label: str
 ) -> dict[int, list[Chain]]:
     """Each posterior's chains, ready to sample. They pool what they learn after each round."""
-    quarter, depth = settings.tune // 4, min(USUAL_DEPTH, settings.max_depth)
+    quarter, depth = settings.tune // 4, settings.depth_within_limits(USUAL_DEPTH)
     first = (
         replace(chain, draws=quarter, depth=depth, step=Adapting(quarter, USUAL_ACCEPT))
         for chain in posteriors
@@ -180,7 +187,7 @@ def _warmed_up(
                 stretch.of_rows(z[:, -1], -1),
                 whitening=chain.whitening._replace(stretch=stretch),
                 step=float(step),
-                depth=min(depth_for(step, widest if settled else 0), settings.max_depth),
+                depth=settings.depth_within_limits(depth_for(step, widest if settled else 0)),
                 draws=settings.draws if settled else settings.tune - 2 * quarter,
             )
             if settled:

@@ -37,7 +37,9 @@ def geometry_of(problem: Problem) -> Geometry:
     width = abs(prior.row - prior.col).max(initial=problem.settings.plus_group)
     hyperparameters, banded = _hyperparameters(problem), len(problem.blocks.labels)
     sums = partial(_sums, problem) if len(_free_fishery_curves(problem)) else None
-    return Geometry(hyperparameters, banded, width, sums, partial(_survivors, problem))
+    # Another stock is seldom so fished down, and is then sampled better without the correction.
+    survivors = partial(_survivors, problem) if problem.settings.is_tuna else None
+    return Geometry(hyperparameters, banded, width, sums, survivors)
 
 
 def _hyperparameters(problem: Problem) -> Hyperparameters:

@@ -46,7 +46,7 @@ _GENERAL: dict[str, Any] = {
     "biology": {"fished_ages": (1, MAX_AGES)},
     "parameters": {"B0": {"prior": "lognormal", "median": 1e5, "sd": 10}},
     "status_year": "next",
-    "sampler": {"continuations": 4},
+    "sampler": {"continuations": 4, "min_depth": 6},
 }
 PRESETS = {"2002": _ANNEX_D, "2026": _CCSBT_2026, "general": _GENERAL}
 

@@ -54,7 +54,7 @@ class DataFile(NamedTuple):
 
 
 def read_data_file(text: SynthesisText) -> DataFile:
-    """The first data set of the file. A ``data.ss_new`` goes on with expected and resampled ones."""
+    """The file's first data set. A ``data.ss_new`` goes on with expected and resampled ones."""
     first = text.integer("the first year", 0, 9999)
     last = text.integer("the last year", first + 1, first + MAX_YEARS)
     seasons = text.integer("the number of seasons", 1, 12)

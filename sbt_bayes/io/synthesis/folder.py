@@ -20,8 +20,8 @@ _ECHOED_DATA = ("data.ss", "data.ss_new", "data_echo.ss_new")
 _EQUILIBRIUM_YEAR, _FECUNDITY, _JANUARY = -999, -2, 0
 _SMALLEST_SD = 1e-6
 NOT_READ = (
-    "Stock Synthesis's control file is not read. The model is that of [condition], with the fleets' "
-    "roles, timings, units and composition options taken from the data file."
+    "Stock Synthesis's control file is not read. The model is that of [condition], with the "
+    "fleets' roles, timings, units and composition options taken from the data file."
 )
 
 
@@ -44,7 +44,7 @@ def is_synthesis_folder(folder: Path) -> bool:
 
 
 def read_synthesis(folder: Path, named_fleets: Collection[str]) -> SynthesisFolder:
-    """Read the data file and ``wtatage.ss``. A survey that is not named is left out, and counted."""
+    """Read the data file and ``wtatage.ss``. A survey that is not named is left out, with a note."""
     text = SynthesisText(_data_path(folder))
     file, named = read_data_file(text), {name.lower() for name in named_fleets}
     fleets = [fleet for fleet in file.fleets if fleet.is_fishery or fleet.name.lower() in named]
@@ -159,8 +159,8 @@ def _index(text: SynthesisText, fleet: FileFleet, rows: Rows) -> xr.Dataset:
     year, _, _, value, sd = rows.values.T
     if fleet.index_units not in (0, 1) or fleet.index_error != 0:
         raise text.fault(
-            f"the index of {fleet.name} is not a lognormal one of numbers or weight, and this model "
-            "has no other. Make its fleet negative, or leave the fleet out of the settings.",
+            f"the index of {fleet.name} is not a lognormal one of numbers or weight, and this "
+            "model has no other. Make its fleet negative, or leave it out of the settings.",
             int(rows.lines[0]),
         )
     text.refuse(
