@@ -28,6 +28,9 @@ def simulate(
 ) -> dict[str, pd.DataFrame]:
     """Simulate a stock like SBT from 1960 to 2025, and every kind of data on it.
 
+    The settings' fleets and processes are simulated too. Under ``general`` the stock is of small
+    fish, from 1986.
+
     Args:
         out: A new data folder to write, with ``truth.csv`` and ``SIMULATED.txt``.
         config: A settings file or mapping. Its ``[condition]`` table gives the true model.
@@ -45,7 +48,9 @@ def simulate(
     settings = load_settings(config, "condition", ConditionSettings, seed=seed, model=model)
     for name in ("first_year", "last_year"):
         if getattr(settings, name) is not None:
-            raise InputError(f"condition.{name}: a simulation runs from 1960 to 2025. Remove it.")
+            raise InputError(
+                f"condition.{name}: a simulation has its own years, to 2025. Remove it."
+            )
     if out is not None and Path(out).is_dir():
         _refuse_other_data(Path(out))
     tables = simulate_tables(settings, from_priors, load_extensions(config, extend).kinds)

@@ -26,11 +26,12 @@ from sbt_bayes.io.results import LaterFormat, file_hash, input_hashes, open_resu
 __all__ = ["StudySettings", "init", "run"]
 
 
-def init(folder: PathLike) -> Path:
+def init(folder: PathLike, *, other_stock: bool = False) -> Path:
     """Start a study in a folder, with the simulated example's inputs.
 
     Args:
         folder: It is made if need be.
+        other_stock: Give the example of a small fish, and not of southern bluefin tuna.
 
     Returns:
         The path of its ``study.toml``.
@@ -38,7 +39,12 @@ def init(folder: PathLike) -> Path:
     Raises:
         InputError: If the folder already holds a file of the same name. Nothing is then written.
     """
-    copy_example(Path(folder))
+    if other_stock:
+        from sbt_bayes.api.other_stock import write_other_stock
+
+        write_other_stock(Path(folder))
+    else:
+        copy_example(Path(folder))
     return Path(folder) / "study.toml"
 
 

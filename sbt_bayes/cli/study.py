@@ -22,9 +22,13 @@ def demo(
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Folder for the study.")],
+    other_stock: Annotated[
+        bool, typer.Option("--other-stock", help="The example of a small fish, and not of tuna.")
+    ] = False,
 ) -> None:
     """Start a study to edit, with simulated inputs."""
-    typer.echo(f'Edit the study, then: sbt-bayes run "{sbt_bayes.init(folder)}"')
+    study = sbt_bayes.init(folder, other_stock=other_stock)
+    typer.echo(f'Edit the study, then: sbt-bayes run "{study}"')
 
 
 def run(

@@ -129,7 +129,8 @@ def _small_fish_inputs(settings: ModelSettings) -> xr.DataTree:
     rate = 3 / settings.plus_group
     length = _SMALL_FISH_CM * (1 - np.exp(-rate * (ages + np.array([[0], [0.5]]) + 0.2 / rate)))
     inputs = _as_inputs(settings, years, tonnes, years, np.tile(length, (len(years), 1, 1)), 20_000)
-    inputs["growth"]["sd_length"] = "age", (_SMALL_FISH_CV * length[1]).round(2)
+    spread = "age", (_SMALL_FISH_CV * length[1]).round(2)
+    inputs["growth"] = inputs["growth"].to_dataset().assign(sd_length=spread)
     return inputs
 
 

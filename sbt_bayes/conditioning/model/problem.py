@@ -17,6 +17,7 @@ from sbt_bayes.conditioning.model.stock_data import Description, StockData, desc
 from sbt_bayes.conditioning.processes.free_selectivity import Blocks
 from sbt_bayes.core.account import LeftOut
 from sbt_bayes.core.arrays import Floats, Ints
+from sbt_bayes.core.errors import InputError
 from sbt_bayes.inference.layout import Layout, Variable
 from sbt_bayes.stock.fleets import Fleets
 
@@ -72,6 +73,12 @@ class Problem(Declarations):
 
     def add_data(self, data: DataSet[Any], **coords: Labels) -> None:
         """Add a data set, and the labels of its own dimensions."""
+        if (earliest := np.min(data.year, initial=self.years[0])) < self.years[0]:
+            # Its position would be negative, and so would count from the last year.
+            raise InputError(
+                f"'{data.name}' has a row for {earliest}, before the model's first year, "
+                f"{self.years[0]}. Check the year, or leave the row out."
+            )
         self.observed[data.name] = replace(data, rows=for_kernels(data.rows))
         self.coords |= coords
 

@@ -91,9 +91,9 @@ def describe_stock(
     if settings.spawning == "tro" or follows_tro:
         declared.add_parameter("psi", settings.parameters.psi)
         _needed(growth, "Reproductive output")
-    elif growth:
+    elif settings.is_tuna:
         declared.fixed["psi"] = settings.parameters.psi.centre
-    if growth:
+    if growth and "psi" in (*declared.fixed, *declared.priors):
         series, pattern = phi_series(growth, settings.biology.maturity_lengths)
     first_fished = int(years[catch.any(axis=1)][0])
     selectivity, blocks = declare_selectivity(declared, settings, first_fished, growth)

@@ -67,8 +67,8 @@ class Keys(NamedTuple):
     bins: Lanes
     keys: Tensor
     key_of_row: Tensor
-    selected_by: int | None = None
-    """For a fleet that selects by length: the position of its form, whose lengths the keys have."""
+    selected_by: str | None = None
+    """For a fleet that selects by length: the owner of its form, whose lengths the keys have."""
     form_row: Tensor | None = None
     pooling: Tensor | None = None
     """From those lengths to its bins."""
@@ -211,7 +211,7 @@ def _expected_shares(rows: CompositionRows, stock: Stock) -> Tensor:
         present = [maths(*present).concatenate(present)]
     if keys and keys.selected_by is not None:
         # Such a fleet takes the longer or the shorter fish of each age, not a fair sample of them.
-        form = population.data.selectivity.forms[keys.selected_by]
+        form = population.data.selectivity.form_of(keys.selected_by)
         fish = maths(*present).stack([present[0], present[-1]])[rows.seasons, rows.years]
         at_length = THROUGH_KEYS(keys.bins, fish, keys.keys, keys.key_of_row)
         caught = at_length * at_each_x(form, stock.parameters)[keys.form_row]

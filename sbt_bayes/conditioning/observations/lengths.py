@@ -144,26 +144,26 @@ def _upper_edges(edges: tuple[float, ...]) -> np.ndarray:
     return labels.astype(int) if (labels % 1 == 0).all() else labels
 
 
-def _form_by_length(problem: Problem, fleet: Fleet) -> int | None:
-    """The position of a fleet's form of selectivity, if that is by length."""
-    forms, replaced = problem.stock.selectivity.forms, problem.settings.replaced_selectivity
-    by_length = {x.fleet: n for n, x in enumerate(forms) if x.keys is not None}
-    return None if fleet.selectivity_of in replaced else by_length.get(fleet.selectivity_of)
+def _form_by_length(problem: Problem, fleet: Fleet) -> str | None:
+    """The fleet whose selectivity this one has, if that is by length."""
+    owner, settings = fleet.selectivity_of, problem.settings
+    form = None if owner in settings.replaced_selectivity else settings.form_of(owner)
+    return owner if form and form.by == "length" else None
 
 
 def _keys(problem: Problem, fleets: list[Fleet], years: Ints) -> Keys:
     """Length at age in each sample's year and season."""
     growth, edges = problem.description.needed_growth("length_freq.csv"), fleets[0].length_edges
     mean, sd, pattern = growth.patterns(years, np.array([fleet.season for fleet in fleets]))
-    if (position := _form_by_length(problem, fleets[0])) is None:
+    if (owner := _form_by_length(problem, fleets[0])) is None:
         return Keys(tuple(range(len(edges) + 1)), length_at_age_key(mean, sd, edges), pattern)
-    form = problem.stock.selectivity.forms[position]
+    form = problem.stock.selectivity.form_of(owner)
     grid, curves = length_grid(problem.fleets[form.fleet], growth), problem.blocks.curve
     curve = curves[:, problem.fleets.index(form.fleet)]
     keys = length_at_age_key(mean, sd, grid) * form.is_selected[:, None]
     pooling = np.eye(len(edges) + 1)[np.searchsorted(edges, form.x)]
     form_row = np.asarray(form.row_of_curve)[(curve - curve.min())[years]]
-    return Keys(tuple(range(len(grid) + 1)), keys, pattern, position, form_row, pooling)
+    return Keys(tuple(range(len(grid) + 1)), keys, pattern, owner, form_row, pooling)
 
 
 def _true_shares(truth: Truth, fleet: Fleet, year: int) -> Floats:
@@ -171,7 +171,7 @@ def _true_shares(truth: Truth, fleet: Fleet, year: int) -> Floats:
     keys = _keys(stock.problem, [fleet], np.array([y]))
     if keys.selected_by is None:
         return np.asarray(truth.selected(fleet.name, year) @ keys.keys[0])
-    form = stock.problem.stock.selectivity.forms[keys.selected_by]
+    form = stock.problem.stock.selectivity.form_of(keys.selected_by)
     at_length = stock.population.present(time_sampled(stock.problem, fleet.name))[y] @ keys.keys[0]
     caught = (at_length * at_each_x(form, stock.parameters)[keys.form_row])[0] @ keys.pooling
     return np.asarray(caught / caught.sum())

@@ -49,7 +49,9 @@ def hockey_stick(depletion: Tensor, steepness: Tensor) -> Tensor:
     corner, xp = 0.2 / steepness, maths(depletion, steepness)
 
     def bent(x: Tensor) -> Tensor:
-        return x + xp.sqrt(corner**2 + _ROUNDING**2) - xp.sqrt((x - corner) ** 2 + _ROUNDING**2)
+        # Their x + a - b, in a form that keeps its digits near the origin.
+        a, b = xp.sqrt(corner**2 + _ROUNDING**2), xp.sqrt((x - corner) ** 2 + _ROUNDING**2)
+        return x * (1 + (2 * corner - x) / (a + b))
 
     return bent(depletion) / bent(1.0)
 

@@ -37,6 +37,10 @@ class SelectivityData(NamedTuple):
     forms: tuple[FormData, ...]
     replaced: tuple[Replaced, ...] = ()
 
+    def form_of(self, fleet: str) -> FormData:
+        """The form of a fleet that has one of its own."""
+        return next(form for form in self.forms if form.fleet == fleet)
+
 
 def selectivity_curves(
     ages: Lanes, data: SelectivityData, parameters: Mapping[str, Tensor]
