@@ -15,6 +15,8 @@ EXACT_F = -2 * math.log(1 - EXACT_HARVEST)
 """Up to this F at any age, the catch is exact. Beyond it the catch is cut, so that F is finite."""
 _MOST_STEPS, _TOLERANCE = 100, 1e-10
 _SERIES_BELOW = 1e-4
+# A collapsed stock's F is reported as this, so that its logarithms exist.
+_LARGEST_F = 100.0
 
 
 @inlined
@@ -136,7 +138,7 @@ def solve_rates(
 @inlined
 def seasonal_harvest(F: float) -> float:
     """The harvest rate whose ``escapement``, in each of two seasons, is that of a year's F."""
-    escaped = math.exp(-F / 2)
+    escaped = math.exp(-min(F, _LARGEST_F) / 2)
     if escaped >= 1 - EXACT_HARVEST:
         return 1 - escaped
     beyond = (math.sqrt(4 * (1 - EXACT_HARVEST) / escaped - 3) - 1) / 2

@@ -32,7 +32,7 @@ def at_mode(fit, name):
 def future(fit, name, procedure="constant", **settings):
     config = {"project": {"tier": 1, "cases": ["mode"], "years": 12, **settings}}
     tree = sbt_bayes.project(fit, procedure=procedure, config=config, workers=1)
-    return tree["replicates"][name].values.squeeze()
+    return tree["replicates"][name].values.ravel()
 
 
 @pytest.mark.slow
@@ -97,11 +97,11 @@ def test_an_index_of_ones_own_goes_on_and_leaves_no_idle_parameter(fitted):
     fit = fitted(own_index)
     assert "log_q" not in fit["posterior"]
     history = operating_model(fit).history(cases=["mode"]).isel(draw=0)
-    fish = (history.next_numbers * np.exp(-history.M / 2))[4:].sum()
+    fish = (history.next_numbers * np.exp(-history.M / 2))[4:].sum().item()
     expected = np.exp(at_mode(fit, "my_log_q")[0]) * fish
     assert future(fit, "cpue", tac=10)[0] == approx(expected, rel=1e-3)
     tac = future(fit, "tac", lambda data: 1000 * data.index("young").get(2026, 1), interval=1)
-    assert tac[3] == approx(1e-3 * history.next_numbers[2])
+    assert tac[3] == approx(1e-3 * history.next_numbers[2].item())
 
 
 @pytest.mark.slow
