@@ -46,5 +46,6 @@ class IndexSampler:
 
 def numbers_at(time_of_year: Floats, start: Floats, middle: Floats, survival: Floats) -> Floats:
     """The fish alive, where they die at a steady rate within each half of the year."""
-    early = start * (middle / start) ** (2 * np.minimum(time_of_year, 0.5))
-    return np.asarray(early * (start * survival / middle) ** np.maximum(2 * time_of_year - 1, 0))
+    early, late = 2 * np.minimum(time_of_year, 0.5), np.maximum(2 * time_of_year - 1, 0)
+    # As a weighted geometric mean, which divides by none of a collapsed stock's numbers.
+    return np.asarray(start ** (1 - early) * middle ** (early - late) * (start * survival) ** late)
