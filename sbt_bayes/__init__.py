@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 # Editors and type checkers see the signatures here. A test holds the three lists equal.
 if TYPE_CHECKING:
+    from sbt_bayes.api.bridge import bridge
     from sbt_bayes.api.check import check
     from sbt_bayes.api.compare import compare
     from sbt_bayes.api.condition import build_model, condition
     from sbt_bayes.api.cpue import standardise_cpue
     from sbt_bayes.api.demo import demo
     from sbt_bayes.api.diagnose import diagnose
+    from sbt_bayes.api.export import export
+    from sbt_bayes.api.figures import figures
     from sbt_bayes.api.fits import load_fit, stock_at_age, to_arviz
     from sbt_bayes.api.fixed_case import fixed_case
     from sbt_bayes.api.forecast import forecast
@@ -26,9 +29,11 @@ if TYPE_CHECKING:
     from sbt_bayes.api.refpoints import refpoints
     from sbt_bayes.api.replay import replay
     from sbt_bayes.api.report import write_report
+    from sbt_bayes.api.reweight import reweight
     from sbt_bayes.api.sensitivities import sensitivities
     from sbt_bayes.api.simulate import simulate
     from sbt_bayes.api.study import init, run
+    from sbt_bayes.api.summarise import summarise
     from sbt_bayes.api.tac import tac
     from sbt_bayes.api.tune import tune
     from sbt_bayes.core.errors import InputError
@@ -50,6 +55,11 @@ _HOMES = {
     "replay": "api.replay",
     "sensitivities": "api.sensitivities",
     "compare": "api.compare",
+    "bridge": "api.bridge",
+    "reweight": "api.reweight",
+    "figures": "api.figures",
+    "export": "api.export",
+    "summarise": "api.summarise",
     "simulate": "api.simulate",
     "grid": "api.grid",
     "diagnose": "api.diagnose",
@@ -70,12 +80,15 @@ _HOMES = {
 
 __all__ = [
     "InputError",
+    "bridge",
     "build_model",
     "check",
     "compare",
     "condition",
     "demo",
     "diagnose",
+    "export",
+    "figures",
     "fixed_case",
     "forecast",
     "grid",
@@ -86,11 +99,13 @@ __all__ = [
     "recruitment",
     "refpoints",
     "replay",
+    "reweight",
     "run",
     "sensitivities",
     "simulate",
     "standardise_cpue",
     "stock_at_age",
+    "summarise",
     "tac",
     "to_arviz",
     "tune",
@@ -101,6 +116,8 @@ __all__ = [
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "plots":
+            return import_module(f"{__name__}.plots")
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

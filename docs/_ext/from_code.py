@@ -23,7 +23,7 @@ from sbt_bayes.core.settings import models_in
 from sbt_bayes.evaluation.settings import MAX_KEPT_YEARS, MAX_REPLICATE_YEARS
 from sbt_bayes.reference.recruits import MAX_RUN_YEARS
 
-_PUBLIC = ("sbt_bayes", "sbt_bayes.extension", "sbt_bayes.procedures", "cpue")
+_PUBLIC = ("sbt_bayes", "sbt_bayes.plots", "sbt_bayes.extension", "sbt_bayes.procedures", "cpue")
 _EXAMPLES = Path(__file__).parents[1] / "reference" / "examples.py"
 _TYPES = {int: "integer", float: "number", str: "text", bool: "true or false"}
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
@@ -69,8 +69,8 @@ def api() -> str:
             item = getattr(module, name)
             if not isinstance(item, type):
                 lines.append(f".. autofunction:: {name}")
-                # The guides show how the parts of an extension are used.
-                if module.__name__ != "sbt_bayes.extension":
+                # The guides show how the plots and the parts of an extension are used.
+                if module.__name__ not in ("sbt_bayes.extension", "sbt_bayes.plots"):
                     lines += [".. code-block:: python", indent(examples[name].strip(), "   ")]
             else:
                 members = "" if issubclass(item, BaseModel | Exception) else "\n   :members:"

@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings, read_config
+from sbt_bayes.api.frames import takes_frames
 from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.recognise import Content, content_of
 
 
+@takes_frames
 def check(
     path: PathLike,
     *,

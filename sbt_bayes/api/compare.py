@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
-from sbt_bayes.api.fits import Fit, as_fit, read_tables, write_tables
+from sbt_bayes.api.fits import Fit, LabelledTables, as_fit, read_tables, write_tables
 from sbt_bayes.api.output import writes
 from sbt_bayes.conditioning.diagnostics.comparison import compare_fits
 from sbt_bayes.conditioning.diagnostics.verdicts import Labels
@@ -46,15 +46,16 @@ def compare(
     settings, given = load_settings(config, "diagnose", DiagnoseSettings, seed=seed), _named(fits)
     opened = {name: as_fit(fit) for name, fit in given.items()}
     tables = compare_fits(opened, settings.draws, settings.seed)
+    labels = Labels.of(opened)
     if out is not None:
         files = [Path(x) / "posterior.nc" for x in given.values() if not isinstance(x, xr.DataTree)]
-        record, labels = {"fits": list(given), "draws": settings.draws}, Labels.of(opened)
+        record = {"fits": list(given), "draws": settings.draws}
         with write_result(
             Path(out), "compare", settings=record, seed=settings.seed, inputs=files
         ) as folder:
             write_tables(folder, "compare", tables, labels)
             comparison_section(tables, labels).save_figures(folder)
-    return tables
+    return LabelledTables("compare", tables, labels)
 
 
 def stored_section(folder: PathLike) -> Section:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike
 from sbt_bayes.api.fits import load_fit
+from sbt_bayes.api.frames import takes_frames
 from sbt_bayes.api.inputs import Extend, load_extensions, read_inputs
 from sbt_bayes.api.output import writes
 from sbt_bayes.api.resuming import resumable
@@ -46,7 +47,8 @@ def condition(
     """Fit the operating model to a data folder, and return the fit.
 
     Args:
-        data: A folder of tables in CCSBT's layout, or of Stock Synthesis's inputs.
+        data: A folder of tables in CCSBT's layout, or of Stock Synthesis's inputs. Or a mapping
+            of DataFrames by the names of those files, such as ``{"catch": ..., "cpue": ...}``.
         out: Folder for ``posterior.nc``, ``status.csv`` and ``diagnostics.json``. Finished chains
             are kept there, so an interrupted run continues.
         config: A settings file or mapping. Its ``[condition]`` and ``[read]`` tables are used.
@@ -83,6 +85,7 @@ def condition(
     return fit
 
 
+@takes_frames
 def build_model(
     data: PathLike,
     *,

@@ -25,6 +25,7 @@ SECTIONS = {
     "grid": "sbt_bayes.conditioning.settings:GridSettings",
     "sensitivities": "sbt_bayes.conditioning.settings:SensitivitySettings",
     "diagnose": "sbt_bayes.conditioning.settings:DiagnoseSettings",
+    "reweight": "sbt_bayes.conditioning.settings:ReweightSettings",
     "project": "sbt_bayes.evaluation.settings:ProjectSettings",
     "tune": "sbt_bayes.evaluation.settings:TuneSettings",
     "metarule": "sbt_bayes.evaluation.settings:MetaruleSettings",

@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
-from sbt_bayes.api.fits import Fit, as_fit, read_tables, write_tables
+from sbt_bayes.api.fits import Fit, LabelledTables, as_fit, read_tables, write_tables
 from sbt_bayes.api.inputs import Extend, load_extensions
 from sbt_bayes.api.output import writes
 from sbt_bayes.api.resuming import resumable
@@ -60,21 +60,21 @@ def diagnose(
         else:
             fits[f"{number}: {Path(given).resolve().name}"] = as_fit(given)
             files.append(Path(given) / "posterior.nc")
-    record, own = settings.model_dump(), next(iter(fits.values()))
-    extensions = load_extensions(config, extend) if record_of(own) else Extensions()
-    identity = [str(value) for value in own.attrs.values()]
+    record, checked = settings.model_dump(), next(iter(fits.values()))
+    extensions = load_extensions(config, extend) if record_of(checked) else Extensions()
+    identity = [str(value) for value in checked.attrs.values()]
     with resumable(Executor(workers, scheduler), out, record, identity) as executor:
-        tables = diagnose_fit(own, settings, executor, extensions)
+        tables = diagnose_fit(checked, settings, executor, extensions)
         if compare is not None:
             tables |= compare_fits(fits, settings.draws, settings.seed)
+        labels = Labels.of(fits)
         if out is not None:
-            labels = Labels.of(fits)
             with write_result(
                 Path(out), "diagnose", settings=record, seed=settings.seed, inputs=files
             ) as folder:
                 write_tables(folder, "diagnose", tables, labels)
                 diagnose_section(tables, labels).save_figures(folder)
-    return tables
+    return LabelledTables("diagnose", tables, labels)
 
 
 def stored_section(folder: PathLike) -> Section:

@@ -10,13 +10,22 @@ import xarray as xr
 
 from sbt_bayes.api.config import PathLike
 from sbt_bayes.conditioning.diagnostics.verdicts import Labels
-from sbt_bayes.conditioning.results.history import at_age, count_draws
+from sbt_bayes.conditioning.results.at_age import at_age
+from sbt_bayes.conditioning.results.history import count_draws
 from sbt_bayes.conditioning.results.stored import data_hash
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.io.formats import read_csv, read_json, read_tree, write_csv, write_json
 from sbt_bayes.io.results import damaged, open_result
 
 Fit = PathLike | xr.DataTree
+
+
+class LabelledTables(dict[str, pd.DataFrame]):
+    """A command's tables by name, with what must be said wherever they are shown."""
+
+    def __init__(self, kind: str, tables: Mapping[str, pd.DataFrame], labels: Labels) -> None:
+        super().__init__(tables)
+        self.kind, self.labels = kind, labels
 
 
 def load_fit(folder: PathLike) -> xr.DataTree:
@@ -72,11 +81,12 @@ def stock_at_age(fit: Fit, draws: Sequence[int] | None = None) -> xr.Dataset:
     Args:
         fit: A fit, or its folder.
         draws: The draws' numbers, counted from 0 through the chains. By default all, at about
-            0.3 MB each.
+            0.5 MB each.
 
     Returns:
         Start-of-year ``numbers`` by ``draw``, ``year`` and ``age``; and ``harvest_rate`` and
-        ``selectivity``, which peaks at 1, by ``fishery`` too.
+        ``selectivity``, which peaks at 1, by ``fishery`` too. ``fleet_selectivity`` is by
+        ``fleet``, which adds the indices to the fisheries.
 
     Raises:
         InputError: If the fit has no such draw.
@@ -102,5 +112,7 @@ def read_tables(folder: Path, kind: str) -> tuple[dict[str, pd.DataFrame], Label
     """Read back what :func:`write_tables` wrote."""
     files = [name for name in open_result(folder, kind)["files"] if name.endswith(".csv")]
     about = read_json(folder / f"{kind}.json")
-    labels = Labels(about["simulated"], about["converged"], about["warnings"])
+    labels = Labels(
+        about["simulated"], about["converged"], about["warnings"], about.get("output", "")
+    )
     return {name.removesuffix(".csv"): read_csv(folder / name) for name in files}, labels

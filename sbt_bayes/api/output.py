@@ -6,6 +6,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
+from sbt_bayes.api.frames import takes_frames
 from sbt_bayes.io.results import check_output
 
 Arguments = ParamSpec("Arguments")
@@ -13,9 +14,14 @@ Result = TypeVar("Result")
 
 
 def writes(kind: str) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
-    """Decorate a command, whose ``out`` is then refused if writing there could lose a file."""
+    """Decorate a command, whose ``out`` is then refused if writing there could lose a file.
+
+    The command also takes DataFrames in place of its input files.
+    """
 
     def decorate(command: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        run = takes_frames(command)
+
         @wraps(command)
         def guarded(*given: Arguments.args, **named: Arguments.kwargs) -> Result:
             out: Any = named.get("out")
@@ -23,7 +29,7 @@ def writes(kind: str) -> Callable[[Callable[Arguments, Result]], Callable[Argume
                 values = [*given, *named.values()]
                 inputs = [Path(x) for x in values if isinstance(x, str | os.PathLike)]
                 check_output(Path(out), kind, inputs)
-            return command(*given, **named)
+            return run(*given, **named)
 
         return guarded
 

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from sbt_bayes.api.config import Config, PathLike, load_settings
+from sbt_bayes.api.frames import takes_frames
 from sbt_bayes.api.inputs import read_inputs
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.replay import replay_dataset, replayed_stock
@@ -14,6 +15,7 @@ from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.tables import read_table
 
 
+@takes_frames
 def replay(data: PathLike, parameters: PathLike, *, config: Config = None) -> xr.Dataset:
     """Run our population from a table of parameters, to check its dynamics against CCSBT's.
 

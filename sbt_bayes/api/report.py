@@ -13,7 +13,7 @@ from sbt_bayes.api.second_process import result_of, shared_map
 from sbt_bayes.api.steps import StudySettings
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import progress
-from sbt_bayes.io.formats import csv_text, read_csv
+from sbt_bayes.io.formats import csv_text, read_csv, read_json
 from sbt_bayes.io.results import check_output, kinds_in, open_result, record_path, write_result
 
 if TYPE_CHECKING:
@@ -23,10 +23,10 @@ if TYPE_CHECKING:
 # In the page's order. Each is a module of this package with a ``stored_section``.
 _KINDS = (
     "condition", "grid", "project", "tac", "tune", "metarule", "sensitivities", "compare",
-    "forecast", "refpoints", "recruitment", "cpue", "diagnose", "fixed_case",
+    "bridge", "reweight", "forecast", "refpoints", "recruitment", "cpue", "diagnose", "fixed_case",
 )  # fmt: skip
 _FITS = ("condition", "grid")
-_WITHOUT_SECTION = ("simulate", "study", "report")
+_WITHOUT_SECTION = ("simulate", "study", "report", "figures", "export")
 
 
 @writes("report")
@@ -52,11 +52,13 @@ def write_report(
         InputError: If a folder holds no result, or one that is damaged.
     """
     given = [folders] if isinstance(folders, str | os.PathLike) else folders
-    found = {(kind, path.resolve()): path for x in given for kind, path in _results_in(Path(x))}
+    found = {(kind, path.resolve()): path for x in given for kind, path in results_in(Path(x))}
     if not found:
         raise InputError("There is nothing to report. Give the --out folder of a command.")
     results = [(kind, path) for (kind, _), path in found.items()]
     usual = StudySettings.model_fields["title"].default
+    if any(_is_of_another_stock(kind, folder) for kind, folder in results):
+        usual = "Stock assessment"
     title = title or str(read_config(config)[1].get("study", {}).get("title", usual))
     return report_on(results, None if out is None else Path(out), title, [])
 
@@ -90,7 +92,10 @@ def report_on(
             section, elsewhere = sections.pop(kind), [item.name for item in overview]
         else:
             repeats = kind == "diagnose" and _first_input(record) in fits
-            section, elsewhere = _section(kind, folder), ["data_fits", "composition_fits"] * repeats
+            section, elsewhere = (
+                stored_section_of(kind, folder),
+                ["data_fits", "composition_fits"] * repeats,
+            )
         return Drawn.of(section, csv_text, shared_map, elsewhere)
 
     def entries() -> Iterator[Entry]:
@@ -116,12 +121,22 @@ def drawn_cpue(folder: Path) -> "Drawn":
     """CPUE's part of the page, which has the most figures. A study draws it while it goes on."""
     from sbt_bayes.report.page import Drawn
 
-    return Drawn.of(_section("cpue", folder), csv_text, shared_map)
+    return Drawn.of(stored_section_of("cpue", folder), csv_text, shared_map)
 
 
-def _section(kind: str, folder: Path) -> "Section":
+def stored_section_of(kind: str, folder: Path) -> "Section":
+    """The findings, figures and tables of a stored result."""
     section: Section = import_module(f"sbt_bayes.api.{kind}").stored_section(folder)
     return section
+
+
+def _is_of_another_stock(kind: str, folder: Path) -> bool:
+    """Whether a result is of a ``general`` model, and so is not of southern bluefin tuna."""
+    if kind in _FITS:
+        settings = open_result(folder, kind)["settings"]
+        return bool(settings.get("condition", settings).get("model") == "general")
+    about = folder / f"{kind}.json"
+    return about.is_file() and bool(open_result(folder, kind) and read_json(about).get("output"))
 
 
 def _leading(
@@ -165,7 +180,9 @@ def _overview(
     return overview(fit, projection), sections
 
 
-def _results_in(folder: Path) -> list[tuple[str, Path]]:
+def results_in(folder: Path) -> list[tuple[str, Path]]:
+    """The kind and the folder of each result in a folder, or in the folders inside it."""
+
     def results_at(path: Path) -> list[tuple[str, Path]]:
         return [(kind, path) for kind in kinds_in(path) if kind not in _WITHOUT_SECTION]
 

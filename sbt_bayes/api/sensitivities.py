@@ -12,7 +12,7 @@ import xarray as xr
 
 from sbt_bayes.api.condition import write_fit
 from sbt_bayes.api.config import Config, PathLike, load_settings, read_config
-from sbt_bayes.api.fits import read_tables, write_tables
+from sbt_bayes.api.fits import LabelledTables, read_tables, write_tables
 from sbt_bayes.api.inputs import Extend, load_extensions, read_for
 from sbt_bayes.api.output import writes
 from sbt_bayes.api.resuming import resumable
@@ -144,12 +144,10 @@ def sensitivities(
                 not_run[name] = str(outcome["failure"])
         runs = {name: runs[name] for name in fitted}
         results = _tables(fitted, chosen, not_run)
+        labels = Labels.of(fitted)
         if out is not None:
             record = {"condition": base.settings.model_dump(), "sensitivities": wanted.model_dump()}
-            files, labels = (
-                sorted({path for run in runs.values() for path in run.files}),
-                Labels.of(fitted),
-            )
+            files = sorted({path for run in runs.values() for path in run.files})
             with write_result(
                 Path(out),
                 "sensitivities",
@@ -165,7 +163,7 @@ def sensitivities(
                     )
                 write_tables(folder, "sensitivities", results, labels)
                 sensitivity_section(results, labels).save_figures(folder)
-    return results
+    return LabelledTables("sensitivities", results, labels)
 
 
 def stored_section(folder: PathLike) -> Section:

@@ -43,7 +43,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for _name in ("study", "cpue", "conditioning", "evaluation", "reference", "report"):
+for _name in ("study", "cpue", "conditioning", "updating", "evaluation", "reference", "report"):
     for _command in import_module(f"sbt_bayes.cli.{_name}").COMMANDS:
         app.command(cls=_Command)(_command)
 

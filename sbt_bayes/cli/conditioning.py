@@ -139,13 +139,16 @@ def simulate(
 
 def _show(kind: str, out: Path) -> None:
     from sbt_bayes.api.fits import read_tables
-    from sbt_bayes.report.assessment.comparison import latest_table
+    from sbt_bayes.report.assessment.comparison import common_year_table, latest_table
+    from sbt_bayes.report.names import in_terms_of
 
     tables, labels = read_tables(out, kind)
     status, by = (tables["comparison"], "fit") if kind == "compare" else (tables[kind], "run")
     lines = ["The data are simulated."] * labels.simulated + [
-        latest_table(status, by).to_string(index=False)
+        in_terms_of(labels.output, latest_table(status, by).to_string(index=False))
     ]
+    if (common := common_year_table(status, by)) is not None:
+        lines[-1:-1] = [in_terms_of(labels.output, common.to_string(index=False)), ""]
     if "runs" in tables:
         lines += [
             f"Not run: {row.run}. {row.why_not}"

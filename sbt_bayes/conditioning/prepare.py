@@ -20,6 +20,10 @@ from sbt_bayes.conditioning.model.problem import Problem, stock_problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.observations import built_in_kinds
 from sbt_bayes.conditioning.observations.kind import DataKind
+from sbt_bayes.conditioning.updating.last_blocks import (
+    stopped_block_notices,
+    unsampled_block_warnings,
+)
 from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError, MissingData, suggestion
 from sbt_bayes.stock.ccsbt import FLEETS
@@ -52,6 +56,8 @@ def prepare(
         raise faults[0] if len(faults) == 1 else InputError("\n".join(map(str, faults)))
     _check_priors(problem)
     _check_selectivity(problem)
+    problem.warnings += unsampled_block_warnings(problem)
+    problem.notices += stopped_block_notices(problem)
     problem.warnings += idle_warnings(problem, inputs, kinds)
     lacking = [
         f"{kind.panel.title} ({kind.tables(settings)[0].stems[0]}.csv)"

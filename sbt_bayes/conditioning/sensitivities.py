@@ -87,7 +87,7 @@ SENSITIVITIES = {
         {"surveys": {"trolling": {"extra_sd": 0.37}}, "aerial": {"tau": 0.6}},
     ),
     "cpue_cv": Sensitivity(
-        "A CPUE CV that falls from 0.30 in 1969 to 0.18 in 2025",
+        "A CPUE CV that falls from 0.30 in 1969 to 0.18 in 2025, and then stays there",
         {"cpue_cv": {1969: 0.30, 2025: 0.18}},
     ),
     "age_weight_3": Sensitivity("Age samples are three times as large", _age_weight(3)),

@@ -135,3 +135,17 @@ class DiagnoseSettings(Settings):
     """Points in each likelihood profile."""
     production_model: bool = True
     """Fit the age-structured production model."""
+
+
+class ReweightSettings(Settings):
+    """Iterative reweighting of each fleet's compositions. The model is that of ``[condition]``."""
+
+    method: Literal["francis", "mcallister-ianelli"] = "francis"
+    """Francis's follows the yearly mean age or length, and so allows for correlation between bins.
+    McAllister and Ianelli's follows every bin."""
+    rounds: int = Field(10, ge=1, le=100)
+    """Most refits."""
+    tolerance: float = Field(0.02, ge=0.005, lt=1)
+    """A weight has settled when the next round would change it by less than this share."""
+    largest_weight: float = Field(5, ge=1)
+    """No weight is raised above this. With 1, no sample counts for more than its given N."""

@@ -11,6 +11,7 @@ from sbt_bayes.core.errors import InputError
 RECORD_SUFFIX = ".record.json"
 _FIT = "posterior.nc diagnostics.json status.csv assessment.csv mode.csv"
 _TABLES = {
+    "bridge": "bridge.csv steps.csv",
     "compare": "comparison.csv",
     "condition": _FIT,
     "cpue": """index.csv fit.json account.txt summary.txt cells.csv coefficients.csv deviance.csv
@@ -19,6 +20,8 @@ _TABLES = {
     "diagnose": """composition_residuals.csv fits.csv hindcast.csv hindcast_skill.csv jitters.csv
         loo.csv mohns_rho.csv predictive_checks.csv priors.csv production_model.csv
         residual_summary.csv residuals.csv retrospective.csv sample_sizes.csv verdicts.csv""",
+    "export": "at_age.nc numbers.csv harvest_rate.csv selectivity.csv",
+    "figures": "captions.csv",
     "fixed_case": "fixed_case.csv",
     "forecast": "beta.csv forecast.csv history.csv",
     "grid": f"{_FIT} cells.csv",
@@ -29,11 +32,13 @@ _TABLES = {
         residuals.csv series.csv""",
     "refpoints": "at_age.csv kobe.csv refpoints.csv yield_curve.csv",
     "report": "report.html",
+    "reweight": "reweighting.csv weights.csv weights.toml",
     "sensitivities": "runs.csv sensitivities.csv",
     "tac": "tac_adult_model.csv tac_cpue.csv tac_gene_tags.csv",
     "tune": "attempts.csv calendar.csv tuned.csv tuned.nc",
 }
-_WITH_SUMMARY = "compare diagnose forecast metarule recruitment refpoints sensitivities tac tune"
+_WITH_SUMMARY = """bridge compare diagnose export forecast metarule recruitment refpoints reweight
+    sensitivities tac tune"""
 
 
 def usual_files(kind: str) -> list[str]:

@@ -8,6 +8,7 @@ _MODEL = {
     "R0": "Unfished recruits (R0)",
     "B0": "Unfished spawning output (B0)",
     "TROmsy": "Spawning output at MSY",
+    "SSBmsy": "Spawning output at MSY",
     "largest_harvest": "Largest harvest rate",
     "steepness": "Steepness",
     "m4_share": "Place of M at age 4 between ages 0 and 10",
@@ -149,7 +150,7 @@ _PATTERNS = {
     r"F(\d+)spr": "F{}%SPR",
 }
 # Other columns hold users' own names, such as those of procedures.
-_NAMING_COLUMNS = ("quantity", "statistic", "parameter", "term", "kind", "check", "ar")
+_NAMING_COLUMNS = ("quantity", "statistic", "parameter", "term", "kind", "component", "check", "ar")
 
 
 def words(name: str) -> str:
@@ -166,14 +167,23 @@ def in_prose(text: str) -> str:
     """A sentence, with words for a sampler's parameters and for a fit of stock and recruitment."""
 
     def spelt(name: re.Match[str]) -> str:
-        own = words(name[0])
-        return own[0].lower() + own[1:]
+        phrase = words(name[0])
+        return phrase[0].lower() + phrase[1:]
 
     def fitted(codes: re.Match[str]) -> str:
         return ", ".join(_OF_A_CURVE.get(code, code) for code in codes.groups())
 
     text = re.sub(r"\b(\w+), (L[12]), ar (none|two_step|simultaneous)\b", fitted, text)
     return re.sub(r"(?<= )(log_(selectivity|recruitment|q\w*)|m4_share)(?= )", spelt, text)
+
+
+def in_terms_of(output: str, text: str) -> str:
+    """A text about another stock, whose spawning output is called ``output``, such as SSB."""
+    if not output:
+        return text
+    text = text.replace("TRO_TROmsy", "SSB_SSBmsy").replace("TROmsy", "SSBmsy")
+    text = text.replace("Spawning output", output[0].upper() + output[1:])
+    return text.replace("spawning output", output)
 
 
 def in_words(table: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from sbt_bayes.conditioning.diagnostics.verdicts import has_converged
 from sbt_bayes.conditioning.results.stored import settings_of
+from sbt_bayes.conditioning.results.summary import general_output_name
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.report.assessment.kobe import kobe_chart
 from sbt_bayes.report.assessment.section import status_listing
@@ -37,14 +38,15 @@ def overview(fit: xr.DataTree | None, projection: xr.DataTree | None) -> list[Ch
         items.append(procedures_by_trials(projection))
         converged &= rests_on_converged_fits(projection)
     simulated = any(tree.attrs["simulated"] for tree in trees)
-    return Section("Summary", items=items).stamped(simulated, converged).items
+    output = "" if fit is None else general_output_name(settings_of(fit))
+    return Section("Summary", items=items).stamped(simulated, converged).in_terms_of(output).items
 
 
 def _spawning_chart(fit: xr.DataTree | None, projection: xr.DataTree | None) -> Chart:
     figure, (panel,) = panels(height=_HEIGHT, width=_WIDTH)
     if fit is not None:
         past = _band(fit["status"]["depletion"].quantile(_LEVELS, ("chain", "draw")))
-        tro = settings_of(fit).spawning == "tro"
+        tro = settings_of(fit).spawning == "tro" and settings_of(fit).is_tuna
     else:
         assert projection is not None
         past, tro = _past_of(projection), projection.attrs.get("spawning") == "tro"
@@ -69,12 +71,12 @@ def _draw_future(panel: Axes, projection: xr.DataTree) -> tuple[pd.DataFrame, st
     rows = tables.trajectories(projection)
     rows = rows[(rows.quantity == "depletion") & (rows.scenario == trial)]
     groups = list(rows.groupby("procedure", sort=False))
-    for (name, own), colour in zip(groups[:_MOST_LINES], cycle(LINE_COLOURS)):
+    for (name, path), colour in zip(groups[:_MOST_LINES], cycle(LINE_COLOURS)):
         if len(groups) <= _MOST_BANDS:
             panel.fill_between(
-                own.year, own.lower, own.upper, color=colour, alpha=0.12, linewidth=0
+                path.year, path.lower, path.upper, color=colour, alpha=0.12, linewidth=0
             )
-        panel.plot(own.year, own["median"], color=colour, label=literal(name))
+        panel.plot(path.year, path["median"], color=colour, label=literal(name))
     for level, style in (goals.target, "--"), (goals.limit, ":"):
         panel.axhline(level, color=GREY, linestyle=style, linewidth=0.9)
     panel.legend(frameon=False, fontsize="small", loc="best")

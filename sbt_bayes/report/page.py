@@ -21,7 +21,14 @@ from sbt_bayes.report.style import LINE_COLOURS, png
 _IMPLAUSIBLE = "The fit is implausible"
 _MOST_ROWS = 300
 # How many of a result's first items are in view, where that is not one. The rest are folded away.
-_IN_VIEW = {"metarule": 2, "sensitivities": 2, "compare": 2, "diagnose": 0, "fixed_case": 0}
+_IN_VIEW = {
+    "metarule": 2,
+    "sensitivities": 2,
+    "compare": 2,
+    "bridge": 2,
+    "diagnose": 0,
+    "fixed_case": 0,
+}
 AsCsv = Callable[[pd.DataFrame], str]
 Draw = Callable[[Callable[[Any], bytes], Sequence[Any]], list[bytes]]
 """Applies a function to each figure, perhaps in more than one process."""

@@ -91,11 +91,15 @@ def _pointwise(fit: xr.DataTree, chosen: list[str]) -> xr.Dataset:
                 rows[name].append(stock.distribution(name).leave_one_out())
     labels = []
     for name, values in rows.items():
-        own, length = fit["observed_data"].data_vars[name], len(values[0])
-        along = own[own.dims[0]].values if own.ndim and len(own) == length else range(length)
+        observed, length = fit["observed_data"].data_vars[name], len(values[0])
+        along = (
+            observed[observed.dims[0]].values
+            if observed.ndim and len(observed) == length
+            else range(length)
+        )
         labels += [f"{name} {label}" for label in along]
     lead = {dim: fit["posterior"][dim].data for dim in ("chain", "draw")}
-    values = np.hstack([np.asarray(own) for own in rows.values()]).reshape(
+    values = np.hstack([np.asarray(part) for part in rows.values()]).reshape(
         *map(len, lead.values()), -1
     )
     return xr.Dataset(

@@ -5,12 +5,18 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
 from sbt_bayes.conditioning.diagnostics import refits
 from sbt_bayes.conditioning.diagnostics.comparison import LARGEST_K, loo_table
-from sbt_bayes.conditioning.diagnostics.predictive import effective_sample_sizes, predictive
+from sbt_bayes.conditioning.diagnostics.predictive import predictive
 from sbt_bayes.conditioning.diagnostics.production_model import production_model
 from sbt_bayes.conditioning.diagnostics.residuals import one_step_ahead, residual_summary
+from sbt_bayes.conditioning.diagnostics.sample_sizes import (
+    effective_sample_sizes,
+    pattern_verdicts,
+    weight_verdicts,
+)
 from sbt_bayes.conditioning.diagnostics.verdicts import (
     Verdict,
     convergence_verdicts,
@@ -163,20 +169,29 @@ def _data_verdicts(tables: Tables, indices: list[str]) -> list[Verdict]:
     from statsmodels.sandbox.stats.runs import runstest_1samp
 
     verdicts = []
-    for kind, p in tables["predictive_checks"][["kind", "p_value"]].dropna().to_numpy():
+    checks, compositions = tables["predictive_checks"], tables["composition_residuals"]
+    # Compositions are judged by fleet, as a check of them all would hide one fleet's misfit.
+    for kind, p in (
+        checks[~checks.kind.isin(compositions.kind)][["kind", "p_value"]].dropna().values
+    ):
         finding = f"{p:.1%} of replicated data sets fit worse than the real one."
         if p < 0.5:
             remedy = "The model misses something here. Look at the residuals, or lower the weight."
         else:
             remedy = "These data scatter less than the model assumes. They could bear more weight."
         verdicts.append(Verdict(f"Fit to {kind}", abs(p - 0.5) <= 0.475, finding, remedy))
+    verdicts += weight_verdicts(tables["sample_sizes"]) + pattern_verdicts(compositions)
     for _, rows in tables["fits"][tables["fits"].kind.isin(indices)].groupby("kind", sort=False):
         above = (rows.observed > rows.expected).to_numpy(float)
         if min(above.sum(), len(above) - above.sum()) > 1:
             z, p = runstest_1samp(above, cutoff=0.5, correction=False)
             runs = f"{1 + np.count_nonzero(np.diff(above))} runs over {len(above)} years"
             finding = f"The signs of the residuals fall in {runs} (z = {z:.2f}, p = {p:.3f})."
-            remedy = "They are not independent. Try a change in catchability, or estimate their SD."
+            remedy = (
+                "They are autocorrelated, so the index holds less information than its years "
+                "suggest. A wider SD will not mend that. Let its catchability change, by a block or "
+                "a random walk, or look for other data that pull against it."
+            )
             check = f"Runs test on {rows.title.iloc[0]}"
             verdicts.append(Verdict(check, p >= _SIGNIFICANT, finding, remedy))
     if len(priors := tables["priors"]):
@@ -200,6 +215,31 @@ def _data_verdicts(tables: Tables, indices: list[str]) -> list[Verdict]:
     return verdicts
 
 
+def recruitment_revision_verdict(peels: pd.DataFrame) -> Verdict:
+    """Whether the last year class is revised the same way, time after time.
+
+    No data have yet seen that class, so each revision is large even where the model holds. It is
+    their mean, against their scatter, that is tested: a t test of the log ratios.
+    """
+    full = peels[peels.peel == 0].set_index("year").recruitment
+    ends = peels[(peels.peel > 0) & peels.converged].groupby("peel").last().set_index("year")
+    ratios = ends.recruitment / full.loc[ends.index]
+    rho, errors = ratios.mean() - 1, np.log(ratios)
+    chance = 1.0
+    if len(errors) > 1 and errors.std() > 0:
+        chance = 2 * special.stdtr(len(errors) - 1, -abs(errors.mean()) / errors.sem())
+    finding = (
+        f"Mohn's rho for recruitment is {rho:+.3f}: {(ratios < 1).sum()} of {len(ratios)} peels put "
+        f"their last year class below the full fit's (p = {chance:.2f})."
+    )
+    remedy = (
+        f"Recent recruitment is {'under' if rho < 0 else 'over'}estimated until data see it, and "
+        "projections start from it. Test procedures against another level of recent recruitment."
+    )
+    passed = _MOHN_RANGE[0] <= rho <= _MOHN_RANGE[1] or chance >= _SIGNIFICANT
+    return Verdict("Retrospective of recruitment", passed, finding, remedy)
+
+
 def _refit_verdicts(tables: Tables, settings: DiagnoseSettings) -> list[Verdict]:
     verdicts = []
     if "retrospective" in tables:
@@ -212,6 +252,7 @@ def _refit_verdicts(tables: Tables, settings: DiagnoseSettings) -> list[Verdict]
         passed = _MOHN_RANGE[0] <= rho <= _MOHN_RANGE[1] and peels == settings.peels and full
         remedy = "New data keep revising the estimate. Look for a change in M, q or reported catch."
         verdicts.append(Verdict("Retrospective", passed, finding, remedy))
+        verdicts.append(recruitment_revision_verdict(tables["retrospective"]))
         for kind, mase, count in tables["hindcast_skill"].to_numpy():
             finding = f"Predicting a year ahead gives a MASE of {mase:.2f}, over {count} peels."
             remedy = "Repeating the last value does as well, so trust the index's forecast no more."

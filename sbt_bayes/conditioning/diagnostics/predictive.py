@@ -12,6 +12,7 @@ import xarray as xr
 from sbt_bayes.conditioning.model.extended import Plot, Record
 from sbt_bayes.conditioning.model.problem import DataSet, Problem
 from sbt_bayes.conditioning.observations import built_in_kinds
+from sbt_bayes.conditioning.observations.distributions import Distribution
 from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Totals
 from sbt_bayes.conditioning.results.history import count_draws
 from sbt_bayes.conditioning.results.stored import each_draw, flattened, record_of
@@ -43,6 +44,7 @@ class _Draws:
     log_density: list[Floats] = field(default_factory=list)
     fits_worse: list[float] = field(default_factory=list)
     expected: list[Floats] = field(default_factory=list)
+    sizes: list[Floats] = field(default_factory=list)
     totals: list[list[Totals]] = field(default_factory=list)
 
 
@@ -61,26 +63,37 @@ def predictive(
     kept: dict[str, _Draws] = defaultdict(_Draws)
     for stock in each_draw(fit, list(numbers), kinds=kinds):
         for data in fitted_data(stock.problem, record):
-            law, own = stock.distribution(data.name), kept[data.name]
-            replicate = law.replicate(random)
-            own.labels = list(stock.problem.coords[data.dims[0]])
-            own.log_density.append(law.leave_one_out())
-            own.fits_worse.append(law.deviance(replicate) > law.deviance(law.observed))
-            own.expected += [law.expected] * (data.fleet is not None)
-            own.totals.append(data.kind.totals(data, law, replicate, random))
+            distribution, gathered = stock.distribution(data.name), kept[data.name]
+            replicate = distribution.replicate(random)
+            gathered.labels = list(stock.problem.coords[data.dims[0]])
+            gathered.log_density.append(distribution.leave_one_out())
+            gathered.fits_worse.append(
+                distribution.deviance(replicate) > distribution.deviance(distribution.observed)
+            )
+            if data.fleet is not None:
+                gathered.expected.append(distribution.expected)
+                gathered.sizes.append(effective_size(distribution))
+            gathered.totals.append(data.kind.totals(data, distribution, replicate, random))
     compositions = [
-        _residuals(stock.problem, stock.problem.observed[name], np.mean(own.expected, axis=0))
-        for name, own in kept.items()
-        if own.expected
+        composition_residuals(
+            stock.problem,
+            stock.problem.observed[name],
+            np.mean(gathered.expected, axis=0),
+            np.median(gathered.sizes, axis=0),
+        )
+        for name, gathered in kept.items()
+        if gathered.expected
     ]
     for name, plot in record.observed.items() if record else ():
         if name not in kept:
             kept[name] = _stored(fit, name, plot, numbers)
-    fits = [_by_year(plot) for own in kept.values() for plot in zip(*own.totals, strict=True)]
+    fits = [
+        _by_year(plot) for gathered in kept.values() for plot in zip(*gathered.totals, strict=True)
+    ]
     checks = [(k, len(v.labels), len(numbers), np.mean(v.fits_worse)) for k, v in kept.items()]
     pointwise = {
-        name: pd.DataFrame(np.array(own.log_density), columns=list(map(str, own.labels)))
-        for name, own in kept.items()
+        name: pd.DataFrame(np.array(gathered.log_density), columns=list(map(str, gathered.labels)))
+        for name, gathered in kept.items()
     }
     return Predictive(
         _joined(fits, _FITS),
@@ -100,31 +113,13 @@ def panel_of(name: str) -> Panel:
     return next(filter(None, (kind.panel_of(name) for kind in built_in_kinds())), Panel(name))
 
 
-def effective_sample_sizes(compositions: pd.DataFrame) -> pd.DataFrame:
-    """By fleet: the mean N given, and the McAllister-Ianelli and Francis estimates of it."""
-    rows = []
-    for (kind, fleet), table in compositions.groupby(["kind", "fleet"], sort=False):
-        seen, expected = (
-            table.pivot(index="year", columns="bin", values=name).fillna(0)
-            for name in ("observed", "expected")
-        )
-        size, bins = table.groupby("year")["size"].first(), seen.columns.to_numpy(float)
-        implied = (expected * (1 - expected)).sum(axis=1) / ((seen - expected) ** 2).sum(axis=1)
-        mean = expected @ bins
-        standardised = (seen @ bins - mean) / np.sqrt((expected @ bins**2 - mean**2) / size)
-        harmonic, francis = 1 / (1 / implied).mean(), size.mean() / standardised.var()
-        rows.append((kind, fleet, len(size), size.mean(), harmonic, francis))
-    names = "kind", "fleet", "samples", "given", "mcallister_ianelli", "francis"
-    return pd.DataFrame(rows, columns=names)
-
-
 def _joined(tables: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
 
 
 def _stored(fit: xr.DataTree, name: str, plot: Plot, numbers: Ints) -> _Draws:
     groups = "log_likelihood", "posterior_predictive", "predictive_log_likelihood"
-    density, replicate, own = (
+    density, replicate, of_replicate = (
         flattened(fit[g])[name][numbers].reshape(len(numbers), -1) for g in groups
     )
     observed = fit["observed_data"][name].data.ravel()
@@ -133,7 +128,7 @@ def _stored(fit: xr.DataTree, name: str, plot: Plot, numbers: Ints) -> _Draws:
     )
     draws = _Draws(list(labels), list(density), [np.nan])
     if np.isfinite(replicate).all():
-        draws.fits_worse = list(own.sum(axis=1) < density.sum(axis=1))
+        draws.fits_worse = list(of_replicate.sum(axis=1) < density.sum(axis=1))
         years, place = np.unique(plot.x, return_inverse=True)
         panel, seen = Panel(plot.title, plot.x_label, plot.y_label), np.bincount(place, observed)
         # The prediction is not known apart from its error, so the replicates' median stands for it.
@@ -151,9 +146,23 @@ def _by_year(draws: Sequence[Totals]) -> pd.DataFrame:
     )
 
 
-def _residuals(problem: Problem, data: DataSet[Any], expected: Floats) -> pd.DataFrame:
+def effective_size(distribution: Distribution) -> Floats:
+    """The size of the multinomial samples that would scatter as these compositions should."""
+    size, alpha = getattr(distribution, "size", None), getattr(distribution, "alpha", None)
+    if alpha is None:
+        return np.asarray(size)
+    precision = alpha.sum(axis=1)
+    return np.asarray(
+        1 + precision if size is None else size * (1 + precision) / (size + precision)
+    )
+
+
+def composition_residuals(
+    problem: Problem, data: DataSet[Any], expected: Floats, sizes: Floats
+) -> pd.DataFrame:
+    """Each bin of each sample, with its Pearson residual at the sample's effective size."""
     row, column = np.nonzero(expected > 0)
-    seen, mean, size = data.observed[row, column], expected[row, column], data.rows.size[row]
+    seen, mean, size = data.observed[row, column], expected[row, column], sizes[row]
     residual = (seen - mean) / np.sqrt(np.maximum(mean * (1 - mean), 1e-300) / size)
     fleet, bins = np.asarray(data.fleet)[row], np.asarray(problem.coords[data.dims[1]])[column]
     columns = data.name, fleet, data.year[row], size, bins, seen, mean, residual

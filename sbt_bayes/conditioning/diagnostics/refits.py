@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sbt_bayes.conditioning.diagnostics.predictive import fitted_data
+from sbt_bayes.conditioning.diagnostics.components import log_density_components
 from sbt_bayes.conditioning.model.density import log_density, parameters_at
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.starting_point import starting_vector
@@ -64,7 +64,10 @@ def mohns_rho(peels: pd.DataFrame) -> pd.DataFrame:
 def profiles(
     problem: Problem, mode: Floats, draws: Floats, points: int, executor: Executor
 ) -> pd.DataFrame:
-    """Minus the log density, by component, with a parameter held across its 99% interval."""
+    """Minus the log density, by component, with a parameter held across its 99% interval.
+
+    ``priors`` is what the other components leave: mainly the priors of the scalar parameters.
+    """
     names = [name for name in PROFILED if name in problem.layout.places]
     tasks = []
     for place in (problem.layout.places[name] for name in names):
@@ -76,10 +79,8 @@ def profiles(
         for x, total, found in zip(profile["x"], profile["total"], profile["found"], strict=True):
             values = parameters_at(problem, x)
             stock, record = Stock(problem, values), problem.extended and problem.extended.record
-            parts = {
-                data.name: stock.distribution(data.name).log_density().sum()
-                for data in fitted_data(problem, record or None)
-            }
+            components = log_density_components(stock, record or None)
+            parts = components.groupby("component", sort=False).log_density.sum().to_dict()
             rest = "priors and extensions" if record else "priors"
             parts |= {rest: total - sum(parts.values()), "total": total}
             rows += [(name, float(values[name]), k, -part, found) for k, part in parts.items()]

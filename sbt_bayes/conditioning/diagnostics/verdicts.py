@@ -14,6 +14,7 @@ from sbt_bayes.conditioning.results.stored import (
     record_of,
     settings_of,
 )
+from sbt_bayes.conditioning.results.summary import general_output_name
 from sbt_bayes.inference.mode import LARGEST_GRADIENT
 from sbt_bayes.inference.sampling.mixing import LARGEST_RHAT, LEAST_ESS
 from sbt_bayes.stock.dynamics import EXACT_HARVEST
@@ -49,6 +50,8 @@ class Labels:
     simulated: bool
     converged: bool
     warnings: list[str]
+    output: str = ""
+    """What to call spawning output, for a stock other than southern bluefin tuna."""
 
     @classmethod
     def of(cls, fits: Mapping[str, xr.DataTree]) -> "Labels":
@@ -61,9 +64,10 @@ class Labels:
             any(fit.attrs["simulated"] for fit in fits.values()),
             all(map(has_converged, fits.values())),
             [
-                w if len(own) == len(fits) else f"Fit {', '.join(own)}. {w}"
-                for w, own in holders.items()
+                warning if len(names) == len(fits) else f"Fit {', '.join(names)}. {warning}"
+                for warning, names in holders.items()
             ],
+            general_output_name(settings_of(next(iter(fits.values())))),
         )
 
 
@@ -211,8 +215,8 @@ def model_verdicts(fit: xr.DataTree) -> list[Verdict]:
     # Only these two set a scale, which the bound of a prior should never do.
     for name in ("B0", "log_q"):
         prior = getattr(settings_of(fit).parameters, name)
-        own = (record := record_of(fit)) and name in record.own_priors
-        if name in fit["posterior"] and prior and prior.prior == "uniform" and not own:
+        is_replaced = (record := record_of(fit)) and name in record.own_priors
+        if name in fit["posterior"] and prior and prior.prior == "uniform" and not is_replaced:
             place = (np.median(fit["posterior"][name]) - prior.lower) / (prior.upper - prior.lower)
             if not _NEAR_BOUND < place < 1 - _NEAR_BOUND:
                 bound = prior.lower if place < 0.5 else prior.upper

@@ -63,6 +63,7 @@ class Ages(CompositionKind):
     """``s N / sum(s N)``, after the overcatch scenario has aged Australia's fish."""
 
     name, settings, order = "age_compositions", AgeSettings, 20
+    measures = "ages"
     panel = Panel("Catch at age", y_label="Age (years)")
 
     def tables(self, settings: ModelSettings) -> Sequence[TableSpec]:

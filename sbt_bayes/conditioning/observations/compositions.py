@@ -1,10 +1,10 @@
 """What catch at age and catch at length share."""
 
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import model_validator
+from pydantic import PositiveFloat, model_validator
 
 from sbt_bayes.conditioning.model.keys import THROUGH_KEYS
 from sbt_bayes.conditioning.model.presets import THETA
@@ -24,6 +24,7 @@ from sbt_bayes.conditioning.processes.selectivity_forms import at_each_x
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.errors import suggestion
+from sbt_bayes.core.settings import Settings
 from sbt_bayes.core.tables import Column, Rule, TableSpec
 from sbt_bayes.core.vectors import Lanes, add_to, load, store, total
 from sbt_bayes.inference.kernels import Kernel, maths
@@ -40,17 +41,30 @@ _LARGEST_SIZE = 2000
 _LINEAR_THETA = Prior(prior="normal", mean=0, sd=1.813)
 
 
+class SampleWeights(Settings):
+    """Multipliers of one fleet's sample sizes, on top of ``age_weight`` and ``length_weight``."""
+
+    ages: PositiveFloat = 1
+    """Of its age compositions."""
+    lengths: PositiveFloat = 1
+    """Of its length compositions."""
+
+
 class CompositionSettings(ModelSettings):
+    sample_weights: dict[str, SampleWeights] = {}
+    """Weights of the compositions by fleet, such as those that ``reweight`` finds."""
     theta: dict[str, Prior] = {}
     """By fleet, the log of the Dirichlet's scale: a number or a prior. The defaults are CCSBT's:
     1.7, 2.5, 1.5 and 1 for LL1-LL4, 1.5 for Indonesia, 1 for Australia and 1.8 for CPUE. Other
     fleets', and all under the linear form, are estimated with a normal prior of SD 1.813."""
 
     @model_validator(mode="after")
-    def _check_theta(self) -> Self:
-        for fleet, prior in self.theta.items():
-            if fleet not in (names := self.all_fleets.names):
-                raise ValueError(f"theta.{fleet} is not a fleet. {suggestion(fleet, names)}")
+    def _check_fleets_named(self) -> Self:
+        for table in ("theta", "sample_weights"):
+            for fleet in getattr(self, table):
+                if fleet not in (names := self.all_fleets.names):
+                    raise ValueError(f"{table}.{fleet} is not a fleet. {suggestion(fleet, names)}")
+        for prior in self.theta.values():
             prior.check_range("theta", -20, 20)
         return self
 
@@ -97,8 +111,26 @@ class CompositionRows(NamedTuple):
 class CompositionKind(DataKind[CompositionRows]):
     """Samples of a fleet's catch, in bins."""
 
+    measures: ClassVar[Literal["ages", "lengths"]]
+    """Its name under ``sample_weights``."""
+
     def is_read(self, settings: ModelSettings) -> bool:
         return True
+
+    def fleet_weight(self, problem: Problem, fleet: str) -> float:
+        """What ``sample_weights`` multiplies a fleet's sample sizes by."""
+        given = problem.settings_as(CompositionSettings).sample_weights.get(fleet)
+        return float(getattr(given, self.measures, 1.0))
+
+    def idle_settings(self, problem: Problem, inputs: xr.DataTree) -> dict[str, str]:
+        fitted = [data for data in problem.observed.values() if data.kind is self]
+        sampled = {fleet for data in fitted for fleet in data.fleet or ()}
+        unused = {
+            f"sample_weights.{fleet}.{self.measures}": f"no {self.measures} of {fleet} are fitted"
+            for fleet in problem.settings_as(CompositionSettings).sample_weights
+            if fleet not in sampled and self.fleet_weight(problem, fleet) != 1
+        }
+        return super().idle_settings(problem, inputs) | unused
 
     def totals(self, *given: Any) -> list[Totals]:  # type: ignore[override]
         return []
@@ -161,6 +193,7 @@ class CompositionKind(DataKind[CompositionRows]):
         time, times = np.searchsorted(distinct, sampled), tuple(distinct)
         when = (year, time) if len(times) <= 2 else (year + time * len(problem.years), 0 * time)
         size, curves = data["size"].values * float(weight), problem.blocks.curve[year, places]
+        size = size * [self.fleet_weight(problem, fleet.name) for fleet in fleets]
         constant = np.array([fleet.added_constant for fleet in fleets])
         is_observed_raised = ((constant > 0) | (family == "dirichlet"))[:, None]
         if family in ("dirichlet", "dirichlet-multinomial"):

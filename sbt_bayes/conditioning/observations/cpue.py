@@ -151,6 +151,11 @@ class Cpue(DataKind[CpueRows]):
         if not data.sizes["row"]:
             return
         years, parameters, late = data.year.values, settings.parameters, None
+        if len(settings.cpue_cv) > 1 and years[-1] > (last_set := max(settings.cpue_cv)):
+            problem.warnings.append(
+                f"condition.cpue_cv ends in {last_set}, so the CPUE of later years keeps that "
+                f"year's CV, {settings.cpue_cv[last_set]:g}. To change that, add {years[-1]} to it."
+            )
         creep = (
             data.adjust if settings.creep is None and "adjust" in data else _creep(settings, years)
         )

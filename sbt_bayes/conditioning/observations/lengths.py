@@ -51,6 +51,7 @@ class Lengths(CompositionKind):
     """Shares at age, spread over bins. A column goes to the first edge at or above its label."""
 
     name, settings, order = "length_compositions", LengthSettings, 30
+    measures = "lengths"
     panel = Panel("Catch at length", y_label="Length, to (cm)")
 
     def tables(self, settings: ModelSettings) -> Sequence[TableSpec]:

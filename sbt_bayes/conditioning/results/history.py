@@ -21,7 +21,7 @@ from sbt_bayes.conditioning.results.continued import (
     future_indices,
     tonnes_per_unit,
 )
-from sbt_bayes.conditioning.results.stored import each_draw, flattened, problem_of
+from sbt_bayes.conditioning.results.stored import flattened, problem_of
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.stock import ccsbt
@@ -335,23 +335,3 @@ def _as_fitted(stock: Stock, future: Continued) -> dict[str, Floats]:
         "fitted_cpue": cpue,
         "removed": problem.stock.removed,
     }
-
-
-def at_age(fit: xr.DataTree, draws: Sequence[int]) -> xr.Dataset:
-    """``numbers``, ``harvest_rate`` and ``selectivity`` in the numbered draws."""
-    arrays: dict[str, xr.DataArray] = {}
-    for row, stock in enumerate(each_draw(fit, draws)):
-        quantities = {
-            "numbers": stock.numbers,
-            "harvest_rate": stock.fishery_harvest_rate,
-            "selectivity": stock.selectivity.sel(fleet=list(stock.problem.fleets.fisheries)),
-        }
-        for name, quantity in quantities.items():
-            if not row:
-                coords = {dim.replace("fleet", "fishery"): v for dim, v in quantity.coords.items()}
-                empty = np.empty((len(draws), *quantity.values.shape))
-                arrays[name] = xr.DataArray(
-                    empty, {"draw": list(draws), **coords}, ["draw", *coords]
-                )
-            arrays[name].values[row] = quantity.values
-    return xr.Dataset(arrays, attrs={"simulated": int(fit.attrs["simulated"])})

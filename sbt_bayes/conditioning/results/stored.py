@@ -180,3 +180,8 @@ def each_draw(
             problems[variant] = problem_of(fit, variant, kinds)
         values = {name: array[number] for name, array in arrays.items()}
         yield Stock(problems[variant], values)
+
+
+def stock_at_mode(fit: xr.DataTree) -> Stock:
+    """The stock at a fit's mode, or at that of a grid's heaviest cell."""
+    return next(each_draw(fit, [0], "cases"))

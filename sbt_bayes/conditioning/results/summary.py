@@ -1,14 +1,25 @@
 """A fit's status as tables and in words."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sbt_bayes.conditioning.model.problem import Problem
+from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.processes.futures import PREFIX
 from sbt_bayes.conditioning.results.status import status_dataset, status_of_draws
-from sbt_bayes.conditioning.results.stored import flattened, problem_of, record_of, settings_of
+from sbt_bayes.conditioning.results.stored import (
+    flattened,
+    parameter_dataset,
+    problem_of,
+    record_of,
+    settings_of,
+)
+from sbt_bayes.core.arrays import Floats
 
 _LIMITS = (0.2, 0.3)
 _OF_ANY_STOCK = {"TRO_TROmsy": "SSB_SSBmsy", "TROmsy": "SSBmsy"}
@@ -19,13 +30,65 @@ def status_table(fit: xr.DataTree, width: float = 0.95) -> pd.DataFrame:
 
     ``draws`` counts the draws behind each row: those in which the quantity exists.
     """
-    record, posterior = record_of(fit), fit["posterior"].data_vars
-    users = record.variables if record else []
-    quantities = {name: v for name, v in fit["status"].data_vars.items() if name != "M"}
+    record = record_of(fit)
+    groups = fit["status"].to_dataset(), fit["posterior"].to_dataset()
+    table = _quantiles(*groups, record.variables if record else [], width)
+    return with_names_for(settings_of(fit), table)
+
+
+def mode_table(fit: xr.DataTree) -> pd.DataFrame:
+    """The quantities of :func:`status_table` at the mode itself, which no seed moves.
+
+    A grid's are those of its heaviest cell.
+    """
+    at_mode = fit["cases"].to_dataset().isel(case=[0])
+    variant = int(at_mode["variant"][0]) if "variant" in at_mode else 0
+    record = record_of(fit)
+    return _one_point(problem_of(fit, variant), at_mode, record.variables if record else [])
+
+
+def values_at(problem: Problem, parameters: Mapping[str, Floats]) -> pd.DataFrame:
+    """The rows of :func:`mode_table`, for one value of the parameters."""
+    as_case = {name: np.asarray(value)[None] for name, value in parameters.items()}
+    users = problem.extended.record.variables if problem.extended else []
+    return _one_point(problem, parameter_dataset(problem, as_case, case=["mode"]), users)
+
+
+def with_names_for(settings: ModelSettings, table: pd.DataFrame) -> pd.DataFrame:
+    """A table of quantities under the names that the stock's files use."""
+    return table if settings.is_tuna else table.replace({"quantity": _OF_ANY_STOCK})
+
+
+def with_stored_names(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of any stock's quantities, under the names of a fit's ``status`` group."""
+    return table.replace({"quantity": {shown: name for name, shown in _OF_ANY_STOCK.items()}})
+
+
+def general_output_name(settings: ModelSettings) -> str:
+    """What a ``general`` model calls its spawning output. It is empty for southern bluefin tuna."""
+    if settings.is_tuna:
+        return ""
+    return "reproductive output" if settings.spawning == "tro" else "SSB"
+
+
+def _one_point(problem: Problem, case: xr.Dataset, users: Sequence[str]) -> pd.DataFrame:
+    values = flattened(case.drop_vars("variant", errors="ignore"))
+    status = status_dataset(problem, status_of_draws((replace(problem, extended=None), values)), 1)
+    posterior = case.rename(case="draw").drop_vars("draw").expand_dims("chain")
+    table = _quantiles(status, posterior, users, 0)[["quantity", "year", "median"]]
+    return with_names_for(problem.settings, table.rename(columns={"median": "value"}))
+
+
+def _quantiles(
+    status: xr.Dataset, posterior: xr.Dataset, users: Sequence[str], width: float
+) -> pd.DataFrame:
+    """``users`` names the extensions' variables, which are shown whatever their shape."""
+    quantities = {name: values for name, values in status.data_vars.items() if name != "M"}
     quantities |= {
-        name: v
-        for name, v in posterior.items()
-        if (v.ndim == 2 and name != "variant" and not str(name).startswith(PREFIX)) or name in users
+        name: values
+        for name, values in posterior.data_vars.items()
+        if name in users
+        or (values.ndim == 2 and name != "variant" and not str(name).startswith(PREFIX))
     }
     points, rows = [0.5, (1 - width) / 2, (1 + width) / 2], []
     for name, values in quantities.items():
@@ -40,25 +103,7 @@ def status_table(fit: xr.DataTree, width: float = 0.95) -> pd.DataFrame:
         shown = np.flatnonzero((count > 0) | ~count.any())
         rows += [(*labels[n], *found[:, n], count[n]) for n in shown]
     columns = ["quantity", "year", "median", "lower", "upper", "draws"]
-    table = pd.DataFrame(rows, columns=columns).astype({"year": "Int64"})
-    return table if settings_of(fit).is_tuna else table.replace({"quantity": _OF_ANY_STOCK})
-
-
-def mode_table(fit: xr.DataTree) -> pd.DataFrame:
-    """The quantities of :func:`status_table` at the mode itself, which no seed moves.
-
-    A grid's are those of its heaviest cell.
-    """
-    at_mode = fit["cases"].to_dataset().isel(case=[0])
-    values = flattened(at_mode)
-    problem = problem_of(fit, int(values.pop("variant", [0])[0]))
-    posterior = at_mode.rename(case="draw").drop_vars("draw").expand_dims("chain")
-    status = status_dataset(problem, status_of_draws((problem, values)), 1)
-    one_draw = xr.DataTree.from_dict({"posterior": posterior, "status": status})
-    one_draw.attrs = fit.attrs
-    return status_table(one_draw)[["quantity", "year", "median"]].rename(
-        columns={"median": "value"}
-    )
+    return pd.DataFrame(rows, columns=columns).astype({"year": "Int64"})
 
 
 def assessment_table(fit: xr.DataTree) -> pd.DataFrame:
@@ -100,8 +145,7 @@ def assessment_table(fit: xr.DataTree) -> pd.DataFrame:
 def latest_status(fit: xr.DataTree) -> pd.DataFrame:
     """The last row of each quantity of :func:`status_table`."""
     table = status_table(fit).sort_values("year", na_position="first", kind="stable")
-    table = table.replace({"quantity": {shown: name for name, shown in _OF_ANY_STOCK.items()}})
-    return table.drop_duplicates("quantity", keep="last").set_index("quantity")
+    return with_stored_names(table).drop_duplicates("quantity", keep="last").set_index("quantity")
 
 
 def status_findings(fit: xr.DataTree) -> list[str]:
@@ -131,9 +175,10 @@ def status_findings(fit: xr.DataTree) -> list[str]:
 
 
 def _output_name(fit: xr.DataTree) -> str:
-    if (settings := settings_of(fit)).is_tuna:
-        return "TRO" if settings.spawning == "tro" else "spawning biomass"
-    return "reproductive output" if settings.spawning == "tro" else "SSB"
+    settings = settings_of(fit)
+    return general_output_name(settings) or (
+        "TRO" if settings.spawning == "tro" else "spawning biomass"
+    )
 
 
 def _labels(name: str, values: xr.DataArray) -> list[tuple[str, int | None]]:

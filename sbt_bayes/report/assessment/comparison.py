@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib import colormaps
 
 from sbt_bayes.conditioning.diagnostics.verdicts import Labels
+from sbt_bayes.conditioning.results.summary import with_stored_names
 from sbt_bayes.report.assessment.section import QUANTITIES, SIMULATED, status_band
 from sbt_bayes.report.parts import Chart, Listing, Section
 from sbt_bayes.report.style import BLACK, BLUE, GREY, LINE_COLOURS, RED, literal, panels
@@ -25,9 +26,12 @@ LOO_LISTING = (
 
 
 def comparison_section(tables: dict[str, pd.DataFrame], labels: Labels) -> Section:
-    """The latest status of each fit, and their histories."""
+    """The status of each fit, in a common year and at its latest, and their histories."""
     status = tables["comparison"]
     items: list[Chart | Listing] = [_latest_listing(status, "fit"), comparison_chart(status)]
+    if (common := common_year_table(status, "fit")) is not None:
+        caption = "Medians and 95% intervals, in the last year that every fit has."
+        items.insert(0, Listing("common_year", "Status in a common year", caption, common))
     if "comparison_loo" in tables:
         items.append(Listing("comparison_loo", *LOO_LISTING, tables["comparison_loo"]))
     return _section("Fits compared", [_range(status, "fit")], labels, [], items)
@@ -45,10 +49,23 @@ def sensitivity_section(tables: dict[str, pd.DataFrame], labels: Labels) -> Sect
 
 def latest(status: pd.DataFrame, by: str) -> pd.DataFrame:
     """Each fit's last row of each headline quantity."""
+    status = with_stored_names(status)
     rows = status[status.quantity.isin(list(_HEADLINES))].sort_values(
         "year", na_position="first", kind="stable"
     )
     return rows.drop_duplicates([by, "quantity"], keep="last").sort_index()
+
+
+def to_common_years(status: pd.DataFrame, by: str) -> pd.DataFrame:
+    """The rows of each quantity up to the last year in which every fit has it."""
+    ends = status.groupby(["quantity", by]).year.max().groupby("quantity").min()
+    return status[~(status.year > status.quantity.map(ends)).fillna(False).astype(bool)]
+
+
+def common_year_table(status: pd.DataFrame, by: str) -> pd.DataFrame | None:
+    """:func:`latest_table` in the last year that the fits share, if they end in different ones."""
+    common = to_common_years(status, by)
+    return latest_table(common, by) if len(common) < len(status) else None
 
 
 def latest_table(status: pd.DataFrame, by: str) -> pd.DataFrame:
@@ -56,13 +73,15 @@ def latest_table(status: pd.DataFrame, by: str) -> pd.DataFrame:
     rows = latest(status, by)
     table = pd.DataFrame(index=pd.Index(rows[by].unique(), name=by))
     for name, title in _HEADLINES.items():
-        own, form = rows[rows.quantity == name].set_index(by), ",.0f" if name == "MSY" else ".2f"
-        years = own.year.dropna().astype(int)
-        text = [f"{r.median:{form}} ({r.lower:{form}}-{r.upper:{form}})" for r in own.itertuples()]
-        cells = pd.Series(text, own.index, dtype=object)
+        chosen, form = rows[rows.quantity == name].set_index(by), ",.0f" if name == "MSY" else ".2f"
+        years = chosen.year.dropna().astype(int)
+        text = [
+            f"{r.median:{form}} ({r.lower:{form}}-{r.upper:{form}})" for r in chosen.itertuples()
+        ]
+        cells = pd.Series(text, chosen.index, dtype=object)
         if years.nunique() > 1:
             cells[years.index] += [f" in {year}" for year in years]
-        if len(own):
+        if len(chosen):
             table[f"{title}, {years.iloc[0]}" if years.nunique() == 1 else title] = cells
     converged = rows.groupby(by).converged.all().map({True: "yes", False: "NO"})
     return table.fillna("").assign(converged=converged).reset_index()
@@ -71,11 +90,11 @@ def latest_table(status: pd.DataFrame, by: str) -> pd.DataFrame:
 def comparison_chart(status: pd.DataFrame) -> Chart:
     """The fits' histories, overlaid."""
     figure, axes = panels(len(QUANTITIES), 2, 2.7)
-    fits = status.groupby("fit", sort=False)
-    for number, (fit, own) in enumerate(fits):
-        colour, title = LINE_COLOURS[number % len(LINE_COLOURS)], _title(fit, own)
+    fits = with_stored_names(status).groupby("fit", sort=False)
+    for number, (fit, chosen) in enumerate(fits):
+        colour, title = LINE_COLOURS[number % len(LINE_COLOURS)], _title(fit, chosen)
         for panel, (name, (label, unit)) in zip(axes, QUANTITIES.items(), strict=True):
-            rows = own[own.quantity == name]
+            rows = chosen[chosen.quantity == name]
             if len(fits) <= _MOST_BANDS:
                 status_band(panel, rows, unit, colour, title)
             else:
@@ -94,9 +113,11 @@ def comparison_chart(status: pd.DataFrame) -> Chart:
 def _section(
     title: str, findings: list[str], labels: Labels, notes: list[str], items: list[Chart | Listing]
 ) -> Section:
-    return Section(
-        title, findings, [SIMULATED] * labels.simulated + labels.warnings, notes, items
-    ).stamped(labels.simulated, labels.converged)
+    return (
+        Section(title, findings, [SIMULATED] * labels.simulated + labels.warnings, notes, items)
+        .stamped(labels.simulated, labels.converged)
+        .in_terms_of(labels.output)
+    )
 
 
 def _latest_listing(status: pd.DataFrame, by: str) -> Listing:
@@ -106,12 +127,16 @@ def _latest_listing(status: pd.DataFrame, by: str) -> Listing:
 
 
 def _range(status: pd.DataFrame, by: str) -> str:
-    rows = latest(status, by).query("quantity == 'depletion'").sort_values("median")
+    rows = (
+        latest(to_common_years(status, by), by)
+        .query("quantity == 'depletion'")
+        .sort_values("median")
+    )
     low, high = (
         f"{row['median']:.2f} ({_title(row[by], rows[rows[by] == row[by]])})"
         for _, row in rows.iloc[[0, -1]].iterrows()
     )
-    return f"Over {len(rows)} fits, the latest depletion has medians from {low} to {high}."
+    return f"Over {len(rows)} fits, depletion in {rows.year.iloc[0]:.0f} has medians from {low} to {high}."
 
 
 def _title(name: str, rows: pd.DataFrame) -> str:

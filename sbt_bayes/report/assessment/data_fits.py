@@ -8,23 +8,23 @@ from scipy.special import ndtri
 
 from sbt_bayes.conditioning.diagnostics.predictive import panel_of
 from sbt_bayes.report.parts import Chart
-from sbt_bayes.report.style import BLACK, BLUE, RED, band, literal, panels
+from sbt_bayes.report.style import BLACK, BLUE, RED, band, bubble_key, literal, panels, wrapped
 
-_LARGEST_BUBBLE = 4
+_LARGEST_BUBBLE, _BUBBLE_AREA = 4, 9
 
 
 def data_charts(fits: pd.DataFrame, compositions: pd.DataFrame) -> list[Chart]:
     """The fit to the indices and the counts, and to the compositions, where there are any."""
-    charts = [_series_chart(fits)] if len(fits) else []
-    return charts + ([_composition_chart(compositions)] if len(compositions) else [])
+    charts = [series_chart(fits)] if len(fits) else []
+    return charts + ([composition_chart(compositions)] if len(compositions) else [])
 
 
 def residual_chart(compositions: pd.DataFrame) -> Chart:
     """Bubbles of the Pearson residuals, by fleet."""
-    groups = compositions.groupby(["kind", "fleet"], sort=False)
-    figure, axes = panels(len(groups), 2, 2.7)
+    groups = compositions.astype({"fleet": str}).groupby(["kind", "fleet"], sort=False)
+    figure, axes = panels(len(groups), min(len(groups), 2), 2.7)
     for panel, ((kind, fleet), rows) in zip(axes, groups, strict=True):
-        size = 9 * rows.residual.abs().clip(upper=_LARGEST_BUBBLE)
+        size = _BUBBLE_AREA * rows.residual.abs().clip(upper=_LARGEST_BUBBLE)
         above = rows.residual > 0
         panel.scatter(rows.year[above], rows.bin[above], size[above], BLUE, linewidths=0)
         panel.scatter(
@@ -36,7 +36,12 @@ def residual_chart(compositions: pd.DataFrame) -> Chart:
             linewidths=0.5,
         )
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        panel.set(title=fleet, xlabel="Year", ylabel=panel_of(kind).y_label)
+        panel.set(title=wrapped(fleet, 40), xlabel="Year", ylabel=panel_of(kind).y_label)
+    key = [
+        (f"{x:+d}", _BUBBLE_AREA * abs(x), *((BLUE, BLUE) if x > 0 else ("none", RED)))
+        for x in (-4, -2, -1, 1, 2, 4)
+    ]
+    bubble_key(figure, key, "Pearson residual")
     caption = (
         "Pearson residuals. Filled bubbles are more fish than predicted, and open ones fewer. Area "
         f"follows size, up to {_LARGEST_BUBBLE}. A streak along a cohort or a year is a misfit."
@@ -53,7 +58,7 @@ def one_step_chart(residuals: pd.DataFrame) -> Chart:
         panel.axline((0, 0), slope=1, color=BLACK, linewidth=0.8)
         panel.plot(expected, np.sort(rows.residual), ".", color=BLUE, markersize=4)
         title = f"{panel_of(kind).title}{', ' * bool(fleet)}{fleet}"
-        panel.set_title(literal(f"{title}\nSD {rows.residual.std():.2f}"), size="small")
+        panel.set_title(f"{wrapped(title, 26)}\nSD {rows.residual.std():.2f}", size="small")
     figure.supxlabel("Standard normal quantile", size="medium")
     figure.supylabel("Residual", size="medium")
     caption = (
@@ -63,7 +68,8 @@ def one_step_chart(residuals: pd.DataFrame) -> Chart:
     return Chart("residuals", "One-step-ahead residuals", caption, figure, residuals)
 
 
-def _series_chart(fits: pd.DataFrame) -> Chart:
+def series_chart(fits: pd.DataFrame) -> Chart:
+    """The indices, tags and kin, against their predictive ranges."""
     groups = fits.groupby("kind", sort=False)
     figure, axes = panels(len(groups), min(len(groups), 2), 2.8)
     for panel, (kind, rows) in zip(axes, groups, strict=True):
@@ -74,7 +80,7 @@ def _series_chart(fits: pd.DataFrame) -> Chart:
         _predicted(panel, rows)
         panel.plot(rows.year, rows.observed, "o", color=BLACK, markersize=3, label="Observed")
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        panel.set(title=literal(title), xlabel=literal(x), ylabel=literal(y))
+        panel.set(title=wrapped(title, 40), xlabel=literal(x), ylabel=literal(y))
         panel.set_ylim(bottom=min(0, rows.lower.min(), rows.observed.min()))
     axes[0].legend(frameon=False)
     caption = "About 19 points in 20 should fall in the band, the 95% range of replicated data."
@@ -91,7 +97,8 @@ def _predicted(panel: Axes, rows: pd.DataFrame) -> None:
     panel.plot(alone.index, alone.expected, "_", color=BLUE)
 
 
-def _composition_chart(compositions: pd.DataFrame) -> Chart:
+def composition_chart(compositions: pd.DataFrame) -> Chart:
+    """Each fleet's compositions, pooled over the years."""
     keys = ["kind", "fleet"]
     fish = compositions[["observed", "expected"]].mul(compositions["size"], axis=0)
     pooled = fish.groupby([compositions[key] for key in (*keys, "bin")]).sum()
@@ -102,7 +109,12 @@ def _composition_chart(compositions: pd.DataFrame) -> Chart:
         panel.plot(rows.bin, rows.expected, color=BLUE, label="Predicted")
         panel.plot(rows.bin, rows.observed, "o", color=BLACK, markersize=3, label="Observed")
         top = 1.1 * np.max(rows[["observed", "expected"]].to_numpy())
-        panel.set(title=fleet, xlabel=panel_of(kind).y_label, ylabel="Share of fish", ylim=(0, top))
+        panel.set(
+            title=wrapped(fleet),
+            xlabel=panel_of(kind).y_label,
+            ylabel="Share of fish",
+            ylim=(0, top),
+        )
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
     )

@@ -13,7 +13,7 @@ from sbt_bayes.report.assessment.data_fits import data_charts, one_step_chart, r
 from sbt_bayes.report.assessment.section import QUANTITIES, SIMULATED
 from sbt_bayes.report.names import words
 from sbt_bayes.report.parts import Chart, Listing, Section
-from sbt_bayes.report.style import BLACK, BLUE, GREY, ORANGE, RED, literal, panels
+from sbt_bayes.report.style import BLACK, BLUE, GREY, LINE_COLOURS, ORANGE, RED, literal, panels
 
 _LISTINGS = {
     "sample_sizes": (
@@ -65,9 +65,13 @@ def diagnose_section(tables: dict[str, pd.DataFrame], labels: Labels) -> Section
     finding = f"The fit passes {len(verdicts) - len(failed)} of {len(verdicts)} checks."
     if len(failed):
         finding += f" To look into: {'; '.join(failed.check.map(words))}."
-    return Section(
-        "Diagnostics", [finding], [SIMULATED] * labels.simulated + labels.warnings, [], items
-    ).stamped(labels.simulated, labels.converged)
+    return (
+        Section(
+            "Diagnostics", [finding], [SIMULATED] * labels.simulated + labels.warnings, [], items
+        )
+        .stamped(labels.simulated, labels.converged)
+        .in_terms_of(labels.output)
+    )
 
 
 def _axis_name(parameter: str) -> str:
@@ -112,18 +116,21 @@ def _retrospective_chart(peels: pd.DataFrame) -> Chart:
 def _profile_chart(profiles: pd.DataFrame) -> Chart:
     groups = profiles.groupby("parameter", sort=False)
     figure, axes = panels(len(groups), min(len(groups), 2), 3.2)
-    for panel, (name, own) in zip(axes, groups, strict=True):
-        for number, (component, rows) in enumerate(own.groupby("component", sort=False)):
-            look: dict[str, Any] = {"linestyle": _STYLES[number % len(_STYLES)]}
+    for panel, (name, profile) in zip(axes, groups, strict=True):
+        for number, (component, rows) in enumerate(profile.groupby("component", sort=False)):
+            look: dict[str, Any] = {
+                "linestyle": _STYLES[number % len(_STYLES)],
+                "color": LINE_COLOURS[number % (len(LINE_COLOURS) - 1)],
+            }
             if component.startswith(("priors", "total")):
                 look = {"color": BLACK if component == "total" else GREY, "linewidth": 2.5}
             panel.plot(rows.value, rows.change, label=literal(panel_of(component).title), **look)
-        failed = own[~own.converged & (own.component == "total")]
+        failed = profile[~profile.converged & (profile.component == "total")]
         panel.plot(failed.value, failed.change, "x", color=RED, markersize=10)
         panel.locator_params(axis="x", nbins=6)
         panel.set(xlabel=_axis_name(name), ylabel="Rise in minus log density")
     figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
+        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
     )
     caption = "Each component is lowest where it would put the parameter. A cross did not converge."
     return Chart("profiles", "Likelihood profiles", caption, figure, profiles)

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from sbt_bayes.report.parts import Chart
-from sbt_bayes.report.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, YELLOW, panels
+from sbt_bayes.report.style import BLACK, BLUE, kobe_quadrants, panels
 
 _MOST_POINTS = 600
 # Years that lie closer than this on the figure would be written over each other.
@@ -23,16 +23,10 @@ def kobe_chart(fit: xr.DataTree, width: float = 9, height: float = 4.6) -> Chart
     x, y = (ratios[name].isel(year=-1).dropna("sample").values for name in ("TRO_TROmsy", "F_Fmsy"))
     right = 1.15 * max(path.TRO_TROmsy.max(), np.quantile(x, 0.99), 2)
     top = 1.1 * max(path.F_Fmsy.max(), np.quantile(y, 0.99), 1.5)
-    for above, over, colour in (0, 1, RED), (1, 1, ORANGE), (0, 0, YELLOW), (1, 0, GREEN):
-        across, up = [(0, 1), (1, right)][above], [(0, 1), (1, top)][over]
-        panel.fill_between(across, *up, color=colour, alpha=0.17, linewidth=0)
-        share = np.mean(((x >= 1) == above) & ((y > 1) == over))
-        corner = 0.02 + 0.96 * above, 0.03 + 0.94 * over
-        look = {"ha": "right" if above else "left", "va": "top" if over else "bottom"}
-        panel.annotate(f"{share:.0%}", corner, xycoords="axes fraction", weight="bold", **look)  # type: ignore[arg-type]
+    kobe_quadrants(panel, right, top, x, y, f"Chance in {path.year.iloc[-1]}")
     step = max(1, len(x) // _MOST_POINTS)
     panel.plot(x[::step], y[::step], ".", color=BLUE, alpha=0.25, markersize=3, markeredgewidth=0)
-    panel.plot(path.TRO_TROmsy, path.F_Fmsy, ".-", color=GREY, linewidth=1, markersize=4)
+    panel.plot(path.TRO_TROmsy, path.F_Fmsy, ".-", color="#444444", linewidth=1, markersize=4)
     panel.plot(*path.iloc[-1][["TRO_TROmsy", "F_Fmsy"]], "o", color=BLACK)
     last = path.year.iloc[-1]
     labelled: list[complex] = []
@@ -45,11 +39,6 @@ def kobe_chart(fit: xr.DataTree, width: float = 9, height: float = 4.6) -> Chart
             labelled.append(place)
             panel.plot(*point, "o", color=BLACK, markersize=3)
             panel.annotate(str(row.year), point, (4, 4), textcoords="offset points", size="small")
-    panel.set(
-        xlabel="Spawning output / MSY level", ylabel="F / Fmsy", xlim=(0, right), ylim=(0, top)
-    )
-    caption = (
-        "The line joins each year's medians. The points, and "
-        f"the corners' shares, are the draws of {last}."
-    )
+    panel.set(xlabel="Spawning output / MSY level", ylabel="F / Fmsy")
+    caption = f"The line joins each year's medians. The points are draws of {last}."
     return Chart("kobe", "Kobe plot", caption, figure, path)

@@ -1,18 +1,28 @@
 """A fit's section of the report: the stock's status, and the fit to the data."""
 
+from dataclasses import replace
+
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from sbt_bayes.conditioning.diagnostics.predictive import predictive
+from sbt_bayes.conditioning.diagnostics.predictive import Predictive, predictive
 from sbt_bayes.conditioning.diagnostics.verdicts import (
     convergence_verdicts,
     fit_warnings,
+    has_converged,
     plausibility,
 )
 from sbt_bayes.conditioning.results.stored import record_of, settings_of
-from sbt_bayes.conditioning.results.summary import assessment_table, status_findings, status_table
-from sbt_bayes.report.assessment.data_fits import data_charts
+from sbt_bayes.conditioning.results.summary import (
+    assessment_table,
+    general_output_name,
+    status_findings,
+    status_table,
+    with_stored_names,
+)
+from sbt_bayes.report.assessment import draws, inputs, population, residuals
+from sbt_bayes.report.assessment.data_fits import data_charts, residual_chart
 from sbt_bayes.report.assessment.kobe import kobe_chart
 from sbt_bayes.report.parts import Chart, Listing, Section
 from sbt_bayes.report.style import BLACK, BLUE, GREY, ORANGE, band, literal, panels
@@ -22,25 +32,40 @@ _CHECKED_DRAWS = 300
 # Each quantity's axis label, and the unit that it is drawn in.
 QUANTITIES = {
     "depletion": ("Depletion (share of unfished)", 1),
-    "recruitment": ("Recruits at age 0 (millions)", 1e6),
-    "harvest_rate": ("Catch / biomass of ages 2+", 1),
+    "recruitment": ("Recruits (millions)", 1e6),
+    "harvest_rate": ("Catch / biomass of fished ages", 1),
     "surplus_production": ("Surplus production (1,000 t)", 1e3),
     "TRO_TROmsy": ("Spawning output / MSY level", 1),
     "F_Fmsy": ("F / Fmsy", 1),
 }
 
 
-def fit_section(fit: xr.DataTree) -> Section:
-    """The findings, figures and tables of a fit or a grid."""
-    settings, status = settings_of(fit), status_table(fit)
-    truth = fit["inputs/truth"].to_dataset().to_dataframe() if "truth" in fit["inputs"] else None
-    checked = predictive(fit, _CHECKED_DRAWS, settings.seed)
-    items: list[Chart | Listing] = [
+def fit_section(fit: xr.DataTree, every_figure: bool = False) -> Section:
+    """The findings, figures and tables of a fit or a grid.
+
+    The figures that are large, and are wanted only for a close look, need ``every_figure``.
+    """
+    status, checked = status_table(fit), checked_draws(fit)
+    items: list[Chart | Listing | None] = [
         status_listing(fit),
-        _history_chart(status, truth),
+        history_chart(fit),
         kobe_chart(fit),
-        _mortality_chart(fit),
+        inputs.coverage_chart(fit),
+        inputs.catch_chart(fit),
+        population.selectivity_chart(fit),
+        population.recruitment_chart(fit),
+        population.at_age_chart(fit),
+        mortality_chart(fit),
         *data_charts(checked.fits, checked.compositions),
+        residuals.index_residual_chart(fit),
+        residuals.mean_chart(checked.compositions),
+    ]
+    if every_figure:
+        items += [residual_chart(checked.compositions)] if len(checked.compositions) else []
+        items += residuals.yearly_composition_charts(checked.compositions)
+        items += [draws.trace_chart(fit), draws.pairs_chart(fit), draws.likelihood_chart(fit)]
+    items += [
+        draws.likelihood_listing(fit),
         Listing(
             "parameters",
             "Parameters and reference points",
@@ -57,18 +82,32 @@ def fit_section(fit: xr.DataTree) -> Section:
         items.append(
             Listing("cells", "Grid cells", "The heaviest come first.", cells.reset_index())
         )
-    verdicts = convergence_verdicts(fit)
-    notes = [verdict.finding for verdict in verdicts if verdict.passed]
-    if settings.model == "2002":
+    return labelled_for(fit, replace(fit_in_words(fit), items=[item for item in items if item]))
+
+
+def fit_in_words(fit: xr.DataTree) -> Section:
+    """A fit's section, without its figures and tables."""
+    notes = [verdict.finding for verdict in convergence_verdicts(fit) if verdict.passed]
+    if settings_of(fit).model == "2002":
         notes.append("This is the model of 2002. It is not today's assessment.")
     return Section(
         "Grid of fits" if "cells" in fit else "Stock status",
         status_findings(fit),
         [SIMULATED] * fit.attrs["simulated"] + fit_warnings(fit),
         notes + fit.attrs["notices"].splitlines(),
-        items,
         grave=not plausibility(fit).passed,
-    ).stamped(bool(fit.attrs["simulated"]), all(verdict.passed for verdict in verdicts))
+    )
+
+
+def labelled_for(fit: xr.DataTree, section: Section) -> Section:
+    """A section in the fit's terms, whose figures say if it is simulated or has not converged."""
+    stamped = section.stamped(bool(fit.attrs["simulated"]), has_converged(fit))
+    return stamped.in_terms_of(general_output_name(settings_of(fit)))
+
+
+def checked_draws(fit: xr.DataTree) -> Predictive:
+    """The fit to the data, over enough draws for a figure."""
+    return predictive(fit, _CHECKED_DRAWS, settings_of(fit).seed)
 
 
 def status_listing(fit: xr.DataTree) -> Listing:
@@ -91,7 +130,10 @@ def status_band(panel: Axes, rows: pd.DataFrame, unit: float, colour: str, label
     band(panel, rows.year, median, lower, upper, colour, label)
 
 
-def _history_chart(status: pd.DataFrame, truth: pd.DataFrame | None) -> Chart:
+def history_chart(fit: xr.DataTree) -> Chart:
+    """Depletion, recruitment, harvest and status against MSY, with the truth if it is known."""
+    status = with_stored_names(status_table(fit))
+    truth = fit["inputs/truth"].to_dataset().to_dataframe() if "truth" in fit["inputs"] else None
     figure, axes = panels(len(QUANTITIES), 2, 2.7)
     for panel, (name, (label, unit)) in zip(axes, QUANTITIES.items(), strict=True):
         rows = status[status.quantity == name]
@@ -124,7 +166,8 @@ def _derived_chart(status: pd.DataFrame) -> Chart:
     )
 
 
-def _mortality_chart(fit: xr.DataTree) -> Chart:
+def mortality_chart(fit: xr.DataTree) -> Chart:
+    """M by age, in the last year."""
     points = fit["status"]["M"].quantile([0.5, 0.025, 0.975], ("chain", "draw"))
     table = pd.DataFrame(points.values.T, columns=["median", "lower", "upper"])
     figure, (panel,) = panels(height=2.6)

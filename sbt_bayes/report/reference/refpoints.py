@@ -5,7 +5,7 @@ import numpy as np
 from sbt_bayes.reference.result import Result
 from sbt_bayes.report.parts import Chart, Listing, Section
 from sbt_bayes.report.reference.shared import UNITS, amount, labelled, section
-from sbt_bayes.report.style import BLACK, BLUE, GREEN, ORANGE, RED, YELLOW, panels
+from sbt_bayes.report.style import BLACK, BLUE, GREEN, ORANGE, RED, kobe_quadrants, panels
 
 
 def refpoints_findings(result: Result) -> list[str]:
@@ -61,20 +61,14 @@ def _kobe(result: Result) -> Chart:
     kobe = result["kobe"].dropna(subset=["SB_SBmsy", "F_Fmsy"])
     figure, (panel,) = panels(height=5)
     right, top = (max(2, 1.12 * kobe[name].max()) for name in ("SB_SBmsy", "F_Fmsy"))
-    for x, y, colour in (
-        ((0, 1), (1, top), RED),
-        ((1, right), (1, top), ORANGE),
-        ((0, 1), (0, 1), YELLOW),
-        ((1, right), (0, 1), GREEN),
-    ):
-        panel.fill_between(x, *y, color=colour, alpha=0.2, linewidth=0)
+    kobe_quadrants(panel, right, top, kobe.SB_SBmsy, kobe.F_Fmsy, "Share of years")
     panel.plot(kobe.SB_SBmsy, kobe.F_Fmsy, "o-", color=BLACK, markersize=3, linewidth=0.8)
     for place, marker in ((0, "s"), (-1, "o")):
         year = kobe.iloc[place]
         at = year.SB_SBmsy, year.F_Fmsy
-        panel.plot(*at, marker, color=BLUE, markersize=9, label=f"{year.year:.0f}")
-    panel.legend(frameon=False)
-    panel.set(xlabel="SB / SBmsy", ylabel="F / Fmsy", xlim=(0, right), ylim=(0, top))
+        panel.plot(*at, marker, color=BLUE, markersize=9)
+        panel.annotate(f"{year.year:.0f}", at, (7, 7), textcoords="offset points")
+    panel.set(xlabel="SB / SBmsy", ylabel="F / Fmsy")
     caption = "F/Fmsy compares each year's F at age with Fmsy through %SPR."
     if result.summary["rule"] == "1B":
         caption += " SBmsy and Fmsy are rule 1B's proxies."

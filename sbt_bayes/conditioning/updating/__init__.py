@@ -1,0 +1,1 @@
+"""Updating an assessment: the bridge from last year's fit, and the weights of compositions."""
