@@ -66,7 +66,7 @@ def export(fit: Fit, *, format: str = "netcdf", out: PathLike | None = None) -> 
 
 
 def _with_numbered_labels(stock: xr.Dataset) -> xr.Dataset:
-    """Coordinates that are numbers, as ``ncdf4`` expects. The names go in ``fleet_name`` and so on."""
+    """Numbered coordinates, as ``ncdf4`` expects. The names go in ``fleet_name`` and so on."""
     for dim in ("fleet", "statistic"):
         names = stock[dim].values.astype(object)
         stock = stock.assign({f"{dim}_name": (dim, names)})

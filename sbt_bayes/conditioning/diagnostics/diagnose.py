@@ -189,8 +189,8 @@ def _data_verdicts(tables: Tables, indices: list[str]) -> list[Verdict]:
             finding = f"The signs of the residuals fall in {runs} (z = {z:.2f}, p = {p:.3f})."
             remedy = (
                 "They are autocorrelated, so the index holds less information than its years "
-                "suggest. A wider SD will not mend that. Let its catchability change, by a block or "
-                "a random walk, or look for other data that pull against it."
+                "suggest. A wider SD will not mend that. Let its catchability change, by a block "
+                "or a random walk, or look for other data that pull against it."
             )
             check = f"Runs test on {rows.title.iloc[0]}"
             verdicts.append(Verdict(check, p >= _SIGNIFICANT, finding, remedy))
@@ -229,8 +229,8 @@ def recruitment_revision_verdict(peels: pd.DataFrame) -> Verdict:
     if len(errors) > 1 and errors.std() > 0:
         chance = 2 * special.stdtr(len(errors) - 1, -abs(errors.mean()) / errors.sem())
     finding = (
-        f"Mohn's rho for recruitment is {rho:+.3f}: {(ratios < 1).sum()} of {len(ratios)} peels put "
-        f"their last year class below the full fit's (p = {chance:.2f})."
+        f"Mohn's rho for recruitment is {rho:+.3f}: {(ratios < 1).sum()} of {len(ratios)} peels "
+        f"put their last year class below the full fit's (p = {chance:.2f})."
     )
     remedy = (
         f"Recent recruitment is {'under' if rho < 0 else 'over'}estimated until data see it, and "

@@ -106,11 +106,11 @@ class Differences:
                 for tree in (old_inputs, new_inputs)
             )
             if _has_dated_rows(before) and _has_dated_rows(after):
-                before[0] = self._as_fitted(before[0])
-                revised = _within_the_years_of(before[0], after[0])
-                if revised.sizes["row"] < after[0].sizes["row"]:
+                old_rows, new_rows = (x[groups[0]].to_dataset() for x in (old_inputs, new_inputs))
+                before[0] = old_rows = self._as_fitted(old_rows)
+                after[0] = revised = _within_the_years_of(old_rows, new_rows)
+                if revised.sizes["row"] < new_rows.sizes["row"]:
                     later.append((f"new years of {file}", groups))
-                after[0] = revised
                 mixture = replace(mixture, revised=mixture.revised | {groups[0]})
                 mixture = replace(mixture, extended=mixture.extended | set(groups[1:]))
             else:

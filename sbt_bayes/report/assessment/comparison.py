@@ -136,7 +136,8 @@ def _range(status: pd.DataFrame, by: str) -> str:
         f"{row['median']:.2f} ({_title(row[by], rows[rows[by] == row[by]])})"
         for _, row in rows.iloc[[0, -1]].iterrows()
     )
-    return f"Over {len(rows)} fits, depletion in {rows.year.iloc[0]:.0f} has medians from {low} to {high}."
+    year = rows.year.iloc[0]
+    return f"Over {len(rows)} fits, depletion in {year:.0f} has medians from {low} to {high}."
 
 
 def _title(name: str, rows: pd.DataFrame) -> str:

@@ -51,7 +51,13 @@ def pairs_chart(fit: xr.DataTree) -> Chart:
             panel.plot(diverged[x], diverged[y], "x", color=RED, ms=4)
         else:
             panel.set_axis_off()
-            panel.text(0.5, 0.5, f"{scalars[x].corr(scalars[y]):+.2f}", ha="center", va="center")
+            panel.text(
+                0.5,
+                0.5,
+                f"{scalars[x].corr(scalars[y]):+.2f}",
+                ha="center",
+                transform=panel.transAxes,
+            )
         panel.tick_params(labelsize="small", labelleft=not column, labelbottom=row == count - 1)
         for axis, name, is_outer in (
             (panel.xaxis, x, row == count - 1),

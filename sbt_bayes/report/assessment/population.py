@@ -28,7 +28,8 @@ def selectivity_chart(fit: xr.DataTree) -> Chart:
     used = {name: _years_in_use(stock, name) for name in problem.fleets.names}
     fleets = [name for name in used if used[name].any()]
     figure, axes = panels(2 * len(fleets), 2, 2.6 if len(fleets) < 3 else 1.8)
-    by_year, parts = Normalize(min(years[used[x]][0] for x in fleets), years[-1]), []
+    first = min(years[used[name]][0] for name in fleets)
+    by_year, parts = Normalize(first, years[-1]), []
     for name, left, right in zip(fleets, axes[::2], axes[1::2], strict=True):
         curves = selectivity[:, problem.fleets.index(name)]
         shown, when = curves[used[name]], years[used[name]]
@@ -40,7 +41,7 @@ def selectivity_chart(fit: xr.DataTree) -> Chart:
         left.set(xlim=(0, ages[-1]), ylim=(0, 1.05), ylabel="Selectivity")
         left.set_title(wrapped(name, 44), loc="left", size="medium")
         surface = _surface(right, stock, np.where(used[name][:, None], curves, np.nan), 1)
-        right.set_xlim(by_year.vmin - 0.5, years[-1] + 0.5)
+        right.set_xlim(first - 0.5, years[-1] + 0.5)
         right.set_xlabel("Year" * (name == fleets[-1]))
         parts.append(pd.DataFrame(shown[starts].round(4), [[name] * starts.sum(), when[starts]]))
     axes[-2].set_xlabel("Age (years)")
@@ -77,7 +78,8 @@ def recruitment_chart(fit: xr.DataTree) -> Chart:
     table["recruits"] = np.median(recruits, axis=0)
     table[["deviation", "lower", "upper"]] = np.quantile(deviations, _LEVELS, axis=0).T
     figure, (left, right) = panels(2, 2, 3.6)
-    band(left, grid, *np.quantile(curves, _LEVELS, axis=0) / 1e6, GREY)
+    median, lower, upper = np.quantile(curves, _LEVELS, axis=0) / 1e6
+    band(left, grid, median, lower, upper, GREY)
     points = left.scatter(table.depletion, table.recruits / 1e6, 18, table.year, zorder=3)
     figure.colorbar(points, ax=left, label="Year class")
     left.set(xlabel="Spawning output / unfished", ylabel="Fish of age 0 (millions)")

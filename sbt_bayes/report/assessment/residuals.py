@@ -29,7 +29,7 @@ def index_residual_chart(fit: xr.DataTree) -> Chart | None:
     parts = []
     for panel, data in zip(axes, indices, strict=True):
         residual = np.log(data.observed / stock.distribution(data.name).expected)
-        colours = np.where(residual > 0, BLUE, RED)
+        colours = [BLUE if value > 0 else RED for value in residual]
         panel.axhline(0, color=BLACK, linewidth=0.8)
         panel.vlines(data.year, 0, residual, colours, linewidth=1)
         panel.scatter(data.year, residual, 14, colours)
@@ -50,6 +50,7 @@ def mean_chart(compositions: pd.DataFrame) -> Chart | None:
     groups = means.groupby(["kind", "fleet"], sort=False)
     figure, axes = panels(len(groups), min(len(groups), 2), 2.4)
     for panel, ((kind, fleet), rows) in zip(axes, groups, strict=True):
+        measure = panel_of(kind).y_label.lower().replace(", to", "")
         ends = rows.observed - 1.96 * rows.se, rows.observed + 1.96 * rows.se
         panel.vlines(rows.year, *ends, GREY, linewidth=0.8)
         panel.plot(rows.year, rows.observed, "o", color=BLACK, markersize=3, label="Observed")
@@ -57,7 +58,7 @@ def mean_chart(compositions: pd.DataFrame) -> Chart | None:
             range(rows.year.min(), rows.year.max() + 1)
         )
         panel.plot(every_year, "_-", color=BLUE, label="Predicted")
-        panel.set(title=wrapped(fleet, 40), ylabel=f"Mean {panel_of(kind).y_label.lower()}")
+        panel.set(title=wrapped(fleet, 40), ylabel=f"Mean {measure}")
         year_axis(panel)
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False

@@ -88,7 +88,7 @@ def _bridge_chart(bridge: pd.DataFrame, steps: pd.DataFrame) -> Chart:
     figure, (left, right) = panels(2, 2, max(3.2, 1 + 0.19 * lines))
     colours = [GREY, *colormaps["turbo"](np.linspace(0.08, 0.92, len(steps) - 2)), BLACK]
     before = steps.depletion.shift().fillna(steps.depletion)
-    rises = np.where(steps.depletion_change > 0, BLUE, RED)
+    rises = [BLUE if change > 0 else RED for change in steps.depletion_change]
     left.axvline(steps.depletion.iloc[0], color=GREY, linewidth=0.8)
     left.hlines(places, before, steps.depletion, rises, linewidth=6, alpha=0.4)
     left.scatter(steps.depletion, places, 30, colours, zorder=3)
