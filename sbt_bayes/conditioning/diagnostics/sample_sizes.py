@@ -13,8 +13,9 @@ FEWEST_SAMPLES = 5
 _LEVEL = 0.01
 # Free selectivity takes up part of the scatter, so a size must be this far too small to count.
 _FAR_TOO_SMALL = 3
-# A run of residuals matters if the bin's share is wrong by this factor, and by this much.
-_MATERIAL_RATIO, _MATERIAL_SHARE = 1.25, 0.01
+# A run of residuals matters if the bin's share is wrong by this factor; and by this much, or by
+# this many of its standard errors, which a rare bin can be.
+_MATERIAL_RATIO, _MATERIAL_SHARE, _MATERIAL_RESIDUAL = 1.25, 0.01, 1.0
 # With fewer expected fish than this, a bin is usually empty, and so is usually over-predicted.
 _FEWEST_EXPECTED = 3
 
@@ -83,13 +84,13 @@ def pattern_verdicts(compositions: pd.DataFrame) -> list[Verdict]:
         runs = _material_runs(table)
         # A run of k can start at any cell, and each sign has a chance of at most about a half.
         needed = int(np.ceil(np.log2(len(table) / _LEVEL / 2)))
-        long_runs = runs[runs.samples >= needed].sort_values("gap", ascending=False)
+        long_runs = runs[runs.samples >= needed].sort_values("residual", ascending=False)
         finding = f"No bin is missed on one side, by much, for {needed} samples in a row."
         if len(long_runs):
             finding = " ".join(
                 f"Bin {run.bin:g} is {'under' if run.is_under else 'over'}-predicted in all "
                 f"{run.samples} samples of {run.first}-{run.last}: its mean share is "
-                f"{run.observed:.1%}, against {run.expected:.1%}."
+                f"{100 * run.observed:.2g}%, against {100 * run.expected:.2g}%."
                 for run in long_runs.head(2).itertuples()
             )
             finding += f" {len(long_runs) - 2} more runs are as long." * (len(long_runs) > 2)
@@ -119,12 +120,14 @@ def _material_runs(table: pd.DataFrame) -> pd.DataFrame:
         observed=("observed", "mean"),
         expected=("expected", "mean"),
         fish=("fish", "median"),
+        residual=("residual", "mean"),
     )
     shares = runs[["observed", "expected"]]
-    runs["gap"] = shares.max(axis=1) - shares.min(axis=1)
+    runs["residual"] = runs.residual.abs()
+    is_wide = shares.max(axis=1) - shares.min(axis=1) > _MATERIAL_SHARE
     is_large = shares.max(axis=1) > _MATERIAL_RATIO * shares.min(axis=1)
     is_telling = runs.is_under | (runs.fish >= _FEWEST_EXPECTED)
-    return runs[is_large & is_telling & (runs.gap > _MATERIAL_SHARE)]
+    return runs[is_large & is_telling & (is_wide | (runs.residual > _MATERIAL_RESIDUAL))]
 
 
 def _name(kind: str, fleet: str) -> str:

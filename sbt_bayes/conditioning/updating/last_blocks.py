@@ -25,14 +25,14 @@ def unsampled_block_warnings(problem: Problem) -> list[str]:
 
 
 def stopped_block_notices(problem: Problem) -> list[str]:
-    """Name the fleets whose blocks end in a list that later years of samples have outgrown."""
+    """Name the fleets whose blocks end in a list that the model's years have outgrown."""
     stopped = []
     for fleet in _fleets_with_blocks(problem):
         given, start = problem.settings.selectivity[fleet], _last_block(problem, fleet)[0]
         if given.then_every or len(given.change_years) < 2:
             continue
         last_step = given.change_years[-1] - given.change_years[-2]
-        is_outgrown = max(_sampled_years(problem, fleet), default=start) >= start + last_step
+        is_outgrown = problem.years[-1] >= start + last_step
         if is_outgrown and start > problem.years[-1] - _RECENT_YEARS:
             stopped.append(f"{fleet} since {start}")
     return [
