@@ -112,3 +112,22 @@ sets = cpue.simulate_logbooks(abundance, seed=1)
 
 # %% standardise
 print(cpue.standardise(sets).index)
+
+# %% bridge
+tables = sbt_bayes.bridge("data", "data", config="study.toml", old_last_year=2024)
+print(tables["steps"])
+
+# %% reweight
+tables = sbt_bayes.reweight("data", config="study.toml", method="francis")
+print(tables["weights"])
+
+# %% figures
+drawn = sbt_bayes.figures(tables, format="pdf", out="results/figures")
+drawn["reweighting"].savefig("weights.svg")
+
+# %% export
+stock = sbt_bayes.export("results/condition", out="results/export")
+print(stock["numbers"].sel(statistic="median", year=2020))
+
+# %% summarise
+print(sbt_bayes.summarise("results/condition"))

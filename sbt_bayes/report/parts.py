@@ -88,7 +88,7 @@ def _reworded(item: Chart | Listing, rename: Callable[[str], str]) -> Chart | Li
         for text in item.figure.findobj(Text):
             text.set_text(rename(text.get_text()))
     else:
-        shown = in_words(item.numbers) if item.text is None else item.text
+        shown = in_words(reworded_table(item.numbers)) if item.text is None else item.text
         item = replace(item, text=reworded_table(shown))
     numbers = reworded_table(item.numbers)
     return replace(item, title=rename(item.title), caption=rename(item.caption), numbers=numbers)

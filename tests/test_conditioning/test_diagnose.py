@@ -4,8 +4,8 @@ import pytest
 
 import sbt_bayes
 from sbt_bayes.api import condition, diagnose
-from sbt_bayes.conditioning.diagnostics.predictive import effective_sample_sizes
 from sbt_bayes.conditioning.diagnostics.refits import mohns_rho
+from sbt_bayes.conditioning.diagnostics.sample_sizes import effective_sample_sizes
 from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
 from sbt_bayes.conditioning.results.history import stock_history
 

@@ -166,8 +166,6 @@ def _method_verdicts(fit: xr.DataTree) -> list[Verdict]:
 
 
 def _data_verdicts(tables: Tables, indices: list[str]) -> list[Verdict]:
-    from statsmodels.sandbox.stats.runs import runstest_1samp
-
     verdicts = []
     checks, compositions = tables["predictive_checks"], tables["composition_residuals"]
     # Compositions are judged by fleet, as a check of them all would hide one fleet's misfit.
@@ -181,19 +179,7 @@ def _data_verdicts(tables: Tables, indices: list[str]) -> list[Verdict]:
             remedy = "These data scatter less than the model assumes. They could bear more weight."
         verdicts.append(Verdict(f"Fit to {kind}", abs(p - 0.5) <= 0.475, finding, remedy))
     verdicts += weight_verdicts(tables["sample_sizes"]) + pattern_verdicts(compositions)
-    for _, rows in tables["fits"][tables["fits"].kind.isin(indices)].groupby("kind", sort=False):
-        above = (rows.observed > rows.expected).to_numpy(float)
-        if min(above.sum(), len(above) - above.sum()) > 1:
-            z, p = runstest_1samp(above, cutoff=0.5, correction=False)
-            runs = f"{1 + np.count_nonzero(np.diff(above))} runs over {len(above)} years"
-            finding = f"The signs of the residuals fall in {runs} (z = {z:.2f}, p = {p:.3f})."
-            remedy = (
-                "They are autocorrelated, so the index holds less information than its years "
-                "suggest. A wider SD will not mend that. Let its catchability change, by a block "
-                "or a random walk, or look for other data that pull against it."
-            )
-            check = f"Runs test on {rows.title.iloc[0]}"
-            verdicts.append(Verdict(check, p >= _SIGNIFICANT, finding, remedy))
+    verdicts += runs_verdicts(tables["fits"][tables["fits"].kind.isin(indices)])
     if len(priors := tables["priors"]):
         width = priors.assign(width=priors.upper - priors.lower).pivot(
             index="parameter", columns="distribution", values="width"
@@ -212,6 +198,27 @@ def _data_verdicts(tables: Tables, indices: list[str]) -> list[Verdict]:
         )
         remedy = "Each of those sways the fit, so its elpd is unreliable. See loo.csv for which."
         verdicts.append(Verdict("PSIS-LOO", not high, finding, remedy))
+    return verdicts
+
+
+def runs_verdicts(indices: pd.DataFrame) -> list[Verdict]:
+    """Wald and Wolfowitz's runs test on the signs of each index's residuals."""
+    from statsmodels.sandbox.stats.runs import runstest_1samp
+
+    verdicts = []
+    for _, rows in indices.groupby("kind", sort=False):
+        above = (rows.observed > rows.expected).to_numpy(float)
+        if min(above.sum(), len(above) - above.sum()) > 1:
+            z, p = runstest_1samp(above, cutoff=0.5, correction=False)
+            runs = f"{1 + np.count_nonzero(np.diff(above))} runs over {len(above)} years"
+            finding = f"The signs of the residuals fall in {runs} (z = {z:.2f}, p = {p:.3f})."
+            remedy = (
+                "They are autocorrelated, so the index holds less information than its years "
+                "suggest. A wider SD will not mend that. Let its catchability change, by a block "
+                "or a random walk, or look for other data that pull against it."
+            )
+            check = f"Runs test on {rows.title.iloc[0]}"
+            verdicts.append(Verdict(check, p >= _SIGNIFICANT, finding, remedy))
     return verdicts
 
 
