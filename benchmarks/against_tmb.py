@@ -45,6 +45,10 @@ def export(folder: Path, problem: Problem, start: Floats, points: Floats) -> Non
     """Write the problem for R."""
     data = {k.removeprefix("stock.").replace(".", "_"): v for k, v in problem.arrays.items()}
     data |= {"tonnes": data["catch"], "log_q_prior_mean": data["log_q_mean"]}
+    data |= {"selectivity_cells": problem.blocks.cell}
+    data["length_compositions_keys"] = data["length_compositions_keys_keys"]
+    data["length_compositions_key"] = data["length_compositions_keys_key_of_row"]
+    data["selectivity_constant"] = data["selectivity_free_log_constant"]
     data["false_negative_factor"] = np.array(FALSE_NEGATIVE_FACTOR)
     precision, series = problem.blocks.precision, problem.stock.phi_series[..., 1:]
     data |= {"precision_values": precision.data, "precision_columns": precision.indices}
@@ -112,20 +116,20 @@ def compare(data: Path, folder: Path, draws: int) -> None:
         )
         out = folder / "fit"
         seconds, _ = measured(*PROGRAM, "condition", data, "--config", config, "--out", out)
-        own = json.loads((out / "diagnostics.json").read_bytes())
+        sampled = json.loads((out / "diagnostics.json").read_bytes())
         sampling, least = sampled_by_stan(folder, draws, len(start))
-        print(f"sbt-bayes: least bulk ESS {own['min_ess_bulk']:.0f} in {seconds:.0f} s.\n")
+        print(f"sbt-bayes: least bulk ESS {sampled['min_ess_bulk']:.0f} in {seconds:.0f} s.\n")
         rows += [
             ("Mode (s)", mode_seconds, found["mode_seconds"]),
             ("Hessian (s)", hessian_seconds, found["hessian_seconds"]),
             (
                 "Seconds for each effective draw",
-                seconds / own["min_ess_bulk"],
+                seconds / sampled["min_ess_bulk"],
                 (both + sampling) / least,
             ),
             (
                 "The same, without TMB's mode and Hessian",
-                seconds / own["min_ess_bulk"],
+                seconds / sampled["min_ess_bulk"],
                 sampling / least,
             ),
         ]

@@ -58,8 +58,8 @@ def main() -> None:
         for step, names in STEPS.items():
             changes |= {name: PRESETS["2026"][name] for name in names}
             rows.append([step, *at_the_mode(data, changes)])
-        for trial, own in TRIALS.items():
-            rows.append([trial, *at_the_mode(data, overlaid(changes, own))])
+        for trial, trial_changes in TRIALS.items():
+            rows.append([trial, *at_the_mode(data, overlaid(changes, trial_changes))])
     print_table(["Model", "2009", "2023", "Converged"], rows)
 
 

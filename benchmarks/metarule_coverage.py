@@ -27,8 +27,8 @@ def futures(fit: Path) -> dict[str, np.ndarray]:
         return data.current_tac
 
     last = int(sbt_bayes.load_fit(fit)["status"]["year"][-1])
-    own = {"first_decision": last + YEARS - 1, "lag": 0, "tac": 20_000, "years": YEARS + 1}
-    sbt_bayes.project(fit, procedure=watch, seed=2, workers=1, config={"project": own})
+    projection = {"first_decision": last + YEARS - 1, "lag": 0, "tac": 20_000, "years": YEARS + 1}
+    sbt_bayes.project(fit, procedure=watch, seed=2, workers=1, config={"project": projection})
     first = seen[0].first_year
     return {
         "cpue": np.array([x.cpue.loc[first : first + 4] for x in seen[1:]]),

@@ -29,10 +29,10 @@ def one_stock(task: tuple[str, int, int]) -> dict[str, Any]:
     """For each quantity, rows of the truth and the posterior's 2.5, 25, 50, 75 and 97.5% points."""
     model, draws, seed = task
     study = tomllib.loads(data_path("example", "study.toml").read_text(encoding="utf-8"))
-    own = {"model": model, "seed": seed, "sampler": SAMPLER | {"draws": draws}}
+    chosen = {"model": model, "seed": seed, "sampler": SAMPLER | {"draws": draws}}
     # The tags of the older presets are simulated as Poisson counts, whose roots have this SD.
-    own |= {} if model == "2026" else {"sigma_tags": 0.5}
-    config = {"condition": study["condition"] | own}
+    chosen |= {} if model == "2026" else {"sigma_tags": 0.5}
+    config = {"condition": study["condition"] | chosen}
     with tempfile.TemporaryDirectory() as folder, quietly():
         truth = sbt_bayes.simulate(out=folder, config=config, from_priors=True)["truth"]
         fit = sbt_bayes.condition(folder, config=config, workers=1)
@@ -55,7 +55,7 @@ def one_stock(task: tuple[str, int, int]) -> dict[str, Any]:
         name: np.column_stack([np.ravel(true), *np.quantile(values, points, axis=(0, 1))])
         for name, (true, values) in pairs.items()
     }
-    results |= {f"{RESIDUALS}{kind}": own.to_numpy() for kind, own in residuals}
+    results |= {f"{RESIDUALS}{kind}": chosen.to_numpy() for kind, chosen in residuals}
     return results | {"fit": np.array([found[x] for x in ("converged", "max_rhat", "divergences")])}
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.api.synthesis import read_synthesis_inputs
 from sbt_bayes.conditioning import agreement
+from sbt_bayes.conditioning.extension_code import Extension
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.observations import built_in_kinds
 from sbt_bayes.conditioning.observations import cpue as cpue_kind
@@ -16,7 +17,7 @@ from sbt_bayes.conditioning.observations.indices import in_order
 from sbt_bayes.conditioning.observations.kind import DataKind
 from sbt_bayes.conditioning.prepare import account_of
 from sbt_bayes.conditioning.settings import ConditionSettings
-from sbt_bayes.conditioning.source import Extension, Extensions
+from sbt_bayes.conditioning.source import Extensions
 from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError, MissingData
 from sbt_bayes.core.user_code import find_function

@@ -19,7 +19,7 @@ from sbt_bayes.io.fra import Stated, StockFiles, holds_stock, read_series, read_
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.results import kinds_in, open_result, write_result
 from sbt_bayes.reference import agreement
-from sbt_bayes.reference.biology import Stock
+from sbt_bayes.reference.biology import AssessedStock
 from sbt_bayes.reference.forecast import check_years
 from sbt_bayes.reference.recruits import future_regime
 from sbt_bayes.reference.result import Result
@@ -79,7 +79,7 @@ def check_stock(path: PathLike, config: Config = None, *, series_will_do: bool =
 
 def load_stock(
     path: Path, config: Config, weights: RecruitmentSettings, s: RefpointsSettings
-) -> tuple[Stock, Series, Origin]:
+) -> tuple[AssessedStock, Series, Origin]:
     """Read a stock's folder or file, and check the settings against it."""
     account = Account()
     files = _read_tables(path, load_settings(config, "read", ReadOptions), weights, s, account)
@@ -131,11 +131,13 @@ def _read_tables(
     return files
 
 
-def _stock_of(files: StockFiles, s: RefpointsSettings, account: Account) -> Stock:
+def _stock_of(files: StockFiles, s: RefpointsSettings, account: Account) -> AssessedStock:
     plus_group = bool(s.pool_from_age) or agreement.has_plus_group(
         files.tables, s.plus_group, account
     )
-    stock = Stock(files.tables, files.current, s.model_copy(update={"plus_group": plus_group}))
+    stock = AssessedStock(
+        files.tables, files.current, s.model_copy(update={"plus_group": plus_group})
+    )
     current = "" if files.current is None else f"{files.current.attrs['file']} or "
     account.warnings += agreement.future_warnings(stock, current)
     if s.rule != "1B" and s.proxy_limit != RefpointsSettings().proxy_limit:

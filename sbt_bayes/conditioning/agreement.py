@@ -94,8 +94,8 @@ def _catch_doubts(catch: xr.Dataset) -> list[str]:
             f"the total changes up to {_either_way(steps)[leaps].max():,.0f}-fold from the year "
             f"before, in {spans(fished[leaps])}"
         )
-    for name, own in zip(names, tonnes.T, strict=True):
-        when, steps = _steps(years, own)
+    for name, caught in zip(names, tonnes.T, strict=True):
+        when, steps = _steps(years, caught)
         fold = _either_way(steps)
         odd = (fold > _THOUSANDFOLD[0]) & (fold < _THOUSANDFOLD[1]) & ~np.isin(when, fished[leaps])
         if odd.any():

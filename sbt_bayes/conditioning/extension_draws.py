@@ -48,13 +48,13 @@ def predictive_groups(
     groups |= {group: xr.Dataset() for group in names}
     for rv in observed:
         y, dims = graph.evaluate(model.rvs_to_values[rv], {}), problem.dims[rv.name]
-        density, replicate, own = next(columns), next(columns), next(columns)
+        density, replicate, of_replicate = next(columns), next(columns), next(columns)
         if rv.name in record.replaced and _is_logarithm(y, problem.observed[rv.name].observed):
             # Back on the index's own scale, it compares with the likelihood that it replaced.
-            density, own = density - y, own - replicate
+            density, of_replicate = density - y, of_replicate - replicate
             y, replicate = problem.observed[rv.name].observed, np.exp(replicate)
         groups[names[0]][rv.name] = dims, y
-        for group, array in zip(names[1:], (density, replicate, own), strict=True):
+        for group, array in zip(names[1:], (density, replicate, of_replicate), strict=True):
             own_dims = (*lead, *dims[: array.ndim - 1])
             groups[group][rv.name] = own_dims, array.reshape(*shape, *array.shape[1:])
     labels = {**problem.coords, **{dim: posterior[dim].values for dim in lead}}

@@ -12,6 +12,7 @@ import xarray as xr
 
 from sbt_bayes.conditioning.carrying import carry_changes, uninformed_parameters
 from sbt_bayes.conditioning.extension_checks import check_names, check_start, refusal
+from sbt_bayes.conditioning.extension_code import Extension
 from sbt_bayes.conditioning.extension_draws import predictive_groups
 from sbt_bayes.conditioning.model.extended import Extended, Plot, Record
 from sbt_bayes.conditioning.model.problem import Problem
@@ -26,7 +27,6 @@ from sbt_bayes.conditioning.model.starting_point import starting_values
 from sbt_bayes.conditioning.observations.kind import DataKind
 from sbt_bayes.conditioning.prepare import ONLY_CATCH, prepare
 from sbt_bayes.conditioning.processes import futures
-from sbt_bayes.conditioning.source import Extension
 from sbt_bayes.core.arrays import Floats, Tensor
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice

@@ -111,9 +111,11 @@ def read_at_age(
     header, down = found
     table = Table(path, sheet, header, options)
     side, top = ("year", "age") if down else ("age", "year")
-    own = YEAR_HEADERS if down else _AGE_HEADERS
+    first_headers = YEAR_HEADERS if down else _AGE_HEADERS
     # R's write.csv puts its row names before the column of ages or years.
-    first = next((n for n, name in enumerate(table.columns) if header_key(name) in own), 0)
+    first = next(
+        (n for n, name in enumerate(table.columns) if header_key(name) in first_headers), 0
+    )
     if header_number(table.columns[first]) is not None:
         raise InputError(f"{source}: has no column of {side}s. Put them before the first {top}.")
     columns = _numbered(table, first, top, account, source)

@@ -51,7 +51,7 @@ def read_matrix(path: Path, options: ReadOptions) -> xr.Dataset:
     matrix = values.reshape(len(rows), len(used))
     for place in np.flatnonzero(np.isnan(matrix).any(axis=1))[:1]:
         raise InputError(f"{path}, row {rows[place]}: a cell is empty. Fill in the whole matrix.")
-    labels = {f"{dim}_year": (dim, own) for dim, own in years.items() if own}
+    labels = {f"{dim}_year": (dim, given) for dim, given in years.items() if given}
     variables = {"matrix": (("row", "column"), matrix), **labels}
     return xr.Dataset(variables, {"row": rows}, {"file": path.name})
 

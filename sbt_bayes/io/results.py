@@ -22,7 +22,7 @@ from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice
 from sbt_bayes.io.protection import RECORD_SUFFIX, recorded_hash, refuse_to_overwrite, usual_files
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SET_ASIDE = "edited"
 _COMMITTED = ".committed"
 _STAGING = ".staging-"

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sbt_bayes.core.account import Account
 from sbt_bayes.core.arrays import Floats
-from sbt_bayes.reference.biology import Stock, caught_share
+from sbt_bayes.reference.biology import AssessedStock, caught_share
 from sbt_bayes.reference.settings import ForecastSettings
 
 # Differences in logs. The first is beyond rounding, and the second is nearer 10 than 1.
@@ -81,7 +81,7 @@ def series_warnings(series: pd.DataFrame, name: str) -> Iterator[str]:
             )
 
 
-def future_warnings(stock: Stock, current_file: str) -> Iterator[str]:
+def future_warnings(stock: AssessedStock, current_file: str) -> Iterator[str]:
     """Values for the future that are in another unit than the tables."""
     future, count = stock.future, len(stock.future.ages)
     for name, table, values in (
@@ -101,7 +101,7 @@ def future_warnings(stock: Stock, current_file: str) -> Iterator[str]:
             )
 
 
-def forecast_warnings(stock: Stock, s: ForecastSettings) -> Iterator[str]:
+def forecast_warnings(stock: AssessedStock, s: ForecastSettings) -> Iterator[str]:
     """Amounts under ``[forecast]`` that are far outside the stock's past."""
     added = s.added_recruits.values() if isinstance(s.added_recruits, dict) else [s.added_recruits]
     for name, values, past, what, least in (
@@ -202,21 +202,21 @@ def _catches(tables: xr.Dataset, baranov: bool) -> Iterator[str]:
     if "caa" not in tables:
         return
     numbers, F, M, caa = (tables[name].values for name in ("naa", "faa", "M", "caa"))
-    own, other = (
+    implied, other = (
         np.nansum(numbers * caught_share(F, M, b), axis=0) for b in (baranov, not baranov)
     )
     catch, name = np.nansum(caa, axis=0), _file(tables, "caa")
-    if np.abs(other - catch).sum() < 0.1 * np.abs(own - catch).sum():
+    if np.abs(other - catch).sum() < 0.1 * np.abs(implied - catch).sum():
         yield (
             f"{name}: the catch at age follows the other catch equation. If the assessment used "
             f'it, set catch_equation = "{"pope" if baranov else "baranov"}" under [refpoints].'
         )
-        own = other
+        implied = other
     # A statistical assessment fits the catch only roughly, hence twice the usual margin.
-    wrong = np.abs(catch - own) > 2 * _APART * np.maximum(catch, own) + _rounding(caa)
+    wrong = np.abs(catch - implied) > 2 * _APART * np.maximum(catch, implied) + _rounding(caa)
     if not wrong.any():
         return
-    logs = _log_ratio(catch, own)[wrong]
+    logs = _log_ratio(catch, implied)[wrong]
     middle = float(np.median(logs[np.isfinite(logs)])) if np.isfinite(logs).any() else np.nan
     size, cause = "0 where F is not, or the reverse", "Check both tables"
     if np.isfinite(middle):

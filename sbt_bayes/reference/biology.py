@@ -64,7 +64,7 @@ class Biology:
         return (caught_share(F, self.M, self.baranov) * self.catch_weight).T
 
 
-class Stock:
+class AssessedStock:
     """An assessment's tables as ``[age, year]`` arrays, and the future that the settings give it.
 
     Where the oldest ages are blank, the plus group has moved down. Those ages then hold no fish

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.reference.biology import Stock, caught_share
+from sbt_bayes.reference.biology import AssessedStock, caught_share
 from sbt_bayes.reference.points import Points
 from sbt_bayes.reference.recruits import Recruitment
 from sbt_bayes.reference.result import Result, general
@@ -94,13 +94,13 @@ def refpoints_by_draw(
     failures: dict[int, InputError] = {}
     for draw in draws:
         number = int(draw["draw"])
-        stock = Stock(tables_of(draw, s.catch_equation == "baranov", source), None, s)
+        stock = AssessedStock(tables_of(draw, s.catch_equation == "baranov", source), None, s)
         recruitment = Recruitment(prepare_series(series_of(draw), weights, source), s)
         # Each draw has its own random numbers, so that their errors average out.
         seed = int(np.random.SeedSequence([s.seed, number]).generate_state(1)[0])
-        own = s.model_copy(update={"seed": seed, "runs": s.runs or RUNS_IN_A_DRAW})
+        of_draw = s.model_copy(update={"seed": seed, "runs": s.runs or RUNS_IN_A_DRAW})
         try:
-            results[number] = Points(stock, recruitment, own).result()
+            results[number] = Points(stock, recruitment, of_draw).result()
         except InputError as error:
             failures[number] = error
     if not results:

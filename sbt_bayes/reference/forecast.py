@@ -9,7 +9,7 @@ import pandas as pd
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import progress
-from sbt_bayes.reference.biology import Stock
+from sbt_bayes.reference.biology import AssessedStock
 from sbt_bayes.reference.hindcast import hindcast
 from sbt_bayes.reference.management import Belief, ControlRule, Forecast, Year
 from sbt_bayes.reference.points import NO_FMAX, Points, describe, recruitment_text
@@ -24,7 +24,7 @@ _ERRORS = ("RE_rec", "RE_ABC_true", "RE_ABC_pseudo")
 
 
 def run_forecast(
-    stock: Stock, series: Series, basis: RefpointsSettings, s: ForecastSettings
+    stock: AssessedStock, series: Series, basis: RefpointsSettings, s: ForecastSettings
 ) -> Result:
     """Everything that ``forecast`` writes."""
     last = int(stock.years[-1])
@@ -99,7 +99,7 @@ def run_forecast(
     return Result(tables, advised | summary | {"warnings": warnings})
 
 
-def check_years(stock: Stock, s: ForecastSettings) -> int:
+def check_years(stock: AssessedStock, s: ForecastSettings) -> int:
     """Refuse years that the forecast would not reach. Returns the rule's first year."""
     last = int(stock.years[-1])
     start = last + 2 if s.start_year is None else s.start_year
@@ -126,7 +126,7 @@ def check_years(stock: Stock, s: ForecastSettings) -> int:
 
 
 def control_rule(
-    stock: Stock, recruitment: Recruitment, basis: RefpointsSettings, s: ForecastSettings
+    stock: AssessedStock, recruitment: Recruitment, basis: RefpointsSettings, s: ForecastSettings
 ) -> tuple[ControlRule, dict[str, float], list[str]]:
     """The rule, the Monte Carlo errors of the points that were computed, and any warnings."""
     sources = {

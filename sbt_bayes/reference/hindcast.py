@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.reference.biology import Stock
+from sbt_bayes.reference.biology import AssessedStock
 from sbt_bayes.reference.management import ControlRule
 from sbt_bayes.reference.population import Population, check_recruits_follow_spawners
 from sbt_bayes.reference.recruits import Recruitment
@@ -14,7 +14,11 @@ from sbt_bayes.reference.summaries import spread_of
 
 
 def hindcast(
-    stock: Stock, recruitment: Recruitment, rule: ControlRule, s: ForecastSettings, start: int
+    stock: AssessedStock,
+    recruitment: Recruitment,
+    rule: ControlRule,
+    s: ForecastSettings,
+    start: int,
 ) -> list[dict[str, Any]]:
     """Rows by year for both scenarios: the residuals that were observed, and random ones."""
     earliest, last = stock.years[0] + max(stock.lag - 1, 0), stock.years[-1]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sbt_bayes.core.arrays import Floats
-from sbt_bayes.reference.biology import Biology, Stock
+from sbt_bayes.reference.biology import AssessedStock, Biology
 from sbt_bayes.reference.population import Population, multiplier_for_catch, total
 from sbt_bayes.reference.recruits import Recruitment, Recruits
 from sbt_bayes.reference.settings import ForecastSettings
@@ -55,7 +55,7 @@ class Forecast:
 
     def __init__(
         self,
-        stock: Stock,
+        stock: AssessedStock,
         recruits: Recruits,
         rule: ControlRule,
         s: ForecastSettings,

@@ -10,7 +10,7 @@ from functools import cache, lru_cache, partial
 import numpy as np
 
 from sbt_bayes.core.arrays import Floats
-from sbt_bayes.reference.biology import Stock
+from sbt_bayes.reference.biology import AssessedStock
 from sbt_bayes.reference.curves import Curve
 from sbt_bayes.reference.search import falling_root, highest_point, ladder
 from sbt_bayes.reference.steady import (
@@ -37,7 +37,7 @@ def standard_error(influence: Floats) -> float:
 class YieldCurve:
     """Long-run catch, SSB and biomass against the multiplier. No noise means exact equilibrium."""
 
-    def __init__(self, stock: Stock, curve: Curve, noise: Floats | None) -> None:
+    def __init__(self, stock: AssessedStock, curve: Curve, noise: Floats | None) -> None:
         self.biology, self.exact = stock.future, noise is None
         runs: Callable[[float], Floats] = partial(equilibrium, stock.future, curve)
         self._rough = runs

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.reference import per_recruit
-from sbt_bayes.reference.biology import Stock
+from sbt_bayes.reference.biology import AssessedStock
 from sbt_bayes.reference.msy import Estimate, YieldCurve, standard_error
 from sbt_bayes.reference.per_recruit import multiplier_at_slope, multiplier_at_spr, spr, ypr
 from sbt_bayes.reference.population import check_recruits_follow_spawners
@@ -27,7 +27,9 @@ NO_FMAX = "Yield per recruit has no peak, so there is no Fmax."
 class Points:
     """Reference points as ``values`` and their Monte Carlo ``errors``, by name."""
 
-    def __init__(self, stock: Stock, recruitment: Recruitment, s: RefpointsSettings) -> None:
+    def __init__(
+        self, stock: AssessedStock, recruitment: Recruitment, s: RefpointsSettings
+    ) -> None:
         self.stock, self.recruitment, self.settings = stock, recruitment, s
         self.warnings: list[str] = []
         recruits = recruitment.future
@@ -214,7 +216,9 @@ def recruitment_text(recruitment: Recruitment, s: RecruitSettings) -> str:
     return text + (f", regime '{recruitment.regime}'" if recruitment.regime else "")
 
 
-def describe(stock: Stock, recruitment: Recruitment, s: RefpointsSettings) -> dict[str, Any]:
+def describe(
+    stock: AssessedStock, recruitment: Recruitment, s: RefpointsSettings
+) -> dict[str, Any]:
     """What a result rests on."""
     notes = list(recruitment.series.notes)
     if stock.classes[-1] < len(stock.ages):

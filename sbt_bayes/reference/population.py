@@ -7,7 +7,7 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Bools, Floats
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.reference.biology import Biology, Stock
+from sbt_bayes.reference.biology import AssessedStock, Biology
 from sbt_bayes.reference.curves import Curve
 
 
@@ -25,13 +25,13 @@ class Population:
     lag: int
 
     @classmethod
-    def observed(cls, stock: Stock, index: int, runs: int) -> Self:
+    def observed(cls, stock: AssessedStock, index: int, runs: int) -> Self:
         """The assessment's stock in one of its years."""
         numbers = np.repeat(stock.numbers[:, [index]], runs, axis=1)
         return cls(numbers, list(stock.ssb[:index]), stock.lag)
 
     @classmethod
-    def after(cls, stock: Stock, runs: int) -> Self:
+    def after(cls, stock: AssessedStock, runs: int) -> Self:
         """The survivors of the assessment's last year, with no recruits yet."""
         if len(stock.years) < stock.lag:
             raise InputError(
@@ -115,7 +115,7 @@ def multiplier_for_catch(
     raise ArithmeticError("The search for the F that takes a catch did not converge.")
 
 
-def check_recruits_follow_spawners(stock: Stock, biology: Biology, curve: Curve) -> None:
+def check_recruits_follow_spawners(stock: AssessedStock, biology: Biology, curve: Curve) -> None:
     """Refuse recruits of age 0 that would be part of the SSB that produces them."""
     if stock.lag == 0 and biology.fecundity[0] > 0 and curve.model != "constant":
         raise InputError(

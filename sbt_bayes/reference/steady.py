@@ -6,7 +6,7 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.compiled import kernel
-from sbt_bayes.reference.biology import Biology, Stock
+from sbt_bayes.reference.biology import AssessedStock, Biology
 from sbt_bayes.reference.curves import CODES, Curve, expected_recruits
 from sbt_bayes.reference.per_recruit import numbers_per_recruit
 from sbt_bayes.reference.population import Population, total
@@ -73,7 +73,7 @@ def _settle(
 class Simulated:
     """Catch, SSB and biomass by run in the last year. Every multiplier meets the same noise."""
 
-    def __init__(self, stock: Stock, curve: Curve, noise: Floats) -> None:
+    def __init__(self, stock: AssessedStock, curve: Curve, noise: Floats) -> None:
         self.stock, self.curve, self.noise = stock, curve, np.ascontiguousarray(noise)
         self._start = Population.after(stock, 1).numbers[:, 0].copy()
         self._today = replace(stock.future, F=stock.Fcurrent)

@@ -12,7 +12,16 @@ import sbt_bayes
 from sbt_bayes.conditioning.model.density import log_density
 from sbt_bayes.conditioning.model.starting_point import starting_vector
 from sbt_bayes.conditioning.model.stock import Stock
-from sbt_bayes.extension import Column, DataKind, DataSet, LogNormal, Panel, Prior, TableSpec
+from sbt_bayes.extension import (
+    Column,
+    DataKind,
+    DataSet,
+    IndexKind,
+    LogNormal,
+    Panel,
+    Prior,
+    TableSpec,
+)
 from sbt_bayes.inference.graph import pm
 
 
@@ -28,9 +37,9 @@ def test_gene_tagging_written_again_is_the_built_in_one(extended, example_data):
         fish = stock.numbers.at(year=table.RelYear, age=table.RelAge)
         pm.Binomial("matches", n=table.Nsam, p=table.Nrel / fish, observed=table.Nmatch)
 
-    built_in, own = extended(), extended(gene_tagging, data={"gene_tags": False})
+    built_in, users = extended(), extended(gene_tagging, data={"gene_tags": False})
     x = near_start(built_in)
-    ours, theirs = (log_density(problem, compiled=False)(x) for problem in (built_in, own))
+    ours, theirs = (log_density(problem, compiled=False)(x) for problem in (built_in, users))
     assert theirs[0] == pytest.approx(ours[0], abs=1e-8)
     np.testing.assert_allclose(theirs[1], ours[1], rtol=0, atol=1e-8)
 
@@ -41,6 +50,8 @@ class Rows(NamedTuple):
 
 
 class Larvae(DataKind):
+    """A kind of data as the second release had users write it."""
+
     name, panel = "larvae", Panel("Larval survey")
 
     def tables(self, settings):
@@ -71,16 +82,52 @@ def test_a_users_kind_is_simulated_read_and_fitted(extended, example_data, tmp_p
     folder = shutil.copytree(example_data, tmp_path / "data")
     table = sbt_bayes.simulate(extend=[Larvae])["larvae"]
     table.to_csv(folder / "larvae.csv", index=False)
-    plain, own = extended(), extended(Larvae, folder=folder)
+    plain, users = extended(), extended(Larvae, folder=folder)
     values = plain.layout.from_vector(x := near_start(plain))
     tro = Stock(plain, values).tro.values
     added = stats.lognorm.logpdf(table.Index, 0.3, scale=np.exp(-11) * tro).sum()
-    with_it = log_density(own, False)(own.layout.to_vector(values | {"log_q_larvae": -11.0}))[0]
+    with_it = log_density(users, False)(users.layout.to_vector(values | {"log_q_larvae": -11.0}))[0]
     gain = with_it - log_density(plain, False)(x)[0]
     assert gain == pytest.approx(added + stats.norm.logpdf(-11, -10, 5), abs=1e-7)
 
     table.assign(Index=-table.Index).to_csv(folder / "larvae.csv", index=False)
     with pytest.raises(sbt_bayes.InputError, match=r"larvae\.csv.*row 2"):
+        extended(Larvae, folder=folder)
+
+
+class Eggs(IndexKind):
+    name = "eggs"
+
+    def predict(self, stock):
+        return stock.biomass.sel(age=slice(10, 30)).sum("age")
+
+
+@pytest.mark.slow
+def test_a_users_index_is_simulated_fitted_and_given_to_a_procedure(
+    example_data, example_settings, tmp_path
+):
+    folder = shutil.copytree(example_data, tmp_path / "data")
+    table = sbt_bayes.simulate(config=example_settings, extend=[Eggs])["eggs"]
+    table.to_csv(folder / "eggs.csv", index=False)
+    fit = sbt_bayes.condition(folder, config=example_settings, extend=[Eggs], mode_only=True)
+    seen = []
+
+    def watch(data):
+        seen.append(data.index("eggs"))
+        return data.current_tac
+
+    sbt_bayes.project(fit, procedure=watch, config={"project": {"tier": 1, "cases": ["mode"]}})
+    assert seen[-1].loc[:2025].tolist() == pytest.approx(table.Index.tolist())
+    truth = pd.read_csv(folder / "truth.csv").set_index("Year").depletion
+    # With no error, the next value follows the adults, as the last few did on the whole.
+    expected = (table.set_index("Year").Index / truth).mean() * truth[2025]
+    assert seen[-1][2026] == pytest.approx(expected, rel=0.2)
+
+
+def test_a_row_before_the_first_year_is_refused(extended, example_data, tmp_path):
+    folder = shutil.copytree(example_data, tmp_path / "data")
+    (folder / "larvae.csv").write_text("Year,Index\n1957,3\n2000,4\n")
+    with pytest.raises(sbt_bayes.InputError, match="a row for 1957, before the model's first year"):
         extended(Larvae, folder=folder)
 
 

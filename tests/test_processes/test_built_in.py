@@ -181,7 +181,7 @@ def test_each_index_goes_on_from_its_fit_and_reaches_a_procedure(tuna):
     assert index[2026] == approx(np.exp(value["log_q_survey_trolling"]) * age_1)
     fitted = case.stock.distribution("index_Taiwan").expected[-1]
     assert seen[-1].index("Taiwan")[2026] == approx(fitted, rel=0.1)
-    with pytest.raises(sbt_bayes.InputError, match="'Taiwn' is not simulated.*Taiwan"):
+    with pytest.raises(sbt_bayes.InputError, match=r"'Taiwn' is not simulated.*Taiwan"):
         seen[-1].index("Taiwn")
 
 

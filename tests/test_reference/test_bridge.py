@@ -6,7 +6,7 @@ import sbt_bayes
 from sbt_bayes.api import recruitment, refpoints
 from sbt_bayes.conditioning.diagnostics.verdicts import fit_warnings
 from sbt_bayes.conditioning.results.history import stock_history
-from sbt_bayes.reference.biology import Stock
+from sbt_bayes.reference.biology import AssessedStock
 from sbt_bayes.reference.bridge import series_of, tables_of
 from sbt_bayes.reference.points import Points
 from sbt_bayes.reference.population import Population
@@ -51,7 +51,7 @@ def test_the_conversion_keeps_the_fits_stock_catch_and_msy(example_fit, equation
     B0, R0, h = (float(draw[name]) for name in ("B0", "R0", "steepness"))
     own = {"curve": "BH", "a": 4 * h * R0 / (B0 * (1 - h)), "b": (5 * h - 1) / (B0 * (1 - h))}
     s = RefpointsSettings(catch_equation=equation, kind="equilibrium", **own)
-    stock = Stock(tables_of(draw, equation == "baranov", "fit"), None, s)
+    stock = AssessedStock(tables_of(draw, equation == "baranov", "fit"), None, s)
     assert stock.ssb == pytest.approx(draw["spawning"].values)
     assert stock.catch == pytest.approx(draw["total_catch"].values.sum(axis=1))
     assert Population.after(stock, 1).numbers[:, 0] == pytest.approx(draw["next_numbers"].values)
@@ -59,7 +59,7 @@ def test_the_conversion_keeps_the_fits_stock_catch_and_msy(example_fit, equation
     default = Points(stock, Recruitment(series, s), s).values["MSY"]
     last = (int(draw["year"][-1]),) * 2
     s = RefpointsSettings(**s.model_dump() | {"biology": {"years": last, "Fcurrent_years": last}})
-    stock = Stock(tables_of(draw, equation == "baranov", "fit"), None, s)
+    stock = AssessedStock(tables_of(draw, equation == "baranov", "fit"), None, s)
     found = Points(stock, Recruitment(series, s), s).values["MSY"]
     # One model gives both: the fit's MSY at fixed shares of catch, and FRA's at fixed shares of F.
     msy = next(node["MSY"] for node in fit.subtree if "MSY" in node.data_vars).values.flat[0]

@@ -1,6 +1,7 @@
 """The public interface of the sbt-bayes that is installed, as plain data.
 
-``released.json`` is what this program printed under release 0.1.0 (commit 345af80).
+``released.json`` is what this program printed under commit 345af80, and ``released-2.json`` under
+commit 62eaefe.
 """
 
 import dataclasses
@@ -17,7 +18,7 @@ import sbt_bayes
 from sbt_bayes.api.config import SECTIONS, section_model
 from sbt_bayes.cli.app import app
 
-MODULES = ("sbt_bayes", "sbt_bayes.procedures", "cpue")
+MODULES = ("sbt_bayes", "sbt_bayes.extension", "sbt_bayes.procedures", "cpue")
 
 
 def arguments(function):
@@ -59,11 +60,13 @@ def names():
             found[full] = arguments(thing)
             if inspect.isclass(thing):
                 fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
-                for member in {*vars(thing), *(field.name for field in fields)}:
+                ours = [x for x in thing.__mro__ if x.__module__.startswith(("sbt_bayes", "cpue"))]
+                members = {member for base in ours for member in vars(base)}
+                for member in {*members, *(field.name for field in fields)}:
                     value = getattr(thing, member, None)
                     if not member.startswith("_"):
-                        own = arguments(value) if inspect.isfunction(value) else None
-                        found[f"{full}.{member}"] = own
+                        given = arguments(value) if inspect.isfunction(value) else None
+                        found[f"{full}.{member}"] = given
     return dict(sorted(found.items()))
 
 
@@ -78,8 +81,8 @@ def calls(lines):
         def called(*given, **named):
             signature = inspect.signature(function)
             bound = signature.bind(*given, **named).arguments
-            own = {k: str(x) for k, x in bound.items() if x != signature.parameters[k].default}
-            raise Called([function.__name__, own])
+            given = {k: str(x) for k, x in bound.items() if x != signature.parameters[k].default}
+            raise Called([function.__name__, given])
 
         return called
 

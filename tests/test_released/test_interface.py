@@ -1,4 +1,4 @@
-"""Programs that were written against release 0.1.0 keep working."""
+"""Programs that were written against either release keep working."""
 
 import ast
 import json
@@ -16,6 +16,10 @@ from sbt_bayes.procedures import Advice, Monitoring, log_slope
 from sbt_bayes.report.parts import Section
 
 RELEASED = json.loads(Path(__file__).with_name("released.json").read_bytes())
+SECOND = json.loads(Path(__file__).with_name("released-2.json").read_bytes())
+# An extension is handed a Problem. None could make one, as its arguments are of private types.
+del SECOND["names"]["sbt_bayes.extension:Problem"]
+BOTH = pytest.mark.parametrize("release", [RELEASED, SECOND], ids=["345af80", "62eaefe"])
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
 # These are now unset by default, and are then taken from the inputs.
 UNSET = {
@@ -24,6 +28,8 @@ UNSET = {
     # It is still "model" for every preset of the release, as test_study's stored projection shows.
     ("project", "rho"),
 }
+# These flags may now be repeated, so one name comes in a list.
+REPEATABLE = {"tune": ["procedure"]}
 names, settings = cache(interface.names), cache(interface.settings)
 
 
@@ -36,30 +42,33 @@ def test_the_three_lists_of_public_names_agree():
     assert all(callable(getattr(sbt_bayes, name)) for name in typed)
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_a_name_takes_the_same_arguments_with_the_same_defaults(name):
-    then, now = RELEASED["names"][name] or [], names()[name] or []
-    by_place = [x for x in then if x[1] != "KEYWORD_ONLY"]
-    assert now[: len(by_place)] == by_place
-    assert [x for x in then if x not in now] == []
-    assert [x for x in now if x not in then and x[2] == "required"] == []
+@BOTH
+def test_each_name_takes_the_same_arguments_with_the_same_defaults(release):
+    for name, arguments in release["names"].items():
+        then, now = arguments or [], names()[name] or []
+        by_place = [x for x in then if x[1] != "KEYWORD_ONLY"]
+        assert now[: len(by_place)] == by_place, name
+        assert [x for x in then if x not in now] == [], name
+        assert [x for x in now if x not in then and x[2] == "required"] == [], name
 
 
-def test_each_flag_reaches_the_same_argument():
-    now = interface.calls(RELEASED["commands"])
-    for line, (function, arguments) in RELEASED["commands"].items():
-        known = {x[0] for x in RELEASED["names"][f"sbt_bayes:{function}"]}
+@BOTH
+def test_each_flag_reaches_the_same_argument(release):
+    now = interface.calls(release["commands"])
+    for line, (function, arguments) in release["commands"].items():
+        known = {x[0] for x in release["names"][f"sbt_bayes:{function}"]}
         assert now[line][0] == function
-        if function == "tune" and "procedure" in arguments:
-            # The flag may now be repeated, so its one name comes in a list.
-            arguments = arguments | {"procedure": str([arguments["procedure"]])}
+        for flag in REPEATABLE.get(function, ()):
+            if flag in arguments and now[line][1][flag].startswith("[") and release is RELEASED:
+                arguments = arguments | {flag: str([arguments[flag]])}
         assert {key: x for key, x in now[line][1].items() if key in known} == arguments, line
 
 
-@pytest.mark.parametrize("table", RELEASED["settings"])
-def test_each_setting_has_the_same_default(table):
-    then = RELEASED["settings"][table] | {key: "null" for own, key in UNSET if own == table}
-    assert {key: settings()[table].get(key, "gone") for key in then} == then
+@BOTH
+def test_each_setting_has_the_same_default(release):
+    for table, defaults in release["settings"].items():
+        then = defaults | {key: "null" for section, key in UNSET if section == table}
+        assert {key: settings()[table].get(key, "gone") for key in then} == then, table
 
 
 def assert_same_files(folder, kind):

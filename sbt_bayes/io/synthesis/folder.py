@@ -44,7 +44,7 @@ def is_synthesis_folder(folder: Path) -> bool:
 
 
 def read_synthesis(folder: Path, named_fleets: Collection[str]) -> SynthesisFolder:
-    """Read the data file and ``wtatage.ss``. A survey that is not named is left out, with a note."""
+    """Read the data file and ``wtatage.ss``. A survey that is not named is left out, and noted."""
     text = SynthesisText(_data_path(folder))
     file, named = read_data_file(text), {name.lower() for name in named_fleets}
     fleets = [fleet for fleet in file.fleets if fleet.is_fishery or fleet.name.lower() in named]
