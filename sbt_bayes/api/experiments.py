@@ -1,10 +1,9 @@
-"""What ``project`` and ``tune`` share: from fits and settings to an experiment that can run."""
+"""What the commands that project share: from fits and settings to an experiment that can run."""
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,17 +19,22 @@ from sbt_bayes.conditioning.results.lost import lost_changes
 from sbt_bayes.conditioning.results.stored import flattened, inputs_of, record_of, settings_of
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.executor import Executor
-from sbt_bayes.evaluation.closed_loop.design import Design, chosen_scenarios
+from sbt_bayes.core.user_code import UserFunction, find_function
+from sbt_bayes.evaluation.assessment.refitting import Assessor
+from sbt_bayes.evaluation.closed_loop.design import Design, chosen_scenarios, make_design
 from sbt_bayes.evaluation.closed_loop.experiment import first_replicates
 from sbt_bayes.evaluation.closed_loop.loop import FailedDecision
 from sbt_bayes.evaluation.conventions import with_conventions
-from sbt_bayes.evaluation.monitoring.observed import assumed_output
+from sbt_bayes.evaluation.monitoring.observed import AssumedOutput
 from sbt_bayes.evaluation.operating_model.starts import OperatingModel
+from sbt_bayes.evaluation.performance.tables import constant_name
+from sbt_bayes.evaluation.performance.user_statistics import UserStatistic
 from sbt_bayes.evaluation.settings import ProjectSettings
 from sbt_bayes.evaluation.trials import TRIALS
 from sbt_bayes.io.results import file_hash, kinds_in
 from sbt_bayes.procedures.catalogue import Catalogue, Procedure
-from sbt_bayes.procedures.settings import CapeTownSettings
+from sbt_bayes.procedures.monitoring import ASSESSMENT
+from sbt_bayes.procedures.settings import CapeTownSettings, ProcedureSettings
 
 Fit = PathLike | xr.DataTree | OperatingModel
 Rule = str | Callable[..., Any]
@@ -45,6 +49,25 @@ class Setup:
     models: dict[str, OperatingModel]
     catalogue: Catalogue
     folders: list[Path]
+    statistics: tuple[UserStatistic, ...] = ()
+    assessor: Assessor | None = None
+
+    def design(self, procedures: Sequence[Procedure], s: ProjectSettings | None = None) -> Design:
+        """The experiment for these procedures, under the settings or a variant of them."""
+        for procedure in procedures:
+            if ASSESSMENT in procedure.data and self.assessor is None:
+                raise InputError(
+                    f"'{procedure.name}' refits the assessment, which cannot be done for a model "
+                    "with extensions. Give a fit that has none."
+                )
+        design = make_design(s or self.settings, self.models, procedures)
+        return replace(design, statistics=self.statistics, assessor=self.assessor)
+
+    @property
+    def statistic_files(self) -> list[Path]:
+        """The user's files that the statistics' functions rest on."""
+        functions = (statistic.function for statistic in self.statistics)
+        return [path for x in functions if isinstance(x, UserFunction) for path in x.files]
 
     def record(self) -> dict[str, JsonValue]:
         """The settings, as a result's record keeps them."""
@@ -56,16 +79,23 @@ class Setup:
     def files(self, procedures: Sequence[Procedure]) -> list[Path]:
         """The files that a result rests on."""
         fits = [folder / "posterior.nc" for folder in self.folders]
-        return [*fits, *(path for procedure in procedures for path in procedure.sources)]
+        return [
+            *fits,
+            *(path for procedure in procedures for path in procedure.sources),
+            *self.statistic_files,
+        ]
 
 
 def project_settings(
-    config: Config, procedure: Rules, **arguments: object
+    config: Config, procedure: Rules, with_constant_catches: bool = False, **arguments: object
 ) -> tuple[ProjectSettings, dict[str, Callable[..., Any]]]:
     """The ``[project]`` settings with their procedures named, and those given as functions."""
     names, functions = _named(procedure)
     s = load_settings(config, "project", ProjectSettings, procedure=names or None, **arguments)
-    chosen = s.procedure or list(s.procedures) or ["constant"]
+    chosen = s.procedure or list(s.procedures) or ["constant"] * (not s.constant_catches)
+    if with_constant_catches:
+        chosen = [*chosen, *map(constant_name, s.constant_catches)]
+    chosen = chosen or ["constant"]
     if clash := sorted(functions.keys() & s.procedures.keys()):
         raise InputError(f"'{clash[0]}' names a function and a procedure's settings. Rename one.")
     return s.model_copy(update={"procedure": list(dict.fromkeys(chosen))}), functions
@@ -76,8 +106,11 @@ def set_up(
 ) -> Setup:
     """Open the fit, and any others that the chosen scenarios name."""
     cape_town = load_settings(config, "cape_town", CapeTownSettings)
-    main = operating_model(fit)
     folders = [] if isinstance(fit, xr.DataTree | OperatingModel) else [Path(fit)]
+    fit = load_fit(folders[0]) if folders else fit
+    main, assessor = operating_model(fit), None
+    if isinstance(fit, xr.DataTree) and not record_of(fit):
+        assessor = Assessor(main.inputs, settings_of(fit))
     opened: dict[str | None, OperatingModel] = {None: main}
     s, scenarios = with_conventions(s, main.preset), chosen_scenarios(s)
     _check_sensitivities(config, s, list(scenarios))
@@ -85,9 +118,28 @@ def set_up(
         if other is not None and other not in opened:
             folders.append(config_path(config, other))
             opened[other] = operating_model(folders[-1])
-    output = partial(assumed_output, main.inputs, main.first_year - 1)
-    catalogue = Catalogue(s.procedures, functions, cape_town, output, config_path(config, "."))
-    return Setup(s, {name: opened[x.fit] for name, x in scenarios.items()}, catalogue, folders)
+    output = AssumedOutput.of(main.inputs, main.first_year - 1)
+    constants = {
+        constant_name(tac): ProcedureSettings(rule="constant", parameters={"tac": tac})
+        for tac in s.constant_catches
+    }
+    defined = constants | s.procedures
+    catalogue = Catalogue(defined, functions, cape_town, output, config_path(config, "."))
+    models = {name: opened[x.fit] for name, x in scenarios.items()}
+    return Setup(s, models, catalogue, folders, user_statistics(config, s), assessor)
+
+
+def user_statistics(config: Config, s: ProjectSettings) -> tuple[UserStatistic, ...]:
+    """The entries of ``project.statistics``, with their functions found and loaded."""
+    found = []
+    for name, statistic in s.statistics.items():
+        function = None
+        if statistic.function:
+            function = find_function(statistic.function, [config_path(config, "."), Path.cwd()])
+            function = replace(function, role="Statistic")
+            function.load()
+        found.append(UserStatistic(name, statistic, function))
+    return tuple(found)
 
 
 def operating_model(fit: Fit) -> OperatingModel:
@@ -139,6 +191,7 @@ def checkpointed(
     """
     behaviour = first_replicates(design, procedures)
     sources = {path for procedure in procedures for path in procedure.sources}
+    sources |= set(setup.statistic_files)
     # A module that is imported by a computed name is not among the sources.
     beside = {x for path in sources if path.suffix == ".py" for x in path.parent.glob("*.py")}
     hashes = [file_hash(path) for path in sorted(sources | beside) if path.is_file()]

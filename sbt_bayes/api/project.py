@@ -13,7 +13,7 @@ from sbt_bayes.api.output import writes
 from sbt_bayes.api.second_process import run_in_background, second_process
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
-from sbt_bayes.evaluation.closed_loop.design import chosen_scenarios, make_design
+from sbt_bayes.evaluation.closed_loop.design import chosen_scenarios
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.evaluation.performance.summary import check_kept, evaluate
 from sbt_bayes.io.formats import read_tree, write_csv, write_tree
@@ -30,6 +30,9 @@ _TABLES = (
     "comparison",
     "performance",
     "calendar",
+    "decisions",
+    "kobe",
+    "shortfalls",
 )
 
 
@@ -51,6 +54,7 @@ def project(
     scheduler: str | None = None,
     conventions: str | None = None,
     sensitivities: PathLike | None = None,
+    constant_catches: Sequence[float] | None = None,
 ) -> xr.DataTree:
     """Test management procedures in closed loop, all against the same random futures.
 
@@ -71,6 +75,7 @@ def project(
         scheduler: The address of a Dask scheduler to run on.
         conventions: ``"ccsbt"`` or ``"plain"``. By default the first for a fit of the 2026 preset.
         sensitivities: The folder of :func:`sensitivities`, each of whose runs is then a scenario.
+        constant_catches: TACs in tonnes, for the rows of the Kobe II strategy matrix.
 
     Returns:
         The contents of ``projection.nc``.
@@ -83,6 +88,8 @@ def project(
     s, functions = project_settings(
         config,
         procedure,
+        with_constant_catches=True,
+        constant_catches=constant_catches,
         scenario=scenario,
         seed=seed,
         tac=tac,
@@ -96,7 +103,7 @@ def project(
     with second_process(draws and "matplotlib.figure" not in sys.modules, _CHARTS):
         setup = set_up(fit, config, s, functions)
         procedures = [setup.catalogue.make(name) for name in s.procedure]
-        design = make_design(s, setup.models, procedures)
+        design = setup.design(procedures)
         with checkpointed(executor, out, setup, design, procedures) as executor:
             projection = evaluate(design, procedures, executor)
             if out is not None:
@@ -109,7 +116,7 @@ def project(
                     run_in_background(_save_figures, drawn, folder),
                 ):
                     write_tree(projection, folder / "projection.nc")
-                    for name in _TABLES:
+                    for name in (*_TABLES, *["kobe_matrix"] * bool(s.constant_catches)):
                         write_csv(getattr(tables, name)(projection), folder / f"{name}.csv")
     for warning in json.loads(projection.attrs["warnings"]):
         notice(f"Warning: {warning}")

@@ -8,7 +8,7 @@ import typer
 
 from sbt_bayes.cli.options import ConfigFile, CpueFile, Out, Scheduler, Seed, Workers
 
-_RULES = "zero, constant, cpue-slope, cape-town, module:name, or a name in the settings."
+_RULES = "zero, constant, cpue-slope, cape-town, refit, module:name, or a name in the settings."
 FitDir = Annotated[Path, typer.Argument(metavar="FIT_DIR", help="Output of condition or grid.")]
 DataDir = Annotated[Path, typer.Argument(metavar="DATA_DIR", help="Data in CCSBT's layout.")]
 Tier = Annotated[int | None, typer.Option(help="Tier of uncertainty, 1 to 5. Default: 4.")]
@@ -50,6 +50,10 @@ def project(
     tac: StartingTac = None,
     conventions: Conventions = None,
     sensitivities: Sensitivities = None,
+    constant_catch: Annotated[
+        list[float] | None,
+        typer.Option(help="A TAC in t, for a row of the Kobe II matrix. Can be repeated."),
+    ] = None,
     out: Out = Path("results/project"),
     config: ConfigFile = None,
     seed: Seed = None,
@@ -72,6 +76,7 @@ def project(
         years=years,
         replicates=replicates,
         futures=futures,
+        constant_catches=constant_catch or None,
         tac=tac,
         conventions=conventions,
         sensitivities=sensitivities,

@@ -17,7 +17,7 @@ from pydantic import (
 from sbt_bayes.core.errors import suggestion
 from sbt_bayes.core.limits import MAX_REPLICATES, MAX_YEARS
 from sbt_bayes.core.settings import Settings
-from sbt_bayes.procedures.settings import Lags, ProcedureSettings
+from sbt_bayes.procedures.settings import Lags, MonitoringDesign, ProcedureSettings
 
 Fishery = str
 """The name of one of the fit's fisheries. It is checked once the fit is open."""
@@ -25,6 +25,7 @@ Case = Literal["mode", "steepness_low", "steepness_high", "B0_low", "B0_high"]
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 Source = Literal["model", "estimate"]
 Year = Annotated[int, Field(ge=1000, le=9999)]
+Span = Annotated[tuple[Year, Year], BeforeValidator(lambda v: (v, v) if isinstance(v, int) else v)]
 SampleSize = Annotated[int, Field(ge=1, le=1_000_000)]
 
 # The series of one procedure under one scenario are summarised in memory, at 220 bytes each.
@@ -100,9 +101,7 @@ class Scenario(Settings):
 class SetTac(Settings):
     """A TAC that is already set, and so is not simulated."""
 
-    years: Annotated[
-        tuple[Year, Year], BeforeValidator(lambda v: (v, v) if isinstance(v, int) else v)
-    ]
+    years: Span
     """Its year, or its first and last year."""
     tac: NonNegativeFloat
     """In tonnes. The next decision starts from the last of these."""
@@ -172,6 +171,28 @@ class Goals(Settings):
     """Years of the table of procedures by trials, beside the target's."""
 
 
+class Statistic(Settings):
+    """A performance statistic of your own: either a ``quantity`` or a ``function``."""
+
+    quantity: str | None = None
+    """One of ``trajectories.csv``, or ``kobe_green``: 1 in a year in the green quadrant, else 0."""
+    function: str | None = None
+    """``module:name`` of a function that takes one replicate's DataFrame of those quantities by
+    year, and returns a number."""
+    years: Span | None = None
+    """A year, or the first and last year. Default: all the projected years."""
+    summary: Literal["mean", "min", "max"] = "mean"
+    """How a quantity is summed up over those years."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.quantity is None) == (self.function is None):
+            raise ValueError("give either 'quantity' or 'function'.")
+        if self.function and self.summary != "mean":
+            raise ValueError("'summary' has no effect on a function. Remove it.")
+        return self
+
+
 class ProjectSettings(Settings):
     """A closed-loop projection (2002 report, para 55)."""
 
@@ -179,6 +200,11 @@ class ProjectSettings(Settings):
     """Procedures to compare. Default: all under ``procedures``, or else ``constant``."""
     procedures: dict[str, ProcedureSettings] = {}
     """Procedures with settings of their own, by name."""
+    constant_catches: list[NonNegativeFloat] = []
+    """TACs in tonnes, each of which is held from the first decision on. They are added to the
+    procedures, and are the rows of the Kobe II strategy matrix."""
+    statistics: dict[str, Statistic] = {}
+    """Statistics of your own, by name. They join every table, and can be tuned to."""
     scenario: Names = []
     """Scenarios to run; ``ccsbt`` stands for the base and CCSBT's robustness trials. Default: all
     under ``scenarios``, or else ``base``."""
@@ -222,6 +248,9 @@ class ProjectSettings(Settings):
     """Years between decisions."""
     lag: NonNegativeInt = 2
     """Years from a decision to the first year of its TAC. 2 leaves one year between them."""
+    carry_over: float = Field(0.0, ge=0, le=1)
+    """Quota that a fishery leaves uncaught is added to its next year's, up to this share of the
+    year's quota."""
     split: Literal["procedure", "fixed"] = "procedure"
     """Para 30. ``procedure``: one that gives quotas by fishery sets the split. ``fixed``: only
     its total is used."""
@@ -314,15 +343,59 @@ class SearchRange(Settings):
     """The greatest value to try. Default: a usual one, or else five times the value that is set."""
 
 
-class TuneSettings(SearchRange):
+class Goal(Settings):
+    """What a tuned procedure must achieve. By default, the target depletion in the target year."""
+
+    statistic: str | None = None
+    """A quantity of ``trajectories.csv`` such as ``spawning_over_msy``, or ``kobe_green``, or a
+    statistic of ``statistics.csv``, which may be your own. Default: ``depletion``."""
+    years: Span | None = None
+    """For a quantity: a year, or the first and last year, over which the probability is averaged.
+    Default: the target year."""
+    at_least: float | None = None
+    """The level to be at or above. Default: the target for depletion, and 1 for ``kobe_green`` and
+    ``spawning_over_msy``."""
+    at_most: float | None = None
+    """The level to be at or below."""
+    probability: float = Field(0.5, gt=0, lt=1)
+    """The probability wanted."""
+
+
+class SecondSetting(Goal, SearchRange):
+    """Another setting of the same procedure, with a goal for it."""
+
+    values: list[float] = []
+    """Trace the trade-off: hold the setting at each of these, and tune the first to the first
+    goal. Default: solve both settings for both goals."""
+
+
+class TuneSettings(Goal, SearchRange):
     """The search for one parameter's value. The projection and its goals are ``[project]``'s."""
 
     procedures: dict[str, SearchRange] = {}
     """Candidates to tune to the one goal and then compare, each with its own parameter."""
-    probability: float = Field(0.5, gt=0, lt=1)
-    """The probability wanted of being at or above the target in the target year."""
+    second: SecondSetting | None = None
+    """A second setting and a second goal."""
     tolerance: float = Field(0.002, gt=0, lt=0.5)
     """How near to that probability is near enough."""
+
+
+class DesignsSettings(Settings):
+    """The comparison of monitoring designs. Procedures and trials are ``[project]``'s."""
+
+    monitoring: dict[str, MonitoringDesign] = {}
+    """The designs by name. Each is compared with ``full``, which may be given only a cost."""
+    retune: bool = False
+    """Also tune the procedure under each design, by ``[tune]``, and compare the tuned ones."""
+    refits: NonNegativeInt = 0
+    """Replicates of each design to which the whole assessment is refitted after the last year, to
+    measure its error. Each takes some seconds."""
+
+    @model_validator(mode="after")
+    def _full_is_full(self) -> Self:
+        if "full" in self.monitoring and self.monitoring["full"].sources:
+            raise ValueError("'full' is [project.sampling] as it stands. Rename this design.")
+        return self
 
 
 class MetaruleSettings(Settings):

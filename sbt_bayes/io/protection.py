@@ -27,7 +27,8 @@ _TABLES = {
     "grid": f"{_FIT} cells.csv",
     "metarule": "metarule.csv",
     "project": """projection.nc calendar.csv comparison.csv decisions.csv events.csv
-        performance.csv probabilities.csv statistics.csv trajectories.csv""",
+        kobe.csv kobe_matrix.csv performance.csv probabilities.csv shortfalls.csv statistics.csv
+        trajectories.csv""",
     "recruitment": """autocorrelation.csv bootstrap.csv fits.csv jackknife.csv profile.csv
         residuals.csv series.csv""",
     "refpoints": "at_age.csv kobe.csv refpoints.csv yield_curve.csv",

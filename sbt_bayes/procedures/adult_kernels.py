@@ -303,10 +303,10 @@ def minimise_each(
     """:func:`minimise` for a batch. Returns each one's largest gradient, and its TRO and Z."""
     gradient, tro, z = np.empty(len(x)), np.empty((len(x), years)), np.empty((len(x), years))
     for r in range(len(x)):
-        own = Counts(
+        of_replicate = Counts(
             counts.pop_pairs[r], counts.pop_moments[r], counts.hsp_pairs[r], counts.hsp_others[r]
         )
-        gradient[r] = minimise(x[r], inverse[r], own, c, iterations)
+        gradient[r] = minimise(x[r], inverse[r], of_replicate, c, iterations)
         numbers, _, mortality = adult_dynamics(x[r], years, c)
         for y in range(years):
             tro[r, y], z[r, y] = _dot(numbers[y], c.phi), mortality[y]

@@ -114,8 +114,8 @@ class AdultModel:
         s, (count, fitted) = self.settings, counts.pop_pairs.shape
         years = fitted + s.projected_years
 
-        def run(x: Floats, inverse: Floats, own: kernels.Counts) -> Search:
-            found = kernels.minimise_each(x, inverse, own, self.constants, s.max_iterations, years)
+        def run(x: Floats, inverse: Floats, data: kernels.Counts) -> Search:
+            found = kernels.minimise_each(x, inverse, data, self.constants, s.max_iterations, years)
             return Search(x, inverse, *found)
 
         offsets = list(_STARTS)
@@ -124,8 +124,10 @@ class AdultModel:
         for offset in offsets:
             failed = ~(search.gradient < kernels.GRADIENT_TOLERANCE)
             if failed.any():
-                own = kernels.Counts(*(array[failed] for array in counts))
-                for whole, part in zip(search, run(*_fixed_start(own, offset), own), strict=True):
+                retried = kernels.Counts(*(array[failed] for array in counts))
+                for whole, part in zip(
+                    search, run(*_fixed_start(retried, offset), retried), strict=True
+                ):
                     whole[failed] = part
         return search
 

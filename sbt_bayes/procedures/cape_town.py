@@ -26,7 +26,11 @@ _USUAL_CPUE_SCALE = (0.95, 1.10)
 
 @dataclass(frozen=True)
 class Signals:
-    """What the rule reads from the data. NaN stands for an input that is not available."""
+    """What the rule reads from the data. NaN stands for an input that is not available.
+
+    They are the means of CPUE and of the gene-tagging estimates over their windows, and from the
+    close-kin model the recent level of TRO, its reference level, and its yearly rate of growth.
+    """
 
     cpue_mean: float
     gene_tag_mean: float
@@ -71,6 +75,51 @@ def limited_change(change: float, smallest: float, largest: float) -> float:
     return 0.0 if abs(change) < smallest else max(-largest, min(change, largest))
 
 
+def weight_of(signals: Signals, s: CapeTownSettings) -> float:
+    """How far the stock counts as rebuilt, from 0 to 1. It is 0 without a close-kin fit."""
+    eta = _eta(signals, s)
+    return rebuilt_weight(eta, s.kappa) if math.isfinite(eta) else 0.0
+
+
+def cpue_term(signals: Signals, s: CapeTownSettings) -> float:
+    """Delta_cpue: the change, as a share of the TAC, that CPUE asks for. It is 0 without CPUE."""
+    return _blended(s.w1_cpue, s.w2_cpue, weight_of(signals, s)) * (_cpue_ratio(signals, s) - 1)
+
+
+def close_kin_term(signals: Signals, s: CapeTownSettings) -> float:
+    """Delta_ck: the change, as a share of the TAC, that TRO's trend asks for. 0 without a fit."""
+    if not math.isfinite(_eta(signals, s)):
+        return 0.0
+    weight = weight_of(signals, s)
+    return _blended(s.k1_ck, s.k2_ck, weight) * (signals.tro_slope - s.lambda_min * (1 - weight))
+
+
+def gene_tag_multiplier(signals: Signals, s: CapeTownSettings) -> float:
+    """Delta_gt: the multiplier on the TAC from the number of 2-year-olds. 1 without an estimate."""
+    return threshold_response(signals.gene_tag_mean, s.n_low, s.n_high, s.alpha_gt, s.beta_gt)
+
+
+def allowed_change(
+    wanted: float, current_tac: float, signals: Signals, s: CapeTownSettings
+) -> float:
+    """A change in tonnes after section 2's limits. Without CPUE or close kin there is no rise."""
+    change = max(limited_change(wanted, s.min_change, s.max_change), -current_tac)
+    has_inputs = math.isfinite(_eta(signals, s)) and not math.isnan(signals.cpue_mean)
+    return change if has_inputs else min(change, 0.0)
+
+
+def _eta(signals: Signals, s: CapeTownSettings) -> float:
+    return signals.tro_recent / (s.gamma * signals.tro_reference) - 1
+
+
+def _cpue_ratio(signals: Signals, s: CapeTownSettings) -> float:
+    return threshold_response(signals.cpue_mean, s.i_low, s.i_high, s.alpha_cpue, s.beta_cpue)
+
+
+def _blended(before_rebuilding: float, after: float, weight: float) -> float:
+    return before_rebuilding * (1 - weight) + after * weight
+
+
 def harvest_control_rule(signals: Signals, current_tac: float, s: CapeTownSettings) -> Terms:
     """Equation 1: TAC (1 + Delta_cpue + Delta_ck) Delta_gt, then the limits.
 
@@ -78,36 +127,21 @@ def harvest_control_rule(signals: Signals, current_tac: float, s: CapeTownSettin
     not rise. Nor may it without CPUE, when Delta_cpue is 0. Without a gene-tagging estimate,
     Delta_gt is 1.
     """
-    eta = signals.tro_recent / (s.gamma * signals.tro_reference) - 1
-    fitted = math.isfinite(eta)
-    weight = rebuilt_weight(eta, s.kappa) if fitted else 0.0
-    cpue_gain = s.w1_cpue * (1 - weight) + s.w2_cpue * weight
-    ratio = threshold_response(signals.cpue_mean, s.i_low, s.i_high, s.alpha_cpue, s.beta_cpue)
-    cpue_term = cpue_gain * (ratio - 1)
-    kin_gain = s.k1_ck * (1 - weight) + s.k2_ck * weight
-    required = s.lambda_min * (1 - weight)
-    kin_term = kin_gain * (signals.tro_slope - required) if fitted else 0.0
-    tags = signals.gene_tag_mean
-    multiplier = (
-        1.0
-        if math.isnan(tags)
-        else threshold_response(tags, s.n_low, s.n_high, s.alpha_gt, s.beta_gt)
-    )
-    wanted = current_tac * ((1 + cpue_term + kin_term) * multiplier - 1)
-    change = max(limited_change(wanted, s.min_change, s.max_change), -current_tac)
-    if not fitted or math.isnan(signals.cpue_mean):
-        change = min(change, 0.0)
+    weight, multiplier = weight_of(signals, s), gene_tag_multiplier(signals, s)
+    from_cpue, from_kin = cpue_term(signals, s), close_kin_term(signals, s)
+    wanted = current_tac * ((1 + from_cpue + from_kin) * multiplier - 1)
+    change = allowed_change(wanted, current_tac, signals, s)
     return Terms(
         tac=current_tac + change,
         current_tac=current_tac,
-        eta=eta,
+        eta=_eta(signals, s),
         rebuilt_weight=weight,
-        cpue_gain=cpue_gain,
-        cpue_ratio=ratio,
-        cpue_term=cpue_term,
-        close_kin_gain=kin_gain,
-        required_slope=required,
-        close_kin_term=kin_term,
+        cpue_gain=_blended(s.w1_cpue, s.w2_cpue, weight),
+        cpue_ratio=_cpue_ratio(signals, s),
+        cpue_term=from_cpue,
+        close_kin_gain=_blended(s.k1_ck, s.k2_ck, weight),
+        required_slope=s.lambda_min * (1 - weight),
+        close_kin_term=from_kin,
         gene_tag_multiplier=multiplier,
         change_before_limits=wanted,
         change=change,
@@ -154,7 +188,7 @@ class CapeTown:
         self.model = AdultModel(settings.adult_model, reproductive_output)
 
     def __call__(self, data: Monitoring) -> Advice:
-        return _advice(*self.decide(data)[:2])
+        return advice_of(*self.decide(data)[:2])
 
     def decide(self, data: Monitoring) -> tuple[Terms, Signals, AdultFit]:
         """The TAC and all that lies behind it."""
@@ -236,20 +270,37 @@ class CapeTownBatch:
         """``tables`` are CPUE and gene tags by replicate, with NaN where there is no sample."""
         procedure = self._procedure
         cpue_means = procedure.cpue_means(tables["cpue"], year, first_projected)
-        self._simulated_rows += sum(len(new.keys) for new in new_kin)
-        until = procedure.fitted_until(year, self._simulated_rows + sum(map(len, real_kin)))
-        tro = self._refits.fit(real_kin, new_kin, *until)
+        tro = self.refit(year, real_kin, new_kin)
         each = procedure.signals(year, cpue_means, tables["gene_tags"], tro)
         return [
-            _advice(harvest_control_rule(signals, tac, procedure.settings), signals)
+            advice_of(harvest_control_rule(signals, tac, procedure.settings), signals)
             for signals, tac in zip(each, current_tacs.tolist(), strict=True)
         ]
 
+    def refit(
+        self, year: int, real_kin: tuple[Floats, Floats], new_kin: tuple[Pairs, Pairs]
+    ) -> Floats:
+        """TRO by replicate and year, with the pairs that are new since the last call."""
+        self._simulated_rows += sum(len(new.keys) for new in new_kin)
+        until = self._procedure.fitted_until(year, self._simulated_rows + sum(map(len, real_kin)))
+        return self._refits.fit(real_kin, new_kin, *until)
 
-def _advice(terms: Terms, signals: Signals) -> Advice:
+
+def advice_of(terms: Terms, signals: Signals) -> Advice:
+    """The TAC, with every term and signal behind it and any input that was missing."""
     inputs = {
         REFIT_FAILED: signals.tro_recent,
         NO_GENE_TAGS: signals.gene_tag_mean,
         NO_CPUE: signals.cpue_mean,
     }
-    return Advice(terms.tac, tuple(event for event, value in inputs.items() if math.isnan(value)))
+    events = tuple(event for event, value in inputs.items() if math.isnan(value))
+    from_cpue, from_kin = (terms.current_tac * x for x in (terms.cpue_term, terms.close_kin_term))
+    # The four parts add up to the change. Gene tagging multiplies the other two.
+    parts = {
+        "change_from_cpue": from_cpue,
+        "change_from_close_kin": from_kin,
+        "change_from_gene_tags": (terms.current_tac + from_cpue + from_kin)
+        * (terms.gene_tag_multiplier - 1),
+        "change_from_limits": terms.change - terms.change_before_limits,
+    }
+    return Advice(terms.tac, events, vars(signals) | vars(terms) | parts)

@@ -5,7 +5,7 @@ import math
 import shutil
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -19,20 +19,29 @@ from sbt_bayes.core.user_code import UserFunction, describe, find_function
 from sbt_bayes.core.user_files import named_files
 from sbt_bayes.procedures import simple
 from sbt_bayes.procedures.cape_town import CapeTown
-from sbt_bayes.procedures.monitoring import TABLES_OF_KIND, Advice, Monitoring, ProcedureError
+from sbt_bayes.procedures.monitoring import (
+    ASSESSMENT,
+    TABLES_OF_KIND,
+    Advice,
+    Monitoring,
+    ProcedureError,
+)
 from sbt_bayes.procedures.outside import OutsideProgram
-from sbt_bayes.procedures.settings import CapeTownSettings, ProcedureSettings
+from sbt_bayes.procedures.refit import refit
+from sbt_bayes.procedures.settings import CapeTownSettings, MonitoringDesign, ProcedureSettings
 
 _SIMPLE: dict[str, Callable[..., float | Advice]] = {
     "zero": simple.zero,
     "constant": simple.constant,
     "cpue-slope": simple.cpue_slope,
+    "refit": refit,
 }
 _DATA = {
     "zero": (),
     "constant": (),
     "cpue-slope": ("cpue",),
     "cape-town": ("cpue", "gene_tags", "close_kin"),
+    "refit": (ASSESSMENT,),
 }
 BUILT_IN = tuple(_DATA)
 _WITHOUT_DATA: dict[str | None, str] = {
@@ -48,13 +57,16 @@ class Decision:
     tac: float
     shares: Floats | None
     events: tuple[str, ...]
+    terms: Mapping[str, float] = field(default_factory=dict)
+    later_tacs: tuple[float, ...] = ()
 
     @classmethod
     def checked(cls, advice: Advice, fleets: tuple[str, ...]) -> "Decision":
         """A procedure's advice, or a ``ProcedureError`` if it cannot be followed."""
         events = (advice.events,) if isinstance(advice.events, str) else tuple(advice.events)
+        later = tuple(_tonnes(tac, "a later year's TAC") for tac in advice.later_tacs)
         if not hasattr(advice.tac, "items"):
-            return cls(_tonnes(advice.tac, "the TAC"), None, events)
+            return cls(_tonnes(advice.tac, "the TAC"), None, events, advice.terms, later)
         quotas = np.zeros(len(fleets))
         for fleet, value in advice.tac.items():
             if fleet not in fleets:
@@ -62,7 +74,7 @@ class Decision:
                 raise ProcedureError(f"it gave a quota to '{fleet}', not a fishery. {remedy}")
             quotas[fleets.index(fleet)] = _tonnes(value, f"the quota of {fleet}")
         total = float(quotas.sum())
-        return cls(total, quotas / total if total else None, events)
+        return cls(total, quotas / total if total else None, events, advice.terms, later)
 
 
 @dataclass(frozen=True)
@@ -76,6 +88,10 @@ class Procedure:
     interval: int | None = None
     lag: int | None = None
     sources: tuple[Path, ...] = ()
+    phase_in: bool = False
+    monitoring: MonitoringDesign = field(default_factory=MonitoringDesign)
+    # What the Cape Town Procedure's public functions need, if a user's rule calls them.
+    cape_town: tuple[CapeTownSettings, Callable[[float], Floats]] | None = None
 
     @property
     def closes_at_once(self) -> bool:
@@ -85,11 +101,11 @@ class Procedure:
     @property
     def quick(self) -> bool:
         """Whether it is one of the 2002 report's rules, which take almost no time."""
-        return self.rule in (*_SIMPLE.values(), simple.stepped)
+        return self.rule in (simple.zero, simple.constant, simple.cpue_slope, simple.stepped)
 
     @property
     def built_in(self) -> bool:
-        """Whether it is one of this package's rules."""
+        """Whether it is one of this package's rules that spend their time in compiled code."""
         return self.quick or isinstance(self.rule, CapeTown)
 
     def decide(self, data: Monitoring) -> Decision:
@@ -100,9 +116,9 @@ class Procedure:
             raise ProcedureError(str(error)) from None
         except (Exception, SystemExit) as error:
             raise ProcedureError(f"it raised {describe(error)} Mend the procedure.") from error
-        return Decision.checked(
-            answer if isinstance(answer, Advice) else Advice(answer), data.fleets
-        )
+        advice = answer if isinstance(answer, Advice) else Advice(answer)
+        _check_terms(advice.terms)
+        return Decision.checked(advice, data.fleets)
 
 
 @dataclass(frozen=True)
@@ -144,7 +160,18 @@ class Catalogue:
             sources = rule.files
         _check_parameters(name, rule.load() if isinstance(rule, UserFunction) else rule, parameters)
         kinds = tuple(dict.fromkeys((*needed, *data)))
-        return Procedure(name, rule, parameters, kinds, s.interval, s.lag, sources)
+        return Procedure(
+            name,
+            rule,
+            parameters,
+            kinds,
+            s.interval,
+            s.lag,
+            sources,
+            s.phase_in,
+            s.monitoring,
+            (self.cape_town, self.reproductive_output),
+        )
 
     def rule(self, name: str, changes: Mapping[str, object] | None = None) -> Callable[..., Any]:
         """What a procedure calls. Only the Cape Town rule holds its parameters itself."""
@@ -222,7 +249,17 @@ def _check_parameters(
         ) from None
 
 
+def _check_terms(terms: object) -> None:
+    if not isinstance(terms, Mapping):
+        raise ProcedureError(f"its terms are {terms!r:.60}. Give a dict of name and number.")
+    for name, value in terms.items():
+        if not (isinstance(name, str) and isinstance(value, Real | np.bool_)):
+            raise ProcedureError(f"its term {name!r} is {value!r:.60}. Give a name and a number.")
+
+
 def _tonnes(value: object, what: str) -> float:
+    if type(value) is float and 0 <= value < math.inf:
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):

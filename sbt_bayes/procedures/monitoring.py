@@ -1,8 +1,8 @@
 """What a procedure is given, and what it gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,14 @@ from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.procedures.gene_tagging import petersen_cv, petersen_estimate
 from sbt_bayes.procedures.settings import Lags
 
+if TYPE_CHECKING:
+    from sbt_bayes.procedures.cape_town_parts import AdultFits
+
 # Data travel as plain arrays of rows, because a projection makes many thousands of decisions.
 COLUMNS = {
     "tac": ("year", "tac"),
     "catch": ("year", "catch"),
+    "catch_by_fishery": ("year",),  # then a column for each fishery; projected years only
     "cpue": ("year", "cpue"),
     "cpue_weight": ("year", "cpue_weight"),
     "gene_tags": ("year", "releases", "harvest_sample", "matches"),
@@ -32,6 +36,8 @@ TABLES_OF_KIND = {
 # The tables of other indices, and of lengths, have one of these before a name.
 INDEX, LENGTHS = "index:", "lengths:"
 NO_CPUE = "no CPUE, as LL1 caught nothing"
+ASSESSMENT = "assessment"
+"""Among a procedure's ``data``, this stands for all that a refit of the assessment needs."""
 
 
 class ProcedureError(Exception):
@@ -46,6 +52,23 @@ class Advice:
     """Tonnes in all, or by fishery."""
     events: tuple[str, ...] = ()
     """Names of what happened, such as ``"fit failed"``. Each is counted in ``events.csv``."""
+    terms: Mapping[str, float] = field(default_factory=dict)
+    """Numbers that explain the decision, for ``decisions.csv``. Those whose names start with
+    ``change_from_`` are parts of the change of TAC in tonnes, and are drawn."""
+    later_tacs: Sequence[float] = ()
+    """The TACs of the block's second and later years. The last one holds until the block ends."""
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The whole assessment model at its mode, refitted to the data known at a decision."""
+
+    converged: bool
+    """Whether a mode was found. If not, ``status`` is empty and ``msy`` is NaN."""
+    status: pd.DataFrame
+    """By year of catch: depletion, spawning_output, recruitment, TRO_TROmsy and F_Fmsy."""
+    msy: float
+    """Maximum sustainable yield in tonnes, as the assessment counts catch."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +91,17 @@ class Monitoring:
     _real_rows: Mapping[str, int] = field(repr=False, default_factory=dict)
     _lags: Lags = field(repr=False, default=Lags())
     _length_edges: Mapping[str, tuple[float, ...]] = field(repr=False, default_factory=dict)
+    _adult_fits: "tuple[AdultFits, int] | None" = field(repr=False, default=None)  # and its row
+    _assess: "Callable[[Monitoring], Assessment] | None" = field(repr=False, default=None)
+
+    def assessment(self) -> Assessment:
+        """Refit the whole assessment to these data, from this replicate's last refit.
+
+        It takes seconds. The procedure's ``data`` must list ``"assessment"``.
+        """
+        if self._assess is None:
+            raise InputError(f"there is no refit. Add \"{ASSESSMENT}\" to the procedure's 'data'.")
+        return self._assess(self)
 
     @property
     def tac(self) -> pd.Series:
@@ -183,6 +217,11 @@ def rows_of(data: Monitoring, name: str) -> Floats:
         kind = next(kind for kind, names in TABLES_OF_KIND.items() if name in names)
         raise InputError(f"'{name}' is not simulated. Add \"{kind}\" to the procedure's 'data'.")
     return data._tables[name]
+
+
+def simulated_rows(data: Monitoring, name: str) -> Floats:
+    """The rows of a table that follow its real ones. There are none if it is not simulated."""
+    return data._tables.get(name, np.empty((0, 2)))[data._real_rows.get(name, 0) :]
 
 
 def year_known(name: str, rows: Floats, lags: Lags) -> Floats:

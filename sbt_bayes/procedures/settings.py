@@ -2,8 +2,10 @@
 
 from typing import Self
 
+import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
+from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.settings import Settings
 
 
@@ -131,11 +133,59 @@ class CapeTownSettings(Settings):
         return self
 
 
+class Effort(Settings):
+    """How the sampling of one source differs from ``[project.sampling]``.
+
+    A year is that of the field work: the release of gene tags, or the capture of any other fish.
+    """
+
+    share: float = Field(1.0, gt=0, le=100)
+    """Multiplier on every sample size: for gene tags, on both the releases and the harvest sample.
+    The SD of an index's error is divided by its square root."""
+    every: PositiveInt = 1
+    """Sample only every so many years, starting with ``from_year``."""
+    gaps: list[int] = []
+    """Years with no sampling."""
+    stop: int | None = None
+    """The first of the years in which sampling has ended for good."""
+    from_year: int | None = None
+    """First year of ``share`` and ``every``. Default: the first projected year."""
+
+    def by_year(self, years: Ints, first_year: int) -> Floats:
+        """The multiplier in each year, 0 with no sampling. The fit's years are never changed."""
+        since = years - (self.from_year or first_year)
+        effort = np.where(since < 0, 1.0, self.share * (since % self.every == 0))
+        effort[np.isin(years, self.gaps) | (years >= (self.stop or np.inf))] = 0.0
+        return np.where(years < first_year, 1.0, effort)
+
+
+class MonitoringDesign(Settings):
+    """A change to the future monitoring. An empty one is the full design."""
+
+    sources: dict[str, Effort] = {}
+    """By source: ``cpue``, ``gene_tags``, ``close_kin`` (or its ``juveniles`` and ``adults``
+    apart), ``ages``, ``lengths``, or the name of another index of the fit."""
+    cost: NonNegativeFloat | None = None
+    """What the design costs a year, in any unit."""
+    use_fallback: bool = False
+    """Run although a source that the procedure needs is stopped, to test its rule for missing
+    data. Without this, such a design is refused."""
+
+    def effort(self, source: str, years: Ints, first_year: int) -> Floats:
+        """The multiplier on a source's sample size in each of some years."""
+        effort = np.ones(len(years))
+        for name in (source, *["close_kin"] * (source in ("juveniles", "adults"))):
+            if name in self.sources:
+                effort *= self.sources[name].by_year(years, first_year)
+        return effort
+
+
 class ProcedureSettings(Settings):
     """One named procedure: either a ``rule`` or a ``program``."""
 
     rule: str | None = None
-    """``zero``, ``constant``, ``cpue-slope``, ``cape-town``, or ``module:name`` in Python."""
+    """``zero``, ``constant``, ``cpue-slope``, ``cape-town``, ``refit``, or ``module:name`` in
+    Python."""
     parameters: dict[str, object] = {}
     """Keyword arguments of the rule. For ``cape-town``, changes to the ``[cape_town]`` table.
     A program reads them from ``parameters.dat``."""
@@ -150,13 +200,16 @@ class ProcedureSettings(Settings):
     """Exit statuses that mean success."""
     data: list[str] | None = None
     """The data to simulate for it (para 55): ``cpue``, ``gene_tags``, ``close_kin``, ``ages``,
-    ``lengths``, or the name of any other index of the fit. Default: what a built-in rule uses, or
-    else all but lengths.
-    A built-in rule cannot be given less."""
+    ``lengths``, ``assessment``, or the name of any other index of the fit. Default: what a
+    built-in rule uses, or else all but lengths and the assessment. A built-in rule cannot be given less."""
     interval: PositiveInt | None = None
     """Years between its decisions, if not the projection's."""
     lag: int | None = Field(None, ge=0)
     """Years from its decision to the first year of the new TAC, if not the projection's."""
+    phase_in: bool = False
+    """Spread each change of TAC over the years of its block, in equal steps."""
+    monitoring: MonitoringDesign = MonitoringDesign()
+    """Its monitoring, if not the full design. The ``designs`` command compares several."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

@@ -1,7 +1,7 @@
 """Which draw and which scenario each replicate gets, in each tier of para 37."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import get_args
 
@@ -10,7 +10,8 @@ import numpy as np
 from sbt_bayes.conditioning.sensitivities import SENSITIVITIES
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.errors import InputError, suggestion
-from sbt_bayes.evaluation.closed_loop.design_checks import check_design
+from sbt_bayes.evaluation.assessment.refitting import Assessor
+from sbt_bayes.evaluation.closed_loop.design_checks import check_design, simulated_kinds
 from sbt_bayes.evaluation.closed_loop.loop import Batch
 from sbt_bayes.evaluation.closed_loop.schedule import (
     Schedule,
@@ -21,9 +22,10 @@ from sbt_bayes.evaluation.closed_loop.schedule import (
 from sbt_bayes.evaluation.conventions import with_conventions
 from sbt_bayes.evaluation.monitoring.sampling_plan import plan_sampling
 from sbt_bayes.evaluation.operating_model.random_numbers import choose_draws, choose_scenarios
-from sbt_bayes.evaluation.operating_model.scenarios import World, make_world
-from sbt_bayes.evaluation.operating_model.starts import OperatingModel, Starts, load_starts
-from sbt_bayes.evaluation.settings import Case, ProjectSettings, Scenario
+from sbt_bayes.evaluation.operating_model.scenarios import ScenarioInputs, make_world
+from sbt_bayes.evaluation.operating_model.starts import InitialStates, OperatingModel, load_starts
+from sbt_bayes.evaluation.performance.user_statistics import UserStatistic
+from sbt_bayes.evaluation.settings import Case, Goal, ProjectSettings, Scenario
 from sbt_bayes.evaluation.trials import CCSBT_TRIALS, TRIALS
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.stock.fleets import Fleets
@@ -36,10 +38,10 @@ class Trial:
     """The replicates that one row of the results sums up. The lists run over their histories."""
 
     name: str
-    worlds: list[World]
+    worlds: list[ScenarioInputs]
     draws: list[int | str]  # a draw's number, or the name of a case
     rows: Ints  # each one's place in the starts of its world
-    starts: Mapping[World, Starts]
+    starts: Mapping[ScenarioInputs, InitialStates]
     futures: int
 
     def __len__(self) -> int:
@@ -47,7 +49,7 @@ class Trial:
 
     def batches(self, numbers: range) -> list[Batch]:
         """These replicates, by world."""
-        by_world: dict[World, list[int]] = {}
+        by_world: dict[ScenarioInputs, list[int]] = {}
         for number in numbers:
             by_world.setdefault(self.worlds[number // self.futures], []).append(number)
         return [
@@ -59,7 +61,7 @@ class Trial:
             for world, chosen in by_world.items()
         ]
 
-    def each(self, part: Callable[[Starts], Floats]) -> Floats:
+    def each(self, part: Callable[[InitialStates], Floats]) -> Floats:
         """Part of the start of every history."""
         parts = {world: part(starts) for world, starts in self.starts.items()}
         return np.array(
@@ -76,6 +78,10 @@ class Design:
     trials: list[Trial]
     tac: float
     change: TacChange | None = None
+    statistics: tuple[UserStatistic, ...] = ()
+    assessor: Assessor | None = None
+    assess_at_end: bool = False  # whether to refit the assessment after the last year
+    goal: Goal = field(default_factory=Goal)  # that of tuning
 
     def schedule(self, procedure: Procedure) -> Schedule:
         """A procedure's calendar."""
@@ -134,7 +140,8 @@ def make_design(
     """Plan the replicates, and load their draws. ``models`` has each chosen scenario's fit."""
     scenarios, reference = chosen_scenarios(s), next(iter(models.values()))
     s = with_conventions(s, reference.preset)
-    first, kinds = reference.first_year, {kind for p in procedures for kind in p.data}
+    first, indices = reference.first_year, list(reference.indices)
+    kinds = {kind for p in procedures for kind in simulated_kinds(p, reference.is_tuna, indices)}
     for name, model in models.items():
         if model.first_year != first:
             raise InputError(

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.evaluation.operating_model.joining import departures_from_fit
 from sbt_bayes.evaluation.operating_model.starts import OperatingModel
 from sbt_bayes.evaluation.settings import ProjectSettings, Scenario
 from sbt_bayes.procedures.catalogue import Procedure
-from sbt_bayes.procedures.monitoring import TABLES_OF_KIND
+from sbt_bayes.procedures.monitoring import ASSESSMENT, TABLES_OF_KIND
 
 _EVERY_KIND = tuple(TABLES_OF_KIND)
 _CONVENTIONS = (
@@ -30,9 +32,11 @@ _OF_THE_POPULATION = ("mortality", "recruitment", "the ", "numbers")
 
 def simulated_kinds(procedure: Procedure, is_tuna: bool, indices: Sequence[str]) -> tuple[str, ...]:
     """The data that a procedure is given. One that names none has all that the fit can give."""
+    usual = _EVERY_KIND if is_tuna else (*["cpue"] * bool(indices), "ages")
+    if ASSESSMENT in procedure.data:
+        return tuple(dict.fromkeys((*procedure.data, *usual, *["lengths"] * is_tuna, *indices)))
     if procedure.data != _EVERY_KIND:
         return procedure.data
-    usual = _EVERY_KIND if is_tuna else (*["cpue"] * bool(indices), "ages")
     return (*usual, *indices)
 
 
@@ -65,6 +69,7 @@ def check_design(
     for name, model in {model: (name, model) for name, model in models.items()}.values():
         for procedure in procedures:
             _check_data(procedure, model)
+            _check_monitoring(procedure, model, s.years)
         if (lost := lost_changes(model, procedures)) and not s.ignore_lost_changes:
             reasons = "; ".join(f"{part}, as {why}" for part, why in lost.items())
             raise InputError(
@@ -101,12 +106,38 @@ def _check_data(procedure: Procedure, model: OperatingModel) -> None:
     known = list(
         simulated_kinds(Procedure("", id, {}, _EVERY_KIND), model.is_tuna, list(model.indices))
     )
-    known += ["lengths"] * ("mean_length" in model.common)
+    known += ["lengths"] * ("mean_length" in model.common) + [ASSESSMENT] * model.is_tuna
     for kind in simulated_kinds(procedure, model.is_tuna, list(model.indices)):
         if kind not in known:
             raise InputError(
                 f"Procedure '{procedure.name}' needs the data '{kind}', which this fit cannot "
                 f"give. {suggestion(kind, known)}"
+            )
+
+
+def _check_monitoring(procedure: Procedure, model: OperatingModel, years: int) -> None:
+    design, first = procedure.monitoring, model.first_year
+    kin = ("juveniles", "adults")
+    known = [*(_EVERY_KIND + kin if model.is_tuna else ("cpue", "ages")), "lengths", *model.indices]
+    subject = f"The monitoring of '{procedure.name}'"
+    for source, effort in design.sources.items():
+        if source not in known:
+            raise InputError(f"{subject}: '{source}' is not a source. {suggestion(source, known)}")
+        named = [year for year in (*effort.gaps, effort.stop, effort.from_year) if year is not None]
+        if named and min(named) < first:
+            raise InputError(
+                f"{subject} changes {source} in {min(named)}, before the projection. Give {first} "
+                "or later."
+            )
+        # A rule that names no data is given all, and may not use them. If it does, it will say so.
+        kind = "close_kin" if source in kin else source
+        is_needed = kind in procedure.data and procedure.data != _EVERY_KIND
+        is_stopped = effort.stop is not None and effort.stop < first + years
+        is_stopped |= not effort.by_year(np.arange(first, first + years), first).any()
+        if is_needed and is_stopped and not design.use_fallback:
+            raise InputError(
+                f"{subject} stops {source}, which the procedure needs. Keep that source, or set "
+                "use_fallback = true in the design to test what the procedure does without it."
             )
 
 

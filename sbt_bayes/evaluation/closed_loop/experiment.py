@@ -10,9 +10,11 @@ from typing import Any
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.evaluation.closed_loop.design import Design, Trial
-from sbt_bayes.evaluation.closed_loop.loop import Chunk, ChunkResult, run_chunk
+from sbt_bayes.evaluation.closed_loop.loop import Chunk, run_chunk
+from sbt_bayes.evaluation.closed_loop.results import ChunkResult
 from sbt_bayes.evaluation.operating_model.population import advance
 from sbt_bayes.procedures.catalogue import Procedure
+from sbt_bayes.procedures.monitoring import ASSESSMENT
 from sbt_bayes.procedures.outside import OutsideProgram
 
 _CHUNK, _PROGRAM_CHUNK = 100, 5
@@ -22,6 +24,7 @@ _CHUNK_YEARS = 5000
 _WAVE = 120
 # Below this many replicates of the simple rules, starting workers takes longer than the work.
 _WORTH_WORKERS = 8000
+_REFIT_COST = 10_000
 
 
 def is_compiled() -> bool:
@@ -39,7 +42,8 @@ def first_replicates(design: Design, procedures: Sequence[Procedure]) -> str:
     if not is_compiled():
         notice("Compiling the projection. That takes up to a minute, the first time only.")
     digest = hashlib.sha256()
-    for procedure in procedures:
+    # A replicate with refits takes too long to be run twice.
+    for procedure in (each for each in procedures if ASSESSMENT not in each.data):
         digest.update(
             run_chunk(_chunk(design, procedure, design.trials[0], range(1)))["series"].data
         )
@@ -56,7 +60,9 @@ def run_experiment(
     if work < _WORTH_WORKERS and not executor.workers:
         executor = replace(executor, workers=1)
     # The built-in rules spend their time in compiled code, where threads need not wait in turn.
-    executor = replace(executor, threads=all(procedure.built_in for procedure in procedures))
+    executor = replace(
+        executor, threads=all(_cost(x) < _REFIT_COST and x.built_in for x in procedures)
+    )
     waves = [jobs[at : at + _WAVE] for at in range(0, len(jobs), _WAVE)]
     results = chain.from_iterable(
         executor.map(
@@ -72,6 +78,8 @@ def run_experiment(
 
 def _cost(procedure: Procedure) -> int:
     """A rough time for one replicate, in replicates of the simple rules."""
+    if ASSESSMENT in procedure.data:
+        return _REFIT_COST
     if isinstance(procedure.rule, OutsideProgram):
         return 500
     return 1 if procedure.quick else 50
@@ -79,10 +87,20 @@ def _cost(procedure: Procedure) -> int:
 
 def _parts(design: Design, procedure: Procedure, trial: Trial) -> list[range]:
     size = _PROGRAM_CHUNK if isinstance(procedure.rule, OutsideProgram) else _CHUNK
-    size = min(size, _CHUNK_YEARS // design.settings.years)
+    size = 1 if ASSESSMENT in procedure.data else min(size, _CHUNK_YEARS // design.settings.years)
     return [range(at, min(at + size, len(trial))) for at in range(0, len(trial), size)]
 
 
 def _chunk(design: Design, procedure: Procedure, trial: Trial, numbers: range) -> Chunk:
     s = design.settings
-    return Chunk(procedure, design.schedule(procedure), s.goals, s.seed, trial.batches(numbers))
+    assessor = design.assessor if ASSESSMENT in procedure.data else None
+    return Chunk(
+        procedure,
+        design.schedule(procedure),
+        s.goals,
+        s.seed,
+        trial.batches(numbers),
+        design.statistics,
+        assessor,
+        design.assess_at_end,
+    )

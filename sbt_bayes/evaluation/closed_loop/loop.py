@@ -1,28 +1,35 @@
 """The closed loop: fish, observe, decide, and fish again."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from sbt_bayes.core.arrays import Bools, Floats, Ints
+from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.errors import InputError
+from sbt_bayes.evaluation.assessment.refitting import Assessor, ReplicateAssessor, estimation_errors
 from sbt_bayes.evaluation.closed_loop.design_checks import simulated_kinds
+from sbt_bayes.evaluation.closed_loop.results import ChunkResult
 from sbt_bayes.evaluation.closed_loop.schedule import Schedule
 from sbt_bayes.evaluation.monitoring.observer import Observer
 from sbt_bayes.evaluation.operating_model.errors import draw_errors, starting_state
 from sbt_bayes.evaluation.operating_model.population import advance, quantities, stock_measures
 from sbt_bayes.evaluation.operating_model.random_numbers import Streams
-from sbt_bayes.evaluation.operating_model.scenarios import World, stock_under
-from sbt_bayes.evaluation.operating_model.starts import Starts
+from sbt_bayes.evaluation.operating_model.scenarios import ScenarioInputs, stock_under
+from sbt_bayes.evaluation.operating_model.starts import InitialStates
 from sbt_bayes.evaluation.performance.statistics import outcomes, replicate_statistics
+from sbt_bayes.evaluation.performance.user_statistics import UserStatistic
 from sbt_bayes.evaluation.settings import Goals
 from sbt_bayes.procedures.cape_town import CapeTown, CapeTownBatch
+from sbt_bayes.procedures.cape_town_parts import AdultFits
 from sbt_bayes.procedures.catalogue import Decision, Procedure
 from sbt_bayes.procedures.gene_tagging import petersen_estimate
 from sbt_bayes.procedures.monitoring import (
+    ASSESSMENT,
+    NO_CPUE,
     TABLES_OF_KIND,
     Monitoring,
     Pairs,
@@ -31,7 +38,7 @@ from sbt_bayes.procedures.monitoring import (
 )
 
 DECISION = "decision"  # counted with the events, as their denominator
-_NAMED = ("statistics", "outcomes", "events")
+_NO_CPUE_BY_DESIGN = "no CPUE in the rule's window"
 
 
 class FailedDecision(InputError):
@@ -39,11 +46,11 @@ class FailedDecision(InputError):
 
 
 class Batch(NamedTuple):
-    """Replicates that share a world, and so are projected together."""
+    """Replicates that share a scenario, and so are projected together."""
 
-    world: World
+    world: ScenarioInputs
     numbers: Ints
-    starts: Starts
+    starts: InitialStates
 
 
 @dataclass(frozen=True)
@@ -55,32 +62,9 @@ class Chunk:
     goals: Goals
     seed: int
     batches: list[Batch]
-
-
-@dataclass(frozen=True)
-class ChunkResult:
-    """What happened in a chunk. Every array has the replicates along its first axis."""
-
-    series: Floats  # [replicate, quantity, year]
-    gene_tags: Floats
-    statistics: dict[str, Floats]
-    outcomes: dict[str, Bools]
-    events: dict[str, Ints]
-
-    def as_arrays(self) -> dict[str, np.ndarray]:
-        """As plain arrays, which is what workers return and checkpoints keep."""
-        arrays = {"series": self.series, "gene_tags": self.gene_tags}
-        for group in _NAMED:
-            columns = getattr(self, group)
-            arrays[group] = np.array(list(columns.values()))
-            arrays[f"{group}_names"] = np.array(list(columns), dtype=str)
-        return arrays
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
-        """The reverse of :meth:`as_arrays`."""
-        named = (dict(zip(arrays[f"{x}_names"].tolist(), arrays[x], strict=True)) for x in _NAMED)
-        return cls(arrays["series"], arrays["gene_tags"], *named)
+    statistics: tuple[UserStatistic, ...] = ()
+    assessor: Assessor | None = None  # given only if the procedure's data list the assessment
+    assess_at_end: bool = False
 
 
 def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
@@ -97,12 +81,24 @@ def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
     by_name = dict(zip(runs[0].quantities, series.swapaxes(0, 1), strict=True))
     past = joined([batch.starts.reported_ratios for batch in chunk.batches])
     names = sorted({name for run in runs for name in run.events})
+    terms = dict.fromkeys(name for run in runs for name in run.terms)
+    statistics = replicate_statistics(by_name, past, chunk.schedule, chunk.goals)
+    numbers = joined([batch.numbers for batch in chunk.batches])
+    for statistic in chunk.statistics:
+        if statistic.name in {*statistics, "d"}:
+            raise InputError(f"Statistic '{statistic.name}' has a built-in one's name. Rename it.")
+        statistics[statistic.name] = statistic.values(by_name, chunk.schedule.first_year, numbers)
+    if chunk.assess_at_end:
+        assessments = [data.assessment() for run in runs for data in run.final_data()]
+        statistics |= estimation_errors([assessments[row] for row in order], by_name)
     return ChunkResult(
         series=series,
         gene_tags=joined([run.gene_tag_estimates() for run in runs]),
-        statistics=replicate_statistics(by_name, past, chunk.schedule, chunk.goals),
+        shortfalls=joined([run.largest_shortfalls() for run in runs]),
+        statistics=statistics,
         outcomes=outcomes(by_name, chunk.schedule, chunk.goals),
         events={name: joined([run.events[name] for run in runs]) for name in names},
+        terms={name: joined([run.terms[name] for run in runs]) for name in terms},
     ).as_arrays()
 
 
@@ -113,16 +109,27 @@ class _Run:
         self.schedule, self.procedure = chunk.schedule, chunk.procedure
         self.world, self.numbers, self.starts = world, numbers, starts = batch
         streams = Streams(chunk.seed, numbers)
-        errors = draw_errors(world, starts, streams)
+        monitoring, first = self.procedure.monitoring, self.schedule.first_year
+        cpue_effort = monitoring.effort("cpue", np.arange(self.schedule.years) + first, first)
+        errors = draw_errors(world, starts, streams, cpue_effort)
         self.noise, self.stock = errors.noise, stock_under(world, starts)
         self.state = starting_state(world, starts, errors.start)
         self.state.quota[:] = self.schedule.quotas(world)
         self.quantities = quantities(world.fleets.fisheries)
         self.kinds = simulated_kinds(self.procedure, world.is_tuna, world.indices)
-        self.observer = Observer(world, starts, self.stock, self.state, streams, errors.gene_tags)
+        self.observer = Observer(
+            world, starts, self.stock, self.state, streams, errors.gene_tags, monitoring
+        )
         self.tac = np.tile(self.schedule.agreed, (len(numbers), 1))  # from the year before
         self.events: dict[str, Ints] = defaultdict(lambda: np.zeros(len(numbers), np.int64))
+        shape = len(numbers), len(self.schedule.decisions)
+        self.terms: dict[str, Floats] = defaultdict(lambda: np.full(shape, np.nan))
         self.fished = 0
+        self.carried_over = np.zeros((len(numbers), len(world.shares)))
+        self.assessors = [chunk.assessor and ReplicateAssessor(chunk.assessor) for _ in numbers]
+        self.adult_fits = None
+        if self.procedure.cape_town and "close_kin" in self.kinds:
+            self.adult_fits = AdultFits(*self.procedure.cape_town, len(numbers))
         self.kin: list[tuple[Pairs, Pairs]] = []
         rule = self.procedure.rule
         self.cape_town = CapeTownBatch(rule, len(numbers)) if isinstance(rule, CapeTown) else None
@@ -134,55 +141,98 @@ class _Run:
         self._fish_until(self.schedule.years)
 
     def _fish_until(self, stop: int) -> None:
+        state, share = self.state, self.schedule.carry_over
+        while share and stop > self.fished:
+            year, most = self.fished, share * state.quota[:, self.fished]
+            state.quota[:, year] += self.carried_over
+            advance(self.stock, self.world.future, self.noise, state, year, year + 1)
+            self.carried_over = np.clip(state.quota[:, year] - state.catch[:, year], 0, most)
+            self.fished += 1
         if stop > self.fished:
-            advance(self.stock, self.world.future, self.noise, self.state, self.fished, stop)
+            advance(self.stock, self.world.future, self.noise, state, self.fished, stop)
             self.fished = stop
 
     def _decide(self, year: int) -> None:
         schedule, count = self.schedule, len(self.numbers)
-        tacs, shares = np.empty(count), np.tile(self.world.shares, (count, 1))
-        decisions = self._decisions(year)
+        effect, block = year + schedule.lag - schedule.first_year, schedule.decisions.step
+        tacs, shares = np.empty((count, block)), np.tile(self.world.shares, (count, 1))
+        decisions, terms = self._decisions(year), []
         for row, number in enumerate(self.numbers):
             try:
                 decision = next(decisions)
+                if len(decision.later_tacs) >= block:
+                    raise ProcedureError(
+                        f"it gave TACs for {len(decision.later_tacs) + 1} years, and a block has "
+                        f"{block}. Give fewer later_tacs, or a longer interval."
+                    )
             except ProcedureError as error:
                 raise FailedDecision(
                     f"Procedure '{self.procedure.name}', scenario '{self.world.name}', replicate "
                     f"{number + 1}, decision in {year} for {year + schedule.lag}: {error}"
                 ) from error.__cause__
             tacs[row] = decision.tac
+            for later, tac in enumerate(decision.later_tacs, 1):
+                tacs[row, later:] = tac
+            terms.append(decision.terms)
             if schedule.procedure_splits and decision.shares is not None:
                 shares[row] = decision.shares
             for event in {DECISION, *map(str, decision.events)}:
-                self.events[event][row] += 1
+                by_design = event == NO_CPUE and "cpue" in self.procedure.monitoring.sources
+                self.events[_NO_CPUE_BY_DESIGN if by_design else event][row] += 1
         if year == schedule.decisions.start:
             tacs *= schedule.first_multiplier
-        effect = year + schedule.lag - schedule.first_year
-        self.tac[:, effect + 1 :] = tacs[:, None]
-        self.state.quota[:, effect:] = (tacs[:, None] * shares)[:, None]
+        current, column = self.tac[:, effect], schedule.decisions.index(year)
+        for name in dict.fromkeys(chain.from_iterable(terms)):
+            self.terms[name][:, column] = [each.get(name, np.nan) for each in terms]
+        decided = {"current_tac": current, "tac": tacs[:, -1], "change": tacs[:, -1] - current}
+        for name, values in decided.items():
+            self.terms[name][:, column] = values
+        if self.procedure.phase_in:
+            tacs -= (tacs - current[:, None]) * np.arange(block)[::-1] / block
+        by_year = tacs[:, np.minimum(np.arange(schedule.years - effect), block - 1)]
+        self.tac[:, effect + 1 :] = by_year
+        self.state.quota[:, effect:] = by_year[..., None] * shares[:, None]
 
     def _decisions(self, year: int) -> Iterator[Decision]:
         """Each replicate's, in turn."""
         plan, procedure = self.world.plan, self.procedure
         real = known_in(year, plan.real, plan.sampling.lags)
         tables = self.observer.tables(year, real, self.kinds)
+        known = real["parent_offspring"], real["half_siblings"]
         if self.cape_town:
             # Its refits take only the new pairs, so the long tables of all pairs are never built.
             first, news = self.schedule.first_year, self.observer.close_kin(year)
             tacs = self.tac[:, year + self.schedule.lag - first]
-            known = real["parent_offspring"], real["half_siblings"]
+            if ASSESSMENT in procedure.data:
+                self.kin.append(news)
             for advice in self.cape_town.decide(year, first, tacs, tables, known, news):
                 yield Decision.checked(advice, self.world.fleets.fisheries)
             return
         if "close_kin" in self.kinds:
             self.kin.append(self.observer.close_kin(year))
+        if self.adult_fits:
+            self.adult_fits.pairs[year] = known, self.kin[-1]
         yield from map(procedure.decide, self._monitoring(year, real, tables))
+
+    def final_data(self) -> Iterator[Monitoring]:
+        """What is known in each replicate once the last projected year's catch is in."""
+        plan, schedule = self.world.plan, self.schedule
+        year = schedule.first_year + schedule.years - 1 + plan.sampling.lags.cpue
+        real = known_in(year, plan.real, plan.sampling.lags)
+        if "close_kin" in self.kinds:
+            self.kin.append(self.observer.close_kin(schedule.first_year + schedule.years - 1))
+        return self._monitoring(year, real, self.observer.tables(year, real, self.kinds))
+
+    def largest_shortfalls(self) -> Floats:
+        """By replicate and fishery, the most tonnes that were sought and not caught in a year."""
+        state, implementation = self.state, self.world.future.implementation[:-1, None]
+        return np.asarray((state.quota * implementation * self.noise.catch - state.catch).max(1))
 
     def _monitoring(
         self, year: int, real: dict[str, Floats], stacked: dict[str, Floats]
     ) -> Iterator[Monitoring]:
         schedule, first = self.schedule, self.schedule.first_year
-        effect = year + schedule.lag - first
+        effect = min(year + schedule.lag - first, schedule.years)
         years = np.arange(first - 1, first + effect)
         tacs = np.stack(np.broadcast_arrays(years, self.tac[:, : effect + 1]), axis=-1)
         edges = {fleet.name: fleet.length_edges for fleet in self.world.fleets}
@@ -205,6 +255,8 @@ class _Run:
                 _real_rows=real_rows,
                 _lags=self.world.plan.sampling.lags,
                 _length_edges=edges,
+                _adult_fits=self.adult_fits and (self.adult_fits, row),
+                _assess=self.assessors[row],
             )
 
     def series(self) -> Floats:

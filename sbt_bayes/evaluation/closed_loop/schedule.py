@@ -9,7 +9,7 @@ import numpy as np
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.evaluation import conventions
-from sbt_bayes.evaluation.operating_model.scenarios import World
+from sbt_bayes.evaluation.operating_model.scenarios import ScenarioInputs
 from sbt_bayes.evaluation.settings import ProjectSettings, SetTac
 from sbt_bayes.procedures.catalogue import Procedure
 
@@ -37,6 +37,7 @@ class Schedule:
     lag: int
     procedure_splits: bool
     first_multiplier: float = 1.0
+    carry_over: float = 0.0
 
     @property
     def agreed(self) -> Floats:
@@ -54,7 +55,7 @@ class Schedule:
         years = [*steps, *(year + self.lag for year in self.decisions)]
         return [year - self.first_year for year in years if year < self.first_year + self.years]
 
-    def quotas(self, world: World) -> Floats:
+    def quotas(self, world: ScenarioInputs) -> Floats:
         """By projected year and fishery, with no decisions."""
         quotas = np.zeros((self.years, len(world.shares)))
         for entry in self.set_tacs:
@@ -64,19 +65,21 @@ class Schedule:
 
 
 def tacs_already_set(s: ProjectSettings, first: int) -> list[SetTac]:
-    """The calendar's entries in order. They yield to ``tac``. CCSBT's must hold the first year."""
+    """The calendar's entries in order. They yield to ``tac``. CCSBT's is dropped once it has ended."""
     if isinstance(s.calendar, list):
         entries = sorted(s.calendar, key=lambda entry: entry.years)
         if s.tac is None or not entries:
             return entries
         return [SetTac(years=(min(first, entries[0].years[0]), entries[-1].years[1]), tac=s.tac)]
-    covered = conventions.CALENDAR[0].years[0] <= first <= conventions.CALENDAR[-1].years[1]
+    covered = first <= conventions.CALENDAR[-1].years[1]
     return list(conventions.CALENDAR) if covered and s.tac is None else []
 
 
 def starting_tac(s: ProjectSettings, first: int, last_catch: float) -> float:
     """The TAC in force as the projection starts: that of the year before, where it is known."""
     entries = tacs_already_set(s, first)
+    if s.calendar == "ccsbt" and entries and first < entries[0].years[0]:
+        entries = []  # The last catch fills the years before the calendar.
     if entries and not entries[0].years[0] <= first <= entries[-1].years[1] + 1:
         missing = first if first < entries[0].years[0] else entries[-1].years[1] + 1
         raise InputError(
@@ -130,7 +133,7 @@ def make_schedule(
 
     by_start = {max(x.years[0], first): x for x in entries if x.years[1] >= first}
     sources = {year: "assumed" if x.assumed else "calendar" for year, x in by_start.items()}
-    if not entries or s.tac is not None:
+    if not entries or s.tac is not None or first < entries[0].years[0]:
         by_start[first] = SetTac(years=(first, first), tac=tac)
         sources[first] = "last catch" if s.tac is None else "setting"
     sources |= dict.fromkeys(s.agreed_tac, "setting")
@@ -138,7 +141,9 @@ def make_schedule(
         by_start = {since: entry for since, entry in by_start.items() if since < year}
         by_start[year] = SetTac(years=(year, year), tac=tonnes)
     decisions = range(start, first + s.years - lag, procedure.interval or s.interval)
-    schedule = Schedule(first, s.years, tac, (), sources, decisions, lag, splits)
+    schedule = Schedule(
+        first, s.years, tac, (), sources, decisions, lag, splits, carry_over=s.carry_over
+    )
     if change and change.year >= effect:
         schedule = replace(schedule, first_multiplier=change.multiplier)
     elif change:

@@ -5,11 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from sbt_bayes.core.arrays import Floats
-from sbt_bayes.evaluation.operating_model.errors import continue_series
+from sbt_bayes.evaluation.operating_model.errors import continue_series, error_scale
 from sbt_bayes.evaluation.operating_model.population import State
 from sbt_bayes.evaluation.operating_model.random_numbers import Stream, Streams
-from sbt_bayes.evaluation.operating_model.scenarios import World
-from sbt_bayes.evaluation.operating_model.starts import Starts
+from sbt_bayes.evaluation.operating_model.scenarios import ScenarioInputs
+from sbt_bayes.evaluation.operating_model.starts import InitialStates
+from sbt_bayes.procedures.settings import MonitoringDesign
 
 # An index's terms are those of its log q's continuation, and then these.
 _TIME, _SD, _POWER, _IS_IN_WEIGHT = range(5, 9)
@@ -18,7 +19,15 @@ _TIME, _SD, _POWER, _IS_IN_WEIGHT = range(5, 9)
 class IndexSampler:
     """Each is ``q sum(weights N)^power`` at its time of year, with lognormal error."""
 
-    def __init__(self, world: World, starts: Starts, state: State, streams: Streams) -> None:
+    def __init__(
+        self,
+        world: ScenarioInputs,
+        starts: InitialStates,
+        state: State,
+        streams: Streams,
+        design: MonitoringDesign,
+    ) -> None:
+        self._design = design
         self._world, self._starts, self._state, self._streams = world, starts, state, streams
 
     def values(self, name: str, years: int) -> Floats:
@@ -33,7 +42,18 @@ class IndexSampler:
         seen = (fish * heavier * self._starts.index_weights[:, number, None]).sum(axis=-1)
         index = np.exp(self._log_multiplier[:, :years, number]) * seen ** terms[:, _POWER]
         stands_as_cpue = number == 0 and not world.is_tuna
-        return np.asarray(index * (world.catchability[:years] if stands_as_cpue else 1))
+        index *= world.catchability[:years] if stands_as_cpue else 1
+        return np.where(self.effort[:years, number] > 0, index, np.nan)
+
+    @cached_property
+    def effort(self) -> Floats:
+        """The design's multiplier by year and index. One that stands as CPUE has both names."""
+        world, first = self._world, self._world.first_year
+        years = first + np.arange(len(world.catchability))
+        effort = np.column_stack([self._design.effort(x, years, first) for x in world.indices])
+        if not world.is_tuna:
+            effort[:, 0] *= self._design.effort("cpue", years, first)
+        return effort
 
     @cached_property
     def _log_multiplier(self) -> Floats:
@@ -41,7 +61,8 @@ class IndexSampler:
         world, terms = self._world, self._starts.index_terms
         normal = self._streams.normal(Stream.INDICES, len(world.catchability), terms.shape[1], 2)
         log_q = continue_series(terms[..., :_TIME], normal[..., 0] * world.process_error)
-        return log_q + terms[:, None, :, _SD] * normal[..., 1] * world.observation_error
+        sd = terms[:, None, :, _SD] * error_scale(self.effort)
+        return log_q + sd * normal[..., 1] * world.observation_error
 
 
 def numbers_at(time_of_year: Floats, start: Floats, middle: Floats, survival: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """The real data of a folder or a fit, as the tables that procedures read."""
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
@@ -55,6 +57,22 @@ def assumed_output(inputs: xr.DataTree, year: int, psi: float) -> Floats:
     """The phi that a procedure assumes: today's model's, from the growth of one year."""
     mean, sd = lengths_in(inputs, year)
     return reproductive_output(mean[1], sd[1], psi)
+
+
+class AssumedOutput(NamedTuple):
+    """:func:`assumed_output` as a function of psi, which is small enough to send to workers."""
+
+    growth: xr.DataTree
+    year: int
+
+    @classmethod
+    def of(cls, inputs: xr.DataTree, year: int) -> "AssumedOutput":
+        """From a fit's inputs, of which only the growth is kept."""
+        kept = {name: x.to_dataset() for name, x in inputs.children.items() if name == "growth"}
+        return cls(xr.DataTree.from_dict(kept), year)
+
+    def __call__(self, psi: float) -> Floats:
+        return assumed_output(self.growth, self.year, psi)
 
 
 def slicing_edges(mean_length: Floats) -> Floats:

@@ -2,6 +2,9 @@
 
 Samples come from catches: CPUE from LL1's, adults from Indonesia's, and juveniles and the harvest
 sample of gene tagging from Australia's. A fishery that catches nothing in a year gives none.
+
+A monitoring design changes only the sample sizes. Every random number is still drawn, so designs
+share their sampling error as far as they can.
 """
 
 from collections.abc import Mapping
@@ -22,9 +25,10 @@ from sbt_bayes.evaluation.operating_model.random_numbers import (
     binomial,
     multinomial,
 )
-from sbt_bayes.evaluation.operating_model.scenarios import World
-from sbt_bayes.evaluation.operating_model.starts import Starts
-from sbt_bayes.procedures.monitoring import INDEX, LENGTHS, Pairs
+from sbt_bayes.evaluation.operating_model.scenarios import ScenarioInputs
+from sbt_bayes.evaluation.operating_model.starts import InitialStates
+from sbt_bayes.procedures.monitoring import ASSESSMENT, INDEX, LENGTHS, Pairs
+from sbt_bayes.procedures.settings import MonitoringDesign
 from sbt_bayes.stock.ccsbt import SPAWNING_GROUND, SURFACE
 from sbt_bayes.stock.growth import length_at_age_key
 from sbt_bayes.stock.kin import half_sibling_probability, parent_offspring_probability, total_output
@@ -35,22 +39,31 @@ class Observer:
 
     def __init__(
         self,
-        world: World,
-        starts: Starts,
+        world: ScenarioInputs,
+        starts: InitialStates,
         stock: TrueParameters,
         state: State,
         streams: Streams,
         tag_uniform: Floats,
+        design: MonitoringDesign,
     ) -> None:
+        self.design = design
         self.world, self.starts, self.stock, self.state = world, starts, stock, state
         self.plan, self.noisy = world.plan, world.observation_error
         self._streams, self._tag_uniform, self._count = streams, tag_uniform, len(starts.B0)
         self._kin_known_in = world.first_year - 1
-        self._juveniles = np.tile(self.plan.juveniles, (self._count, 1))
+        sampled_in = self.plan.origin + np.arange(len(self.plan.juveniles)) + JUVENILE_AGE
+        juveniles = self._sized("juveniles", sampled_in, self.plan.juveniles)
+        self._juveniles = np.tile(juveniles, (self._count, 1))
         self._adults = np.tile(self.plan.adults, (self._count, 1, 1))
         self._aged = np.empty((self._count, 0, 2 + starts.mortality.shape[1]))
         self._measured: dict[str, list[Floats]] = {}
-        self.indices = IndexSampler(world, starts, state, streams)
+        self.indices = IndexSampler(world, starts, state, streams, design)
+
+    def _sized(self, source: str, years: Ints, usual: Floats | float) -> Floats:
+        """The design's sample sizes in some years, in whole fish. The years are the last axis."""
+        effort = self.design.effort(source, years, self.world.first_year)
+        return np.round(effort * usual)
 
     def tables(
         self, year: int, real: Mapping[str, Floats], kinds: tuple[str, ...]
@@ -67,7 +80,9 @@ class Observer:
 
         simulated = {"catch": by_year(state.catch.sum(axis=-1))}
         if "cpue" in kinds:
-            simulated |= {"cpue": by_year(state.cpue), "cpue_weight": by_year(state.cpue_weight)}
+            effort = self.design.effort("cpue", np.arange(state.cpue.shape[1]) + first, first)
+            for name, values in ("cpue", state.cpue), ("cpue_weight", state.cpue_weight):
+                simulated[name] = by_year(np.where(effort > 0, values, np.nan))
         for name in (name for name in kinds if name in self.world.indices):
             simulated[INDEX + name] = by_year(self.indices.values(name, len(fished)))
         if "cpue" in kinds and not self.world.is_tuna:
@@ -79,10 +94,14 @@ class Observer:
         if "ages" in kinds:
             news = self._ages(fished[self._aged.shape[1] // len(self.world.shares) :])
             simulated["ages"] = self._aged = np.concatenate([self._aged, news], axis=1)
-        return {
+        tables = {
             name: np.concatenate([np.tile(real[name], (self._count, 1, 1)), rows], axis=1)
             for name, rows in simulated.items()
         }
+        if ASSESSMENT in kinds:
+            years = by_year(state.shortfall)[..., :1]
+            tables["catch_by_fishery"] = np.dstack([years, state.catch[:, fished]])
+        return tables
 
     def gene_tags(self, up_to: int) -> Floats:
         """``[replicate, row, column]`` for the years of release up to this one.
@@ -94,7 +113,11 @@ class Observer:
         q = self.starts.gene_tag_q[:, None] * world.gene_tag_q[: len(years)]
         cohort = q * self.state.numbers[:, years - self.plan.origin, GENE_TAG_AGE]
         uniform = self._tag_uniform[:, years - world.first_year + sampling.lags.gene_tags]
-        tagged = self._overdispersed(sampling.releases / cohort, years, uniform[..., 2])
+        releases, harvest_sample, extra_sample = (
+            self._sized("gene_tags", years, usual)
+            for usual in (sampling.releases, sampling.harvest_sample, sampling.extra_sample or 0)
+        )
+        tagged = self._overdispersed(releases / cohort, harvest_sample, years, uniform[..., 2])
 
         def matches_among(fish: Floats, column: int) -> Floats:
             found = binomial(
@@ -102,13 +125,13 @@ class Observer:
             )
             return found.reshape(fish.shape)
 
-        sample = np.full(tagged.shape, float(sampling.harvest_sample))
+        sample = np.full(tagged.shape, harvest_sample)
         matches = matches_among(sample, 0)
-        extra = (matches < sampling.least_matches) * float(sampling.extra_sample or 0)
+        extra = (matches < sampling.least_matches) * extra_sample
         if extra.any():
             sample, matches = sample + extra, matches + matches_among(extra, 1)
-        matches[self._closed(SURFACE, years + 1)] = np.nan
-        return np.stack(np.broadcast_arrays(years, sampling.releases, sample, matches), axis=-1)
+        matches[self._closed(SURFACE, years + 1) | (releases * harvest_sample == 0)] = np.nan
+        return np.stack(np.broadcast_arrays(years, releases, sample, matches), axis=-1)
 
     def close_kin(self, year: int) -> tuple[Pairs, Pairs]:
         """The parent-offspring and half-sibling pairs that became known since the last call."""
@@ -142,17 +165,19 @@ class Observer:
         projected = (t >= 0) & (t < catch.shape[1])
         return np.asarray(projected & (catch[:, t * projected] == 0))
 
-    def _overdispersed(self, tagged: Floats, years: Ints, uniform: Floats) -> Floats:
+    def _overdispersed(
+        self, tagged: Floats, sample: Floats, years: Ints, uniform: Floats
+    ) -> Floats:
         """The beta-distributed share that makes the matches beta-binomial."""
         v, given = (
             self.starts.gene_tag_overdispersion[:, None],
             self.world.scenario.gene_tag_overdispersion,
         )
         v = np.where(years >= self.world.change_year, v if given is None else given, v)
-        varies = (v > 1) & (tagged < 1) & self.noisy
+        varies = (v > 1) & (tagged > 0) & (tagged < 1) & (sample > v) & self.noisy
         if varies.any():
             p, tagged = tagged[varies], tagged.copy()
-            concentration = (self.plan.sampling.harvest_sample - v[varies]) / (v[varies] - 1)
+            concentration = (sample - v)[varies] / (v[varies] - 1)
             tagged[varies] = betaincinv(concentration * p, concentration * (1 - p), uniform[varies])
         return tagged
 
@@ -162,14 +187,17 @@ class Observer:
         epoch, rows = (years >= self.world.change_year).astype(int), years - plan.origin
         selectivity = self.stock.selectivity[:, epoch, self.world.fleets.index(SPAWNING_GROUND)]
         weights = selectivity * self.state.numbers[:, rows]
-        sizes = np.where(self._closed(SPAWNING_GROUND, years), 0.0, plan.sampling.adults)
+        planned = self._sized("adults", years, plan.sampling.adults)
+        sizes = np.where(self._closed(SPAWNING_GROUND, years), 0.0, planned)
         self._adults[:, rows] = self._multinomial(Stream.ADULT_AGES, sizes, weights)
 
     def _ages(self, fished: Ints) -> Floats:
         """Slicing a multinomial sample of lengths gives a multinomial sample of sliced ages."""
         reading = self.world.age_reading[self.world.future.epoch[fished]]
         seen = (self.state.caught[:, fished, :, None, :] @ reading)[..., 0, :]
-        sizes = self.plan.composition_sizes * (self.state.catch[:, fished] > 0)
+        usual = self.plan.composition_sizes[:, None]
+        planned = self._sized("ages", fished + self.world.first_year, usual).T
+        sizes = planned * (self.state.catch[:, fished] > 0)
         rows = np.empty((*sizes.shape, 2 + seen.shape[-1]))
         rows[..., 0] = fished[:, None] + self.world.first_year
         rows[..., 1] = np.arange(len(self.world.shares))
@@ -186,7 +214,9 @@ class Observer:
             for number, fleet in measured:
                 lengths = (x[world.future.epoch[year], fleet.season] for x in world.growth)
                 key = length_at_age_key(next(lengths), next(lengths), fleet.length_edges)
-                size = self.plan.composition_sizes[number] * (self.state.catch[:, year, number] > 0)
+                usual = self.plan.composition_sizes[number]
+                planned = self._sized("lengths", np.array([year + world.first_year]), usual)
+                size = planned * (self.state.catch[:, year, number] > 0)
                 fish = self._multinomial(
                     Stream.LENGTHS, size, self.state.caught[:, year, number] @ key
                 )

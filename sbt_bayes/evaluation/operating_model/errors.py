@@ -8,8 +8,8 @@ from scipy.special import ndtr
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.evaluation.operating_model.population import SURFACE_AGES, Noise, State, new_state
 from sbt_bayes.evaluation.operating_model.random_numbers import Stream, Streams
-from sbt_bayes.evaluation.operating_model.scenarios import World
-from sbt_bayes.evaluation.operating_model.starts import Starts
+from sbt_bayes.evaluation.operating_model.scenarios import ScenarioInputs
+from sbt_bayes.evaluation.operating_model.starts import InitialStates
 from sbt_bayes.stock.ccsbt import FISHERIES
 
 # CCSBT's values. Older ages share the multiplier of LL1's last, as they share its selectivity.
@@ -27,8 +27,16 @@ class Errors(NamedTuple):
     gene_tags: Floats  # uniform, for the first sample, the extra sample and the overdispersion
 
 
-def draw_errors(world: World, starts: Starts, streams: Streams) -> Errors:
-    """Gene tags are by year of release, from the lag before the projection."""
+def draw_errors(
+    world: ScenarioInputs,
+    starts: InitialStates,
+    streams: Streams,
+    cpue_effort: Floats | float = 1.0,
+) -> Errors:
+    """Gene tags are by year of release, from the lag before the projection.
+
+    ``cpue_effort`` is a monitoring design's multiplier on the data behind CPUE, by year.
+    """
     years, ages = len(world.implementation_sd), starts.mortality.shape[1]
     rows = years + world.plan.sampling.lags.gene_tags
     normal = streams.normal(Stream.YEARS, rows, 3 + len(FISHERIES))
@@ -49,9 +57,10 @@ def draw_errors(world: World, starts: Starts, streams: Streams) -> Errors:
         longline[..., _LONGLINE_AGES[0] :] = np.exp(x)[..., columns]
         surface[..., slice(*SURFACE_AGES)] = np.exp(_SURFACE_SD * by_surface_age[:, :years])
     catch_sd = world.implementation_sd[:, None]
+    cpue_error = _cpue_error(world, starts, normal[:, :years, 1]) * error_scale(cpue_effort)
     noise = Noise(
         recruitment=normal[:, :, 0].copy(),
-        cpue=np.exp(_cpue_error(world, starts, normal[:, :years, 1])) * q[:, :years],
+        cpue=np.exp(cpue_error) * q[:, :years],
         catch=np.exp(catch_sd * by_fishery - catch_sd**2 / 2),
         longline=longline,
         surface=surface,
@@ -61,7 +70,14 @@ def draw_errors(world: World, starts: Starts, streams: Streams) -> Errors:
     return Errors(noise, start, ndtr(np.concatenate([normal[:, :, 2:3], for_tags], axis=-1)))
 
 
-def _processes(world: World, starts: Starts, streams: Streams, years: int) -> Floats:
+def error_scale(effort: Floats | float) -> Floats:
+    """The multiplier on the SD of an index that rests on this multiple of the usual data."""
+    return np.asarray(1 / np.sqrt(np.where(effort, effort, 1.0)))
+
+
+def _processes(
+    world: ScenarioInputs, starts: InitialStates, streams: Streams, years: int
+) -> Floats:
     """The logs of the multipliers on recruitment, M and CPUE's q, by replicate and year."""
     terms = starts.variation
     normal: Floats = np.zeros((len(terms), years, terms.shape[1]))
@@ -94,7 +110,7 @@ def autoregressive(normal: Floats, rho: float | Floats, first: Floats | None = N
     return series
 
 
-def _cpue_error(world: World, starts: Starts, normal: Floats) -> Floats:
+def _cpue_error(world: ScenarioInputs, starts: InitialStates, normal: Floats) -> Floats:
     """The log error. It goes on from the last residual, across any years that were not fitted."""
     if not world.observation_error:
         return np.zeros(normal.shape)
@@ -105,7 +121,7 @@ def _cpue_error(world: World, starts: Starts, normal: Floats) -> Floats:
     return autoregressive(sd[:, None] * normal, rho, first)
 
 
-def starting_state(world: World, starts: Starts, normal: Floats) -> State:
+def starting_state(world: ScenarioInputs, starts: InitialStates, normal: Floats) -> State:
     """The stock before its first projected year, with the error that a mode lacks."""
     last = starts.last_deviation * world.process_error
     state = new_state(

@@ -11,7 +11,7 @@ from sbt_bayes.evaluation import conventions
 from sbt_bayes.evaluation.monitoring.observed import slicing_edges
 from sbt_bayes.evaluation.monitoring.sampling_plan import SamplingPlan
 from sbt_bayes.evaluation.operating_model.population import Future, TrueParameters
-from sbt_bayes.evaluation.operating_model.starts import OperatingModel, Starts
+from sbt_bayes.evaluation.operating_model.starts import InitialStates, OperatingModel
 from sbt_bayes.evaluation.settings import Fishery, ProjectSettings, Scenario
 from sbt_bayes.stock import ccsbt
 from sbt_bayes.stock.fleets import Fleets, LengthWeight
@@ -24,7 +24,7 @@ _LEAST_SHARE = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
-class World:
+class ScenarioInputs:
     """All that the replicates of one scenario share. An epoch is as in ``TrueParameters``."""
 
     name: str
@@ -62,7 +62,7 @@ class World:
 
 def make_world(
     name: str, scenario: Scenario, model: OperatingModel, plan: SamplingPlan, s: ProjectSettings
-) -> World:
+) -> ScenarioInputs:
     """The future of a fit under a scenario."""
     first, common = model.first_year, model.common
     change = first if scenario.from_year is None else scenario.from_year
@@ -97,7 +97,7 @@ def make_world(
     releases = releases if model.is_tuna else releases[:0]
     heavier = np.divide(stock_weight, stock_weight[0], out=phi_change**0, where=stock_weight[0] > 0)
     trend = np.maximum(1 + scenario.gene_tag_trend * (releases - change + 1), _LEAST_SHARE)
-    return World(
+    return ScenarioInputs(
         name=name,
         scenario=scenario,
         first_year=first,
@@ -179,7 +179,7 @@ def fixed_shares(model: OperatingModel, settings: ProjectSettings) -> Floats:
     return np.asarray(tonnes / tonnes.sum())
 
 
-def stock_under(world: World, starts: Starts) -> TrueParameters:
+def stock_under(world: ScenarioInputs, starts: InitialStates) -> TrueParameters:
     """The draws' parameters, before and after the scenario's changes."""
     scenario = world.scenario
     selectivity, unreported, omega = (

@@ -95,7 +95,7 @@ class OperatingModel:
         return np.ascontiguousarray(weight * (1 - mature))
 
 
-class Starts(NamedTuple):
+class InitialStates(NamedTuple):
     """Draws at the end of the fit, along every array's first axis. Variation is the future's."""
 
     B0: Floats
@@ -137,14 +137,14 @@ class Starts(NamedTuple):
     reported_ratios: Floats  # [draw, ratio, reported year]
     depletion: Floats  # in every fitted year
 
-    def take(self, rows: Ints) -> "Starts":
+    def take(self, rows: Ints) -> "InitialStates":
         """A copy of some of the draws."""
-        return Starts(*(array[rows] for array in self))
+        return InitialStates(*(array[rows] for array in self))
 
 
 def load_starts(
     model: OperatingModel, labels: Sequence[int | str], settings: ProjectSettings, origin: int
-) -> Starts:
+) -> InitialStates:
     """The starts of numbered draws or of named cases, with their past from the year ``origin``."""
     first = int(model.common["year"][0])
     if origin < first:
@@ -157,12 +157,12 @@ def load_starts(
         block = list(labels[at : at + _DRAWS_AT_ONCE])
         history = model.history(cases=block) if isinstance(block[0], str) else model.history(block)
         parts.append(starts_of(model, history, settings, origin - first))
-    return Starts(*map(np.concatenate, zip(*parts, strict=True)))
+    return InitialStates(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def starts_of(
     model: OperatingModel, history: xr.Dataset, s: ProjectSettings, origin: int
-) -> Starts:
+) -> InitialStates:
     """The starts of a history's draws, with their past from the year at this position."""
     h = {str(name): np.asarray(x.values) for name, x in history.variables.items()}
     years, mortality, fecundity, numbers = h["year"], h["M"], h["fecundity"], h["numbers"]
@@ -191,7 +191,7 @@ def starts_of(
     sigma_R, rho = _recruitment(h, s)
     past = [h[name][:, origin:] for name in ("numbers", "mid_year_numbers", "survival", "phi")]
     # Copies, so that the whole history is not kept alive by a view of it.
-    return Starts(
+    return InitialStates(
         B0=h["B0"],
         R0=h["R0"],
         steepness=h["steepness"],

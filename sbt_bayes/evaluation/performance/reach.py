@@ -109,15 +109,15 @@ class _Probe:
 
     def settings(self, larger_step: bool, wanted: float) -> Iterator[Candidate]:
         """Those to try: as they are, or with each larger step that leaves room for the goal."""
-        own, rule = self.candidate, self.procedure.rule
+        tuned, rule = self.candidate, self.procedure.rule
         if not (larger_step and isinstance(rule, CapeTown)):
-            tried = own.parameter, own.lower, own.upper
-            yield from (x for x in own.others() if (x.parameter, x.lower, x.upper) != tried)
+            tried = tuned.parameter, tuned.lower, tuned.upper
+            yield from (x for x in tuned.others() if (x.parameter, x.lower, x.upper) != tried)
             return
         for step in (rule.settings.max_change * times for times in _LARGER_STEPS):
             low, high = self.stepping(step)
             if low <= wanted <= high:
-                yield from (replace(x, held={"max_change": step}) for x in own.others())
+                yield from (replace(x, held={"max_change": step}) for x in tuned.others())
 
     def ends(self, other: Candidate) -> list[float]:
         """The probabilities at the ends of its range, or none if the rule fails at one."""

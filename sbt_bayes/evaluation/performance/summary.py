@@ -14,9 +14,15 @@ from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.evaluation.closed_loop.design import Design, Trial
 from sbt_bayes.evaluation.closed_loop.experiment import run_experiment
-from sbt_bayes.evaluation.closed_loop.loop import DECISION, ChunkResult
+from sbt_bayes.evaluation.closed_loop.loop import DECISION
+from sbt_bayes.evaluation.closed_loop.results import ChunkResult
 from sbt_bayes.evaluation.operating_model.population import quantities
 from sbt_bayes.evaluation.performance.calendar import calendar_notes, calendar_rows
+from sbt_bayes.evaluation.performance.decisions import (
+    DecisionTerms,
+    decisions_dataset,
+    summarise_terms,
+)
 from sbt_bayes.evaluation.performance.statistics import (
     catch_changes,
     counted_catch,
@@ -24,6 +30,7 @@ from sbt_bayes.evaluation.performance.statistics import (
     probability,
     quantiles,
 )
+from sbt_bayes.evaluation.performance.user_statistics import QUADRANTS, kobe_quadrants
 from sbt_bayes.evaluation.performance.warnings import design_notes, design_warnings, result_warnings
 from sbt_bayes.evaluation.settings import MAX_KEPT_YEARS, ProjectSettings
 from sbt_bayes.procedures.catalogue import Procedure
@@ -48,6 +55,9 @@ class _Summary:
     performance: Floats
     risks: Floats
     gene_tags: Floats
+    kobe: Floats
+    shortfalls: Floats
+    decisions: DecisionTerms
     occurrences: Counter[str]
     replicates_with: Counter[str]
 
@@ -71,8 +81,8 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
     shape, kept = (len(procedures), len(design.trials)), min(s.keep, s.total_replicates)
     check_kept(s, shape[0] * shape[1])
     cells = [
-        _summarise(design, trial, chunks)
-        for _, trial, chunks in run_experiment(design, procedures, executor)
+        _summarise(design, procedure, trial, chunks)
+        for procedure, trial, chunks in run_experiment(design, procedures, executor)
     ]
     events = sorted({name for cell in cells for name in cell.occurrences} | {DECISION})
     labels = {
@@ -109,6 +119,13 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
             ),
             "performance": group(lambda x: x.performance, _PERFORMANCE, measure=cells[0].measures),
             "risks": group(lambda x: x.risks, ("above_target", "below_limit"), year=years),
+            "kobe": group(lambda x: x.kobe, QUADRANTS, year=years),
+            "shortfalls": group(
+                lambda x: x.shortfalls,
+                ("probability", "median", "largest"),
+                fishery=list(design.fleets.fisheries),
+            ),
+            "decisions": decisions_dataset([cell.decisions for cell in cells], labels),
             "events": group(
                 lambda x: x.counts(events), ("occurrences", "replicates"), event=events
             ),
@@ -133,17 +150,21 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
         "calendar": json.dumps([row._asdict() for row in calendar_rows(design, procedures)]),
         "calendar_notes": json.dumps({p.name: calendar_notes(design, [p]) for p in procedures}),
         "procedure_data": json.dumps({p.name: p.data for p in procedures}),
+        "user_statistics": json.dumps([statistic.name for statistic in design.statistics]),
         "warnings": json.dumps(design_warnings(design, procedures) + result_warnings(tree)),
         "notes": json.dumps(design_notes(design, procedures)),
     }
     return tree
 
 
-def _summarise(design: Design, trial: Trial, chunks: Iterator[ChunkResult]) -> _Summary:
+def _summarise(
+    design: Design, procedure: Procedure, trial: Trial, chunks: Iterator[ChunkResult]
+) -> _Summary:
     s = design.settings
     names = quantities(design.fleets.fisheries)
     series = np.empty((len(names), len(trial), s.years))
     statistics, outcomes, gene_tags, done = [], [], [], 0
+    terms, shortfalls = [], []
     occurrences: Counter[str] = Counter()
     replicates_with: Counter[str] = Counter()
     for chunk in chunks:
@@ -153,6 +174,8 @@ def _summarise(design: Design, trial: Trial, chunks: Iterator[ChunkResult]) -> _
         statistics.append(np.column_stack(list(chunk.statistics.values())))
         outcomes.append(np.column_stack(list(chunk.outcomes.values())))
         gene_tags.append(chunk.gene_tags)
+        terms.append((count, chunk.terms))
+        shortfalls.append(chunk.shortfalls)
         for name, counts in chunk.events.items():
             occurrences[name] += int(counts.sum())
             replicates_with[name] += int((counts > 0).sum())
@@ -167,7 +190,13 @@ def _summarise(design: Design, trial: Trial, chunks: Iterator[ChunkResult]) -> _
         design,
         trial.futures,
     )
+    against_msy = (series[names.index(name)] for name in ("spawning_over_msy", "f_over_fmsy"))
+    in_quadrant = kobe_quadrants(*against_msy).sum(axis=1)
+    with_msy = in_quadrant.sum(axis=0)
     return _Summary(
+        kobe=in_quadrant / np.where(with_msy, with_msy, np.nan),
+        shortfalls=_shortfalls(np.vstack(shortfalls)),
+        decisions=summarise_terms(terms, design.schedule(procedure).decisions, s.keep),
         kept=series[:, : s.keep].copy(),
         bands=np.array([quantiles(values, LEVELS) for values in (*series, changes)]),
         # Para 51: d is also pooled over all years and replicates.
@@ -205,7 +234,14 @@ def _performance(
             found[f"above_limit_{year}"] = share(depletion >= goals.limit)
             found[f"above_target_{year}"] = share(depletion >= goals.target)
     found |= {name: interval(statistics[name]) for name in ("mean_tac", "tac_variation")}
-    return found | {"cut_after_two_rises": share(outcomes["cut_after_two_rises"])}
+    found["cut_after_two_rises"] = share(outcomes["cut_after_two_rises"])
+    return found | {each.name: interval(statistics[each.name]) for each in design.statistics}
+
+
+def _shortfalls(largest: Floats) -> Floats:
+    """By fishery: the chance of a shortfall, and the median and the most of its worst year."""
+    short = np.where(largest > 0, largest, np.nan)
+    return np.vstack([(largest > 0).mean(axis=0), quantiles(short, (0.5, 1.0))])
 
 
 def _spread(values: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from sbt_bayes.evaluation.performance.calendar import CalendarRow, calendar_table
+from sbt_bayes.evaluation.performance.decisions import decisions_table
 from sbt_bayes.evaluation.settings import Goals
 
 _CELL = ["procedure", "scenario"]
@@ -51,9 +52,9 @@ def performance(projection: xr.DataTree) -> pd.DataFrame:
     goal, bands = goals(projection), array(projection, "trajectories", "depletion")
     risks, measures = projection["risks"].to_dataset(), {}
     for year in sorted({goal.year, *goal.reported_years} & set(bands["year"].values.tolist())):
-        own = bands.sel(year=year, drop=True).to_dataset("level")
+        by_level = bands.sel(year=year, drop=True).to_dataset("level")
         measures[f"depletion_{year}"] = xr.Dataset(
-            {"value": own[0.5], "lower": own[0.025], "upper": own[0.975]}
+            {"value": by_level[0.5], "lower": by_level[0.025], "upper": by_level[0.975]}
         )
         shares = {"above_limit": 1 - risks["below_limit"], "above_target": risks["above_target"]}
         for name, share in shares.items():
@@ -107,7 +108,45 @@ def comparison(projection: xr.DataTree) -> pd.DataFrame:
     medians = array(projection, "statistics", "median").to_dataset("statistic")
     outcomes = array(projection, "probabilities", "probability").to_dataset("outcome")
     both = medians[["mean_catch", "aav", "final_depletion", "min_depletion"]].merge(outcomes)
+    both = both.assign({name: medians[name] for name in user_statistics(projection)})
     return both.to_dataframe(_CELL).reset_index()
+
+
+def user_statistics(projection: xr.DataTree) -> list[str]:
+    """The names of the statistics that the user defined."""
+    return list(json.loads(projection.attrs.get("user_statistics", "[]")))
+
+
+def decisions(projection: xr.DataTree) -> pd.DataFrame:
+    """Each term of each decision, summed up over the replicates. ``year`` is the decision's."""
+    return decisions_table(projection)
+
+
+def kobe(projection: xr.DataTree) -> pd.DataFrame:
+    """The share of replicates in each quadrant of the Kobe plot, by year."""
+    return _long(projection, "kobe", "year")
+
+
+def shortfalls(projection: xr.DataTree) -> pd.DataFrame:
+    """Each fishery's chance of a shortfall, and the tonnes of the worst year where there is one."""
+    return _long(projection, "shortfalls", "fishery")
+
+
+def constant_name(tac: float) -> str:
+    """The name of the procedure that one of ``project.constant_catches`` makes."""
+    return f"constant {tac:.10g} t"
+
+
+def kobe_matrix(projection: xr.DataTree) -> pd.DataFrame:
+    """The Kobe II strategy matrix: three probabilities for each constant catch and year."""
+    catches = json.loads(projection.attrs["settings"]).get("constant_catches", [])
+    rows = kobe(projection)
+    rows["tac"] = rows.procedure.map({constant_name(tac): tac for tac in catches})
+    rows = rows.assign(
+        not_overfished=rows.green + rows.orange, no_overfishing=rows.green + rows.yellow
+    )
+    columns = ["scenario", "tac", "year", "not_overfished", "no_overfishing", "green"]
+    return rows.dropna(subset="tac")[columns].sort_values(columns[:3], ignore_index=True)
 
 
 def _long(projection: xr.DataTree, group: str, dimension: str) -> pd.DataFrame:

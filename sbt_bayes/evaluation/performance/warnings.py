@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import get_args
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sbt_bayes.evaluation.closed_loop.design import Design, Trial
@@ -13,7 +14,7 @@ from sbt_bayes.evaluation.closed_loop.loop import DECISION
 from sbt_bayes.evaluation.closed_loop.schedule import tacs_already_set
 from sbt_bayes.evaluation.monitoring.observed import gene_tag_notes
 from sbt_bayes.evaluation.monitoring.sampling_plan import SamplingPlan
-from sbt_bayes.evaluation.operating_model.scenarios import World
+from sbt_bayes.evaluation.operating_model.scenarios import ScenarioInputs
 from sbt_bayes.evaluation.operating_model.starts import OperatingModel
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.evaluation.performance.calendar import calendar_notes
@@ -36,7 +37,7 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
     last = design.first_year + s.years - 1
     needed = {name for p in procedures for kind in p.data for name in TABLES_OF_KIND.get(kind, ())}
     worlds = list(dict.fromkeys(world for trial in design.trials for world in trial.starts))
-    holders: dict[str, list[World]] = {}
+    holders: dict[str, list[ScenarioInputs]] = {}
     for world in worlds:
         model, real = design.models[world.name], world.plan.real
         of_this_fit = [*model.warnings, *_incomplete_catch(model)]
@@ -91,7 +92,7 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
     return list(dict.fromkeys(found))
 
 
-def _of_scenarios(worlds: list[World], count: int) -> str:
+def _of_scenarios(worlds: list[ScenarioInputs], count: int) -> str:
     """The opening of a warning about some of the fits. One about the main fit alone needs none."""
     names = list(dict.fromkeys(f"'{world.name}'" for world in worlds))
     if not any(world.scenario.fit for world in worlds) or len(names) == count > 1:
@@ -103,6 +104,11 @@ def _unused_settings(design: Design) -> list[str]:
     s, reasons = design.settings, {}
     if not s.start_error and s.tier != 3 and not any(x.of_modes for x in design.models.values()):
         reasons["start_error"] = "that error is added only in tier 3, and to a grid of modes"
+    scenarios = [world.scenario for trial in design.trials for world in trial.starts]
+    if s.carry_over and all(
+        x.implementation_bias >= 1 and not x.implementation_sd for x in scenarios
+    ):
+        reasons["carry_over"] = "no trial leaves quota uncaught, unless the stock cannot supply it"
     if s.sampling.least_matches != Sampling().least_matches and not s.sampling.extra_sample:
         reasons["sampling.least_matches"] = "there is no sampling.extra_sample"
     return [f"project.{name} can have no effect, as {why}." for name, why in reasons.items()]
@@ -129,7 +135,11 @@ def _calendar_warnings(design: Design, procedures: Sequence[Procedure]) -> list[
             "from the last year's reported catch. Give the TACs in project.calendar, or --tac."
         ]
     last, schedules = entries[-1].years[1], {p.name: design.schedule(p) for p in procedures}
-    return [
+    late = [
+        f"CCSBT's calendar starts in {entries[0].years[0]}, so from {first} until then the TAC is "
+        "the last year's reported catch. Give those years in project.agreed_tac."
+    ] * (first < entries[0].years[0] and first not in s.agreed_tac)
+    return late + [
         f"'{name}' sets the TAC from {effect}, and CCSBT's calendar has TACs set until {last}. "
         "Remove project.first_decision to follow it."
         for name, schedule in schedules.items()
@@ -168,10 +178,12 @@ def _close_kin_gaps(plan: SamplingPlan) -> list[str]:
 def result_warnings(projection: xr.DataTree) -> list[str]:
     """Catches that the stock could not supply, and events that procedures reported."""
     outcomes, events = tables.probabilities(projection), tables.events(projection)
+    shortfalls = tables.shortfalls(projection)
     capped = [
         f"'{row.procedure}' under '{row.scenario}': in {row.probability:.1%} of replicates the "
-        "stock could not supply the whole TAC in some year. They are kept, with the catch capped; "
-        "see 'shortfall'."
+        "stock could not supply the whole TAC in some year. "
+        f"{_short_fisheries(shortfalls, row.procedure, row.scenario)} Those replicates are kept, "
+        "with the catch capped; see shortfalls.csv."
         for row in outcomes[(outcomes.outcome == "catch_capped") & (outcomes.probability > 0)]
         .sort_values("probability", ascending=False)
         .itertuples()
@@ -182,6 +194,16 @@ def result_warnings(projection: xr.DataTree) -> list[str]:
         for row in events[(events.event != DECISION) & (events.occurrences > 0)].itertuples()
     ]
     return _shortened(capped, "probabilities.csv") + _shortened(reported, "events.csv")
+
+
+def _short_fisheries(shortfalls: pd.DataFrame, procedure: object, scenario: object) -> str:
+    rows = shortfalls[(shortfalls.procedure == procedure) & (shortfalls.scenario == scenario)]
+    parts = [
+        f"{row['fishery']} in {row['probability']:.1%} (by a median of {row['median']:,.0f} t in "
+        f"its worst year, and {row['largest']:,.0f} t at most)"
+        for _, row in rows[rows.probability > 0].sort_values("probability")[::-1].iterrows()
+    ]
+    return f"Short were {'; '.join(parts)}."
 
 
 def design_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]:

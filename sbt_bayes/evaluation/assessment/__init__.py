@@ -1,0 +1,1 @@
+"""Refits of the whole assessment to simulated data, inside and after the closed loop."""
