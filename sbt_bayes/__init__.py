@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from sbt_bayes.api.condition import build_model, condition
     from sbt_bayes.api.cpue import standardise_cpue
     from sbt_bayes.api.demo import demo
+    from sbt_bayes.api.designs import designs
     from sbt_bayes.api.diagnose import diagnose
     from sbt_bayes.api.export import export
     from sbt_bayes.api.figures import figures
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from sbt_bayes.api.refpoints import refpoints
     from sbt_bayes.api.replay import replay
     from sbt_bayes.api.report import write_report
+    from sbt_bayes.api.review import review
     from sbt_bayes.api.reweight import reweight
     from sbt_bayes.api.sensitivities import sensitivities
     from sbt_bayes.api.simulate import simulate
@@ -65,7 +67,9 @@ _HOMES = {
     "diagnose": "api.diagnose",
     "project": "api.project",
     "tune": "api.tune",
+    "designs": "api.designs",
     "metarule": "api.metarule",
+    "review": "api.review",
     "tac": "api.tac",
     "fixed_case": "api.fixed_case",
     "recruitment": "api.recruitment",
@@ -86,6 +90,7 @@ __all__ = [
     "compare",
     "condition",
     "demo",
+    "designs",
     "diagnose",
     "export",
     "figures",
@@ -99,6 +104,7 @@ __all__ = [
     "recruitment",
     "refpoints",
     "replay",
+    "review",
     "reweight",
     "run",
     "sensitivities",

@@ -28,6 +28,7 @@ SECTIONS = {
     "reweight": "sbt_bayes.conditioning.settings:ReweightSettings",
     "project": "sbt_bayes.evaluation.settings:ProjectSettings",
     "tune": "sbt_bayes.evaluation.settings:TuneSettings",
+    "designs": "sbt_bayes.evaluation.settings:DesignsSettings",
     "metarule": "sbt_bayes.evaluation.settings:MetaruleSettings",
     "cape_town": "sbt_bayes.procedures.settings:CapeTownSettings",
     "recruitment": "sbt_bayes.reference.settings:RecruitmentSettings",

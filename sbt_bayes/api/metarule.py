@@ -1,5 +1,6 @@
 """The yearly review for exceptional circumstances."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 
@@ -43,6 +44,7 @@ def metarule(
     cpue: PathLike | None = None,
     assessment: PathLike | None = None,
     size_change: bool | None = None,
+    tac: Mapping[int, float] | None = None,
 ) -> pd.DataFrame:
     """Compare new data with the range that a procedure was tested for. It decides nothing.
 
@@ -59,6 +61,7 @@ def metarule(
         assessment: The folder of a new fit, to compare too.
         size_change: Project that fit under the ``[project]`` settings, to find the change of TAC
             that meets their goal. That is ``attrs["tac_change"]``.
+        tac: The TACs that were in force, in tonnes by year.
 
     Returns:
         The rows of ``metarule.csv``, with the contents of ``metarule.json`` in ``attrs``.
@@ -68,6 +71,7 @@ def metarule(
     """
     flags = {"procedure": procedure, "scenario": scenario, "year": year, "size_change": size_change}
     s = load_settings(config, "metarule", MetaruleSettings, **flags)
+    s = s.model_copy(update={"tac": {**s.tac, **(tac or {})}})
     if assessment is None and s.assessment:
         assessment = config_path(config, s.assessment)
     if s.size_change and assessment is None:

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 # In the page's order. Each is a module of this package with a ``stored_section``.
 _KINDS = (
-    "condition", "grid", "project", "tac", "tune", "metarule", "sensitivities", "compare",
+    "condition", "grid", "project", "tac", "tune", "designs", "metarule", "review",
+    "sensitivities", "compare",
     "bridge", "reweight", "forecast", "refpoints", "recruitment", "cpue", "diagnose", "fixed_case",
 )  # fmt: skip
 _FITS = ("condition", "grid")

@@ -19,7 +19,7 @@ from sbt_bayes.io.results import open_result
 
 StepName = Literal[
     "cpue", "condition", "grid", "sensitivities", "diagnose", "project", "tune", "metarule", "tac",
-    "recruitment", "refpoints", "forecast",
+    "designs", "review", "recruitment", "refpoints", "forecast",
 ]  # fmt: skip
 
 
@@ -39,11 +39,13 @@ class StudySettings(Settings):
     use_index: bool = True
     """Whether the index from ``cpue`` takes the place of the data folder's CPUE."""
     fit: Literal["condition", "grid"] = "condition"
-    """The step whose fit ``diagnose``, ``project`` and ``tune`` take."""
+    """The step whose fit ``diagnose`` and the steps that project take."""
+    project_sensitivities: list[str] = []
+    """Runs of the step ``sensitivities`` that ``project`` takes as further scenarios."""
     tune_procedure: str | None = None
-    """The procedure to tune, if ``[project]`` names several."""
+    """The procedure for ``tune`` and ``designs``, if ``[project]`` names several."""
     tested: str | None = None
-    """For ``metarule``: the folder of the projection in which the procedure was tested."""
+    """For ``metarule`` and ``review``: the folder of the projection that tested the procedure."""
     tac_year: int | None = Field(None, ge=1000, le=9999)
     """For ``tac``: the year of the decision."""
     current_tac: PositiveFloat | None = None
@@ -57,12 +59,16 @@ class StudySettings(Settings):
             for need in STEPS[name].needs
             if (self.fit not in self.steps if need == "fit" else getattr(self, need) is None)
         ]
+        if self.project_sensitivities and not {"sensitivities", "project"} <= set(self.steps):
+            lacking.append("project_sensitivities needs the steps 'sensitivities' and 'project'")
         if lacking:
             raise ValueError(f"{'; '.join(lacking)}. Add what is needed, or remove the step.")
         return self
 
     def before(self, name: str) -> list[str]:
         """The steps whose results a step rests on, the nearest last."""
+        if name == "project" and self.project_sensitivities:
+            return ["sensitivities", *self.before(self.fit), self.fit]
         if "fit" in STEPS[name].needs:
             return [*self.before(self.fit), self.fit]
         indexed = "data" in STEPS[name].needs and self.use_index and "cpue" in self.steps
@@ -139,7 +145,8 @@ def _sensitivities(study: Study) -> list[Path | str]:
 
 
 def _procedures(study: Study, only: str | None = None) -> list[Path]:
-    from sbt_bayes.api.experiments import project_settings
+    from sbt_bayes.api.experiments import project_settings, user_statistics
+    from sbt_bayes.core.user_code import UserFunction
     from sbt_bayes.evaluation.closed_loop.design import chosen_scenarios
 
     s, _ = project_settings(study.config, only)
@@ -148,7 +155,25 @@ def _procedures(study: Study, only: str | None = None) -> list[Path]:
     # A module that is imported by a computed name is not among the sources.
     beside = {x for path in sources if path.suffix == ".py" for x in path.parent.glob("*.py")}
     fits = _named(study, *(scenario.fit for scenario in chosen_scenarios(s).values()))
-    return [*sorted(sources | beside), *map(_fit_file, fits)]
+    functions = (statistic.function for statistic in user_statistics(study.config, s))
+    read = [path for x in functions if isinstance(x, UserFunction) for path in x.files]
+    return [*sorted(sources | beside), *map(_fit_file, fits), *read]
+
+
+def _designs(study: Study) -> list[Path]:
+    from sbt_bayes.api.designs import checked_designs
+    from sbt_bayes.api.experiments import project_settings
+    from sbt_bayes.evaluation.performance.candidates import candidates
+
+    chosen, wanted, only = (
+        study.table("designs"),
+        study.table("tune"),
+        study.settings.tune_procedure,
+    )
+    checked_designs(chosen, wanted)
+    if chosen.retune:
+        candidates(_catalogue(study), project_settings(study.config, only)[0].procedure, wanted)
+    return _procedures(study, only)
 
 
 def _tuning(study: Study) -> list[Path]:
@@ -173,6 +198,10 @@ def _review(study: Study) -> list[Path]:
     open_result(study.path("tested"), "project")
     fits = map(_fit_file, _named(study, study.table("metarule").assessment))
     return [study.path("tested") / "projection.nc", *_monitoring(study), *fits]
+
+
+def _performance_review(study: Study) -> list[Path]:
+    return [*_review(study), *_procedures(study, study.table("metarule").procedure)]
 
 
 def _stock(study: Study) -> list[Path]:
@@ -215,6 +244,15 @@ STEPS = {
         ("fit",), ("project", "cape_town", "tune"), _tuning, {"procedure": "tune_procedure"}
     ),
     "metarule": Step(("tested", "data"), ("read", "metarule"), _review),
+    "designs": Step(
+        ("fit",),
+        ("project", "cape_town", "tune", "designs"),
+        _designs,
+        {"procedure": "tune_procedure"},
+    ),
+    "review": Step(
+        ("tested", "data", "fit"), ("read", "metarule", "project", "cape_town"), _performance_review
+    ),
     "tac": Step(
         ("data", "tac_year", "current_tac"),
         ("read", "cape_town"),

@@ -128,6 +128,13 @@ def _run_steps(
             made = folder / earlier / ("index.csv" if earlier == "cpue" else "posterior.nc")
             identity.append(file_hash(made))
             options["cpue"] = made if earlier == "cpue" else None
+        if name == "review" and "cpue" in plan.settings.before(name):
+            options["cpue"] = folder / "cpue" / "index.csv"
+        if name == "project" and (runs := plan.settings.project_sensitivities):
+            scenarios = plan.table("project").scenario or list(plan.table("project").scenarios)
+            options["scenario"] = [*(scenarios or ["base"]), *runs]
+            options["sensitivities"] = folder / "sensitivities"
+            identity += [runs, ledger.entries["sensitivities"]]
         flags = given | {key: value for key, value in options.items() if key in takes}
         work = partial(function, *plan.inputs(name), out=folder / name, config=study, **flags)
         ran[name] = ledger.update(name, folder / name, identity, work), folder / name

@@ -14,13 +14,14 @@ from sbt_bayes.api.output import writes
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
-from sbt_bayes.evaluation.closed_loop.design import Design, chosen_scenarios, make_design
+from sbt_bayes.evaluation.closed_loop.design import Design, chosen_scenarios
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.evaluation.performance.calendar import calendar_rows, calendar_table
 from sbt_bayes.evaluation.performance.candidates import candidates
 from sbt_bayes.evaluation.performance.summary import check_kept, evaluate
 from sbt_bayes.evaluation.performance.tuned import Tuned, tune_candidate
 from sbt_bayes.evaluation.performance.tuning import until_the_goal
+from sbt_bayes.evaluation.performance.two_goals import tune_second
 from sbt_bayes.evaluation.settings import ProjectSettings, TuneSettings
 from sbt_bayes.io.formats import read_csv, read_json, read_tree, write_csv, write_json, write_tree
 from sbt_bayes.io.results import open_result, write_result
@@ -52,6 +53,7 @@ def tune(
     scheduler: str | None = None,
     conventions: str | None = None,
     sensitivities: PathLike | None = None,
+    statistic: str | None = None,
 ) -> pd.Series | pd.DataFrame:
     """Solve one parameter of a procedure for a probability of being at the target in a year.
 
@@ -79,6 +81,8 @@ def tune(
         scheduler: The address of a Dask scheduler to run on.
         conventions: ``"ccsbt"`` or ``"plain"``. By default the first for a fit of the 2026 preset.
         sensitivities: The folder of :func:`sensitivities`, each of whose runs is then a scenario.
+        statistic: What the goal is about, if not depletion: ``"kobe_green"``, say. ``[tune]`` has
+            its level and years, and a second setting and goal.
 
     Returns:
         The contents of ``tune.json``, with a row for each procedure if there are several. If the
@@ -91,7 +95,7 @@ def tune(
     """
     executor = Executor(workers, scheduler)
     flags = {"parameter": parameter, "lower": lower, "upper": upper, "probability": probability}
-    wanted = load_settings(config, "tune", TuneSettings, **flags)
+    wanted = load_settings(config, "tune", TuneSettings, statistic=statistic, **flags)
     s, functions = project_settings(
         config,
         list(wanted.procedures) if procedure is None else procedure,
@@ -109,29 +113,32 @@ def tune(
             f"The settings name several procedures ({', '.join(s.procedure)}). Give each one to "
             "tune with --procedure."
         )
-    if out is not None and len(s.procedure) > 1:
+    if out is not None:
         check_kept(s, len(s.procedure))
-    setup = set_up(fit, config, _one_trial(s), functions)
-    s = until_the_goal(setup.settings, next(iter(setup.models.values())).first_year)
+    setup = set_up(fit, config, one_trial(s), functions)
     chosen = candidates(setup.catalogue, s.procedure, wanted)
     ends = [each.at(value) for each in chosen for value in (each.lower, each.upper)]
-    design = make_design(s, setup.models, ends)
-    if len(design.trials) > 1:
-        raise InputError("Tuning needs one history or the posterior. Give one of project.cases.")
+    design = tuning_design(setup, ends, wanted)
+    s = design.settings
 
     @cache
     def new_seed() -> Design:
-        return make_design(s.model_copy(update={"seed": s.seed + 1}), setup.models, ends)
+        return replace(setup.design(ends, s.model_copy(update={"seed": s.seed + 1})), goal=wanted)
 
     keys = [each.parameter for each in chosen]
     with checkpointed(
         executor, out, setup, design, ends, "tune", keys, wanted.model_dump()
     ) as executor:
+        seconds = [tune_second(design, x, wanted, executor) for x in chosen if wanted.second]
+        chosen = [held for held, _, _ in seconds] or chosen
         found = [tune_candidate(design, new_seed, each, wanted, executor) for each in chosen]
         results = [result for result, _ in found]
+        traced = pd.concat([rows for _, _, rows in seconds]) if seconds else None
+        for number, (_, second, _) in enumerate(seconds):
+            results[number] = results[number].model_copy(update={"second": second})
         if out is not None:
             procedures = [x.at(r.nearest_value) for x, r in zip(chosen, results, strict=True)]
-            compared = _compared(setup, procedures, results, executor) if chosen[1:] else None
+            compared = _compared(setup, s, procedures, results, executor)
             attempts = pd.DataFrame(
                 asdict(x) | {"procedure": result.procedure}
                 for result, tried in found
@@ -150,10 +157,11 @@ def tune(
                     calendar_table(calendar_rows(design, procedures), design.fleets.fisheries),
                     folder / "calendar.csv",
                 )
-                if compared is not None:
-                    write_tree(compared, folder / "tuned.nc")
-                    write_csv(tables.performance(compared), folder / "tuned.csv")
-                tuning_section(results, attempts, compared).save_figures(folder)
+                write_tree(compared, folder / "tuned.nc")
+                write_csv(tables.performance(compared), folder / "tuned.csv")
+                if traced is not None:
+                    write_csv(traced, folder / "trade_off.csv")
+                tuning_section(results, attempts, compared, traced).save_figures(folder)
     for warning in tuning_warnings(results):
         notice(f"Warning: {warning}")
     rows = [x.model_dump() | ({} if x.reached else {"value": math.nan}) for x in results]
@@ -164,7 +172,8 @@ def stored_section(folder: Path) -> Section:
     """A stored tuning's part of the report."""
     open_result(folder, "tune")
     results, compared = _stored(folder)
-    return tuning_section(results, read_csv(folder / "attempts.csv"), compared)
+    traced = read_csv(folder / "trade_off.csv") if results[0].second else None
+    return tuning_section(results, read_csv(folder / "attempts.csv"), compared, traced)
 
 
 def stored_text(folder: Path) -> list[str]:
@@ -177,24 +186,39 @@ def stored_text(folder: Path) -> list[str]:
 def _stored(folder: Path) -> tuple[list[Tuned], xr.DataTree | None]:
     stored = read_json(folder / "tune.json")
     results = [Tuned.model_validate(each) for each in stored.get("candidates", [stored])]
-    return results, read_tree(folder / "tuned.nc") if results[1:] else None
+    # Before format 3, a single candidate had no projection.
+    is_projected = "tuned.nc" in open_result(folder, "tune")["files"]
+    return results, read_tree(folder / "tuned.nc") if is_projected else None
 
 
 def _compared(
-    setup: Setup, procedures: list[Procedure], results: list[Tuned], executor: Executor
+    setup: Setup,
+    tuned_under: ProjectSettings,
+    procedures: list[Procedure],
+    results: list[Tuned],
+    executor: Executor,
 ) -> xr.DataTree:
     """The whole projection of each candidate, at its tuned value or at the nearest."""
     named = [
         procedure if result.reached else replace(procedure, name=f"{procedure.name} (goal missed)")
         for procedure, result in zip(procedures, results, strict=True)
     ]
-    s = setup.settings
-    years = max(s.years, s.goals.year - next(iter(setup.models.values())).first_year)
-    s = s.model_copy(update={"years": years})
-    return evaluate(make_design(s, setup.models, named), named, executor)
+    s = tuned_under.model_copy(update={"years": max(setup.settings.years, tuned_under.years)})
+    return evaluate(setup.design(named, s), named, executor)
 
 
-def _one_trial(s: ProjectSettings) -> ProjectSettings:
+def tuning_design(setup: Setup, procedures: list[Procedure], wanted: TuneSettings) -> Design:
+    """The one trial that tuning projects, for as many years as its goals need."""
+    model, goals = next(iter(setup.models.values())), [wanted, *filter(None, [wanted.second])]
+    s = until_the_goal(one_trial(setup.settings), model.first_year, goals, model.fleets.fisheries)
+    design = replace(setup.design(procedures, s), goal=wanted)
+    if len(design.trials) > 1:
+        raise InputError("Tuning needs one history or the posterior. Give one of project.cases.")
+    return design
+
+
+def one_trial(s: ProjectSettings) -> ProjectSettings:
+    """The settings with only the scenario that tuning is done under."""
     if s.tier == 1:
         raise InputError("Tier 1 has no chance in it, so there is none to tune. Use tier 2 to 5.")
     names = list(chosen_scenarios(s))

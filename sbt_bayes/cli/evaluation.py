@@ -99,6 +99,10 @@ def tune(
     probability: Annotated[float | None, typer.Option(help="Chance wanted. Default: 0.5.")] = None,
     target: Annotated[float | None, typer.Option(help="Target depletion. Default: 0.3.")] = None,
     year: Annotated[int | None, typer.Option(help="Year of the goal. Default: 2035.")] = None,
+    statistic: Annotated[
+        str | None,
+        typer.Option(help="What the goal is about, such as kobe_green. Default: depletion."),
+    ] = None,
     scenario: OneScenario = None,
     tier: Tier = None,
     replicates: Replicates = None,
@@ -126,6 +130,7 @@ def tune(
         upper=upper,
         probability=probability,
         target=target,
+        statistic=statistic,
         year=year,
         tier=tier,
         replicates=replicates,
@@ -136,6 +141,85 @@ def tune(
         scheduler=scheduler,
     )
     _show(stored_text(out), out)
+
+
+def designs(
+    fit: FitDir,
+    procedure: Annotated[
+        list[str] | None, typer.Option(help=f"{_RULES} Can be repeated. Default: the settings'.")
+    ] = None,
+    scenario: Annotated[
+        list[str] | None, typer.Option(help="A robustness trial. Can be repeated.")
+    ] = None,
+    retune: Annotated[
+        bool | None, typer.Option(help="Also tune the procedure again under each design.")
+    ] = None,
+    refits: Annotated[
+        int | None, typer.Option(help="Replicates of each design to refit the assessment to.")
+    ] = None,
+    years: Annotated[int | None, typer.Option(help="Years to project. Default: 20.")] = None,
+    replicates: Replicates = None,
+    out: Out = Path("results/designs"),
+    config: ConfigFile = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Compare monitoring designs: what each does to catch, risk and the assessment."""
+    from sbt_bayes.api.designs import designs, stored_text
+
+    designs(
+        fit,
+        out=out,
+        config=config,
+        seed=seed,
+        procedure=procedure or None,
+        scenario=scenario or None,
+        retune=retune,
+        refits=refits,
+        years=years,
+        replicates=replicates,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    _show(stored_text(out), out)
+
+
+def review(
+    projection: Annotated[
+        Path, typer.Argument(metavar="PROJECTION_DIR", help="The test that led to the adoption.")
+    ],
+    data: DataDir,
+    fit: Annotated[Path, typer.Argument(metavar="FIT_DIR", help="The new assessment.")],
+    procedure: Annotated[str | None, typer.Option(help="The adopted procedure.")] = None,
+    scenario: OneScenario = None,
+    cpue: CpueFile = None,
+    replicates: Replicates = None,
+    out: Out = Path("results/review"),
+    config: ConfigFile = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Review how a procedure has done since it was adopted."""
+    from sbt_bayes.api.review import review, stored_section
+
+    review(
+        projection,
+        data,
+        fit,
+        out=out,
+        config=config,
+        seed=seed,
+        procedure=procedure,
+        scenario=scenario,
+        cpue=cpue,
+        replicates=replicates,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    section = stored_section(out)
+    _show([*section.notes, *section.findings], out)
 
 
 def metarule(
@@ -224,4 +308,4 @@ def _show(lines: Iterable[str], out: Path) -> None:
     typer.echo("\n".join([*lines, f"Results are in {out}."]))
 
 
-COMMANDS = [project, tune, metarule, tac, fixed_case]
+COMMANDS = [project, tune, designs, metarule, review, tac, fixed_case]

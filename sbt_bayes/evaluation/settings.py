@@ -410,7 +410,8 @@ class MetaruleSettings(Settings):
     assessment: str | None = None
     """Folder of a new fit, whose depletion is compared with the tested range."""
     tac: dict[int, NonNegativeFloat] = {}
-    """The TAC that was in force, by year. Default: the projection's, where all replicates agree."""
+    """The TAC that was in force, by year. Each is also set against its projected range. Default:
+    the projection's, where all replicates agree."""
     calibrate_cpue: bool = False
     """Rescale the new CPUE to the mean of the projection's series over their common years."""
     size_change: bool = False

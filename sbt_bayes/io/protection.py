@@ -17,6 +17,7 @@ _TABLES = {
     "cpue": """index.csv fit.json account.txt summary.txt cells.csv coefficients.csv deviance.csv
         distribution.csv effort.csv empty_strata.csv extrapolation.csv filters.csv influence.csv
         qq.csv residuals.csv rtmp.csv steps.csv strata.csv vessels.csv""",
+    "designs": "assessment_errors.csv designs.csv designs.json refits.csv retuned.csv",
     "diagnose": """composition_residuals.csv fits.csv hindcast.csv hindcast_skill.csv jitters.csv
         loo.csv mohns_rho.csv predictive_checks.csv priors.csv production_model.csv
         residual_summary.csv residuals.csv retrospective.csv sample_sizes.csv verdicts.csv""",
@@ -34,9 +35,10 @@ _TABLES = {
     "refpoints": "at_age.csv kobe.csv refpoints.csv yield_curve.csv",
     "report": "report.html",
     "reweight": "reweighting.csv weights.csv weights.toml",
+    "review": "outlook.csv review.csv review.json",
     "sensitivities": "runs.csv sensitivities.csv",
     "tac": "tac_adult_model.csv tac_cpue.csv tac_gene_tags.csv",
-    "tune": "attempts.csv calendar.csv tuned.csv tuned.nc",
+    "tune": "attempts.csv calendar.csv trade_off.csv tuned.csv tuned.nc",
 }
 _WITH_SUMMARY = """bridge compare diagnose export forecast metarule recruitment refpoints reweight
     sensitivities tac tune"""

@@ -201,7 +201,8 @@ class ProcedureSettings(Settings):
     data: list[str] | None = None
     """The data to simulate for it (para 55): ``cpue``, ``gene_tags``, ``close_kin``, ``ages``,
     ``lengths``, ``assessment``, or the name of any other index of the fit. Default: what a
-    built-in rule uses, or else all but lengths and the assessment. A built-in rule cannot be given less."""
+    built-in rule uses, or else all but lengths and the assessment. A built-in rule cannot be given
+    less."""
     interval: PositiveInt | None = None
     """Years between its decisions, if not the projection's."""
     lag: int | None = Field(None, ge=0)

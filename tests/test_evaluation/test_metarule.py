@@ -75,22 +75,27 @@ def test_the_metarule_notices_a_new_scale_of_cpue(model, tested):
     assert "3.00 times" in review(tested, inputs, MetaruleSettings(), None)[1].warnings[0]
     settings = MetaruleSettings(calibrate_cpue=True, tac={2021: 17_000}, year=2022)
     table = review(tested, inputs, settings, None)[0]
-    assert table.status.tolist() == ["above", "inside", "above"]
+    assert table.status.tolist() == ["above", "inside", "above", "below"]
+    assert table.iloc[-1][["check", "lower", "risk"]].tolist() == ["tac", 18_000, "TAC too low"]
 
 
-def test_other_mortality_is_set_against_the_tac_too(model):
+def test_other_mortality_is_set_against_the_removals_that_were_tested(model):
     tested = project(model, years=5, replicates=2, conventions="ccsbt")
     inputs = later_inputs(model)
     catch = inputs["catch"].to_dataset()
     total = xr.where(catch.year == 2023, 16_826, xr.where(catch.year == 2022, 15_000, 17_000))
     inputs["catch"] = catch / catch.sum("fishery") * total
-    inputs["unaccounted"] = xr.full_like(catch.sel(year=[2022, 2023]), 1704 / 6)
+    other = xr.full_like(catch.sel(year=[2022, 2023]), 1 / 6)
+    inputs["unaccounted"] = other * xr.where(other.year == 2022, 3000, 6000)
     table, summary = review(tested, inputs, MetaruleSettings(), None)
     rows = table[table.check.str.startswith("catch")]
-    assert rows.observed.values == approx([17e3, 15e3, 16_826, np.nan, 16_704, 18_530], nan_ok=True)
+    assert rows.observed.values == approx([17e3, 15e3, 16_826, np.nan, 18_000, 22_826], nan_ok=True)
     assert rows.status.tolist() == [*["inside"] * 3, "missing", "inside", "above"]
-    assert set(rows.upper) == {17_647} and not any("metarule.tac" in x for x in summary.warnings)
-    words = "2023 is 18,530, above the TAC of 17,647 t; 16,826 t was reported."
+    assert set(rows.upper[:3]) == {17_647} and not any(
+        "metarule.tac" in x for x in summary.warnings
+    )
+    # The quotas of 2023, with 11% more for LL1 and 20% more for Australia.
+    words = "22,826, above both the TAC and the removals that were tested, 21,541 t at most; 16,826"
     assert any(words in line for line in metarule_findings(table, summary))
     assert any("Calendar of 'constant': 17,647 t in 2021-2022" in x for x in summary.notes)
 
@@ -112,8 +117,8 @@ def test_one_new_observation_in_twenty_is_outside_the_range(model, of_modes):
         found.append(data)
         return data.current_tac
 
-    own = {"procedures": {"kept": {"rule": "constant"}}, "replicates": 2000}
-    tested = project(fit, config={"project": settings | own})
+    kept = {"procedures": {"kept": {"rule": "constant"}}, "replicates": 2000}
+    tested = project(fit, config={"project": settings | kept})
     project(fit, procedure=watch, replicates=150, seed=2, config={"project": settings})
     cpue, tags = tested["trajectories"]["cpue"].squeeze(), tested["gene_tags"]["estimate"].squeeze()
     new = {

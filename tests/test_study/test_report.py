@@ -23,7 +23,7 @@ from sbt_bayes.report import style
 from sbt_bayes.report.parts import Section
 
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
-KINDS = [*(step for step in STEPS if step != "sensitivities"), "fixed_case"]
+KINDS = [*(step for step in STEPS if (STORED / step).is_dir()), "fixed_case"]
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
 

@@ -28,7 +28,7 @@ GUIDELINES = {
     "TAC as a floor, and raise it by an amount that depends on the severity.",
 }
 _RANGE = [0.025, 0.5, 0.975]
-CATCH, WITH_UNACCOUNTED = "catch", "catch_with_unaccounted"
+CATCH, WITH_UNACCOUNTED, TAC = "catch", "catch_with_unaccounted", "tac"
 # CPUE is standardised afresh each year. Past this change of level, its scale is in doubt.
 _SAME_SCALE = 0.05
 _FEWEST_REPLICATES = 200
@@ -67,7 +67,9 @@ def review(
     projection: xr.DataTree, inputs: xr.DataTree, s: MetaruleSettings, depletion: Floats | None
 ) -> tuple[pd.DataFrame, Review]:
     """The table of evidence and its summary. ``depletion`` is a new assessment's, by year."""
-    cell = {key: _chosen(projection, key, getattr(s, key)) for key in ("procedure", "scenario")}
+    cell = {
+        key: chosen_label(projection, key, getattr(s, key)) for key in ("procedure", "scenario")
+    }
     bands, attrs = projection["trajectories"].to_dataset().sel(cell), projection.attrs
     lags = Lags.model_validate(json.loads(attrs["settings"])["sampling"]["lags"])
     first, real = int(bands["year"][0]), real_tables(inputs)
@@ -113,14 +115,21 @@ def review(
             f"Catch in {', '.join(map(str, assumed))} is compared with the projection's TAC, which "
             "may not be the one that was in force. Give those in metarule.tac."
         )
+    # The trials took more than the TAC where they had unreported catch, so that much was tested.
+    most = bands["removals"].sel(level=_RANGE[-1]).to_series().to_dict()
+    tested = {x: max((tac | in_force).get(x, 0), most.get(x, 0)) for x in {*tac, *in_force, *most}}
     kinds = json.loads(attrs["procedure_data"])[cell["procedure"]]
-    needed = {name for kind in kinds for name in TABLES_OF_KIND[kind]}
+    needed = {name for kind in kinds for name in TABLES_OF_KIND.get(kind, ())}
     tags = array(projection, "gene_tags", "estimate").sel(cell)
     table = evidence(
         against_range("cpue", real["cpue"], bands["cpue"])
         + against_range("gene_tags", gene_tag_estimates(real["gene_tags"]), tags)
         + ([] if depletion is None else against_range("depletion", depletion, bands["depletion"]))
-        + [row for x in catches for row in against_tac(x, catches[x], tac | in_force)]
+        + against_tac(CATCH, catches[CATCH], tac | in_force)
+        + against_tac(WITH_UNACCOUNTED, catches.get(WITH_UNACCOUNTED, np.empty((0, 2))), tested)
+        + against_range(
+            TAC, np.reshape(sorted(s.tac.items()), (-1, 2)), bands["tac"], TONNES_ROUNDING
+        )
         + missing_inputs(real, needed, first, year, lags)
     )
     if depletion is not None and "depletion" not in set(table.check):
@@ -139,7 +148,8 @@ def review(
     )
 
 
-def _chosen(projection: xr.DataTree, what: str, name: str | None) -> str:
+def chosen_label(projection: xr.DataTree, what: str, name: str | None) -> str:
+    """The projection's procedure or scenario that is under review."""
     known = [str(x) for x in array(projection, "trajectories", what).values]
     if name is None and len(known) > 1 and not (what == "scenario" and "base" in known):
         raise InputError(f"The projection has {', '.join(known)}. Choose one with --{what}.")
@@ -148,7 +158,9 @@ def _chosen(projection: xr.DataTree, what: str, name: str | None) -> str:
     return name or ("base" if "base" in known else known[0])
 
 
-def against_range(check: str, observed: Floats, bands: xr.DataArray) -> list[Row]:
+def against_range(
+    check: str, observed: Floats, bands: xr.DataArray, rounding: float = 0
+) -> list[Row]:
     """Rows of year and value, against the projection's 95% range (footnote 3).
 
     Years before the projection are not new. Years that it does not cover are ``untested``.
@@ -162,10 +174,10 @@ def against_range(check: str, observed: Floats, bands: xr.DataArray) -> list[Row
         status, risk = "inside", ""
         if np.isnan(median):
             status = "untested"
-        elif value < lower:
-            status, risk = "below", TOO_HIGH
-        elif value > upper:
-            status, risk = "above", TOO_LOW
+        elif value < lower - rounding:
+            status, risk = "below", TOO_LOW if check == TAC else TOO_HIGH
+        elif value > upper + rounding:
+            status, risk = "above", TOO_HIGH if check == TAC else TOO_LOW
         rows.append(Row(check, int(year), value, lower, median, upper, status, risk))
     return rows
 
@@ -196,7 +208,7 @@ def _catches(
 
 
 def against_tac(check: str, catch: Floats, tac: Mapping[int, float]) -> list[Row]:
-    """Rows of year and tonnes against the TAC in force, which is shown as ``upper``."""
+    """Rows of year and tonnes against a limit, such as the TAC in force, shown as ``upper``."""
     rows = []
     for year, tonnes in catch:
         limit = tac.get(int(year), np.nan)

@@ -10,6 +10,8 @@ from sbt_bayes.procedures.monitoring import INDEX, LENGTHS, Monitoring, simulate
 from sbt_bayes.stock.fleets import Fleets
 
 _RECENT_YEARS = 10
+# An index with no value in so many of the fit's last years has been discontinued.
+_LAPSED_YEARS = 3
 
 
 def future_inputs(real: xr.DataTree, fleets: Fleets, data: Monitoring) -> xr.DataTree:
@@ -32,7 +34,9 @@ def future_inputs(real: xr.DataTree, fleets: Fleets, data: Monitoring) -> xr.Dat
     if len(catch):
         _set_catches(tables, fleets, catch)
     for name, table in tables.items():
-        if table.sizes.get("row") and (news := _new_rows(name, table, fleets, data)):
+        # The covariance of a survey's years cannot be made up, so such a survey ends with the fit.
+        goes_on = table.sizes.get("row") and f"{name}_covariance" not in tables
+        if goes_on and (news := _new_rows(name, table, fleets, data)):
             joined = xr.concat([table, *news], "row", data_vars="minimal", coords="minimal")
             numbers = table["row"].values.max() + 1 + np.arange(sum(x.sizes["row"] for x in news))
             tables[name] = joined.assign_coords(row=np.append(table["row"], numbers))
@@ -79,6 +83,8 @@ def _new_rows(name: str, table: xr.Dataset, fleets: Fleets, data: Monitoring) ->
     index = INDEX + name.removeprefix("survey_").removeprefix("index_")
     is_index = index in data._tables
     if not len(rows := simulated_rows(data, index if is_index else name)):
+        return []
+    if is_index and table["year"].max() < data.first_year - _LAPSED_YEARS:
         return []
     columns: dict[str, Floats | float]
     if name == "parent_offspring":

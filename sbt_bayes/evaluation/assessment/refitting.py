@@ -74,9 +74,9 @@ class ReplicateAssessor:
 
 def _continued(before: "Problem", mode: Mapping[str, Floats], now: "Problem") -> Floats:
     """An earlier mode as a start. The new years repeat its last selectivity and recruitment."""
-    values = {}
+    values: dict[str, Floats] = {}
     for variable in now.layout.variables:
-        old = mode[variable.name] if variable.name in mode else None
+        old = mode.get(variable.name)
         if variable.name == "log_selectivity" and old is not None:
             same_years = np.minimum(np.arange(len(now.years)), len(before.years) - 1)
             cells = now.blocks.cell[now.blocks.curve]

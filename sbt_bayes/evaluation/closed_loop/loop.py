@@ -126,7 +126,9 @@ class _Run:
         self.terms: dict[str, Floats] = defaultdict(lambda: np.full(shape, np.nan))
         self.fished = 0
         self.carried_over = np.zeros((len(numbers), len(world.shares)))
-        self.assessors = [chunk.assessor and ReplicateAssessor(chunk.assessor) for _ in numbers]
+        self.assessors = [
+            ReplicateAssessor(chunk.assessor) if chunk.assessor else None for _ in numbers
+        ]
         self.adult_fits = None
         if self.procedure.cape_town and "close_kin" in self.kinds:
             self.adult_fits = AdultFits(*self.procedure.cape_town, len(numbers))
@@ -255,7 +257,7 @@ class _Run:
                 _real_rows=real_rows,
                 _lags=self.world.plan.sampling.lags,
                 _length_edges=edges,
-                _adult_fits=self.adult_fits and (self.adult_fits, row),
+                _adult_fits=(self.adult_fits, row) if self.adult_fits else None,
                 _assess=self.assessors[row],
             )
 

@@ -36,7 +36,5 @@ class ChunkResult:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
         """The reverse of :meth:`as_arrays`."""
-        named = {
-            x: dict(zip(arrays[f"{x}_names"].tolist(), arrays[x], strict=True)) for x in _NAMED
-        }
-        return cls(**{name: arrays[name] for name in _PLAIN}, **named)
+        named = (dict(zip(arrays[f"{x}_names"].tolist(), arrays[x], strict=True)) for x in _NAMED)
+        return cls(arrays["series"], arrays["gene_tags"], arrays["shortfalls"], *named)

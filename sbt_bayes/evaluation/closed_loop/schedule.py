@@ -65,7 +65,7 @@ class Schedule:
 
 
 def tacs_already_set(s: ProjectSettings, first: int) -> list[SetTac]:
-    """The calendar's entries in order. They yield to ``tac``. CCSBT's is dropped once it has ended."""
+    """The calendar's entries in order. They yield to ``tac``. CCSBT's lapses at its end."""
     if isinstance(s.calendar, list):
         entries = sorted(s.calendar, key=lambda entry: entry.years)
         if s.tac is None or not entries:

@@ -1,6 +1,6 @@
 """The real data of a folder or a fit, as the tables that procedures read."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -59,7 +59,8 @@ def assumed_output(inputs: xr.DataTree, year: int, psi: float) -> Floats:
     return reproductive_output(mean[1], sd[1], psi)
 
 
-class AssumedOutput(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class AssumedOutput:
     """:func:`assumed_output` as a function of psi, which is small enough to send to workers."""
 
     growth: xr.DataTree

@@ -13,11 +13,13 @@ from sbt_bayes.core.user_code import UserFunction
 from sbt_bayes.evaluation.settings import SearchRange, TuneSettings
 from sbt_bayes.procedures.cape_town import CapeTown
 from sbt_bayes.procedures.catalogue import Catalogue, Procedure
+from sbt_bayes.procedures.settings import MonitoringDesign
 
 # For each rule, the first is tuned by default. The others are tried in turn if it lacks the reach.
 _USUAL: dict[str | None, dict[str, tuple[float, float]]] = {
     "constant": {"tac": (0, 100_000)},
     "cpue-slope": {"k": (0, 3), "weight": (0, 1), "omega": (0, 1)},
+    "refit": {"share_of_msy": (0.2, 1.5)},
     "cape-town": {
         "w1_cpue": (0, 5),
         "w2_cpue": (0, 5),
@@ -49,6 +51,7 @@ class Candidate:
     whole: bool = False
     of_timing: bool = False  # its interval or lag, and not a parameter of its rule
     held: Mapping[str, float] = field(default_factory=dict)
+    monitoring: MonitoringDesign | None = None  # in place of the procedure's
 
     def at(self, value: float) -> Procedure:
         """The procedure with the setting at this value."""
@@ -62,6 +65,7 @@ class Candidate:
                 nested = {table: nested}
             changes = merged(changes, nested)
         procedure = self.catalogue.make(self.name, changes)
+        procedure = replace(procedure, monitoring=self.monitoring or procedure.monitoring)
         if not self.of_timing:
             return procedure
         if self.parameter == "lag":

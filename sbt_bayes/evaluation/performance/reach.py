@@ -8,6 +8,7 @@ from sbt_bayes.core.executor import Executor
 from sbt_bayes.evaluation.closed_loop.design import Design
 from sbt_bayes.evaluation.closed_loop.loop import FailedDecision
 from sbt_bayes.evaluation.performance.candidates import Candidate
+from sbt_bayes.evaluation.performance.goals import is_usual
 from sbt_bayes.evaluation.performance.tuning import Attempt, attempt
 from sbt_bayes.procedures import simple
 from sbt_bayes.procedures.cape_town import CapeTown
@@ -42,6 +43,9 @@ def why_missed(
         f"{candidate.upper:g}, the chance lies between {min(found):.1%} and {max(found):.1%}, and "
         f"{wanted:.1%} is wanted."
     ]
+    if not is_usual(design.goal):
+        # The yardsticks below take it that less catch is always nearer to the goal.
+        return Reach(PARAMETER, [*reasons, "Widen the range, or tune another setting."])
     probe, goal = _Probe(design, candidate, executor), design.settings.goals.year
     schedule = design.schedule(probe.procedure)
     effect = schedule.decisions.start + schedule.lag

@@ -135,8 +135,8 @@ def outcomes(series: Mapping[str, Floats], schedule: Schedule, goals: Goals) -> 
     return found
 
 
-def probability(happened: Bools, futures: int) -> tuple[Floats, Floats]:
-    """The share of replicates (the first axis), and its Monte Carlo standard error.
+def probability(happened: Bools | Floats, futures: int) -> tuple[Floats, Floats]:
+    """The share of replicates (the first axis), or any mean, and its Monte Carlo standard error.
 
     Futures of one history are not independent, so the error comes from the histories' means.
     """

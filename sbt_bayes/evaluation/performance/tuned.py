@@ -10,9 +10,22 @@ from sbt_bayes.evaluation.closed_loop.design import Design
 from sbt_bayes.evaluation.performance import tuning
 from sbt_bayes.evaluation.performance.calendar import calendar_notes
 from sbt_bayes.evaluation.performance.candidates import Candidate
+from sbt_bayes.evaluation.performance.goals import goal_text
 from sbt_bayes.evaluation.performance.reach import why_missed
 from sbt_bayes.evaluation.performance.warnings import design_warnings
 from sbt_bayes.evaluation.settings import TuneSettings
+
+
+class SecondTuned(BaseModel, frozen=True):
+    """A second setting, at the value that comes nearest to the second goal."""
+
+    parameter: str
+    value: float
+    reached: bool
+    goal: str
+    probability: float
+    mc_error: float
+    wanted_probability: float
 
 
 class Tuned(BaseModel, frozen=True):
@@ -44,6 +57,8 @@ class Tuned(BaseModel, frozen=True):
     new_seed_mc_error: float | None = None
     binds: str | None = None
     setting_with_reach: str | None = None
+    goal: str | None = None  # in words; before format 3 it was always the target depletion
+    second: SecondTuned | None = None
 
 
 def tune_candidate(
@@ -100,6 +115,7 @@ def tune_candidate(
         highest_probability=max(x.probability for x in attempts),
         new_seed_probability=check.probability if check else None,
         new_seed_mc_error=check.mc_error if check else None,
+        goal=goal_text(design),
         binds=reach.binds if reach else None,
         setting_with_reach=reach.setting.parameter if reach and reach.setting else None,
     )

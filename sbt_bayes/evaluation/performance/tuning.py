@@ -1,9 +1,9 @@
-"""Solve one parameter of a procedure for a probability of reaching the target.
+"""Solve one parameter of a procedure for the probability of meeting a goal.
 
 Every value faces the same replicates, so that is a fixed step function of the value.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,8 +16,10 @@ from sbt_bayes.core.settings import validate
 from sbt_bayes.evaluation.closed_loop.design import Design
 from sbt_bayes.evaluation.closed_loop.experiment import run_experiment
 from sbt_bayes.evaluation.closed_loop.loop import DECISION
+from sbt_bayes.evaluation.performance.candidates import Candidate
+from sbt_bayes.evaluation.performance.goals import goal_met, is_usual, is_yearly
 from sbt_bayes.evaluation.performance.statistics import probability
-from sbt_bayes.evaluation.settings import ProjectSettings, TuneSettings
+from sbt_bayes.evaluation.settings import Goal, ProjectSettings, TuneSettings
 from sbt_bayes.procedures.catalogue import Procedure
 
 # Values tried across the range, in case the probability does not rise or fall all the way.
@@ -38,21 +40,32 @@ class Attempt:
     replicates_with_events: int = 0
 
 
-def until_the_goal(s: ProjectSettings, first_year: int) -> ProjectSettings:
-    """Later years cannot change the probability, so they are not projected."""
+def until_the_goal(
+    s: ProjectSettings, first_year: int, goals: Sequence[Goal] = (), fisheries: Sequence[str] = ()
+) -> ProjectSettings:
+    """Later years cannot change the probability, so they are not projected.
+
+    A statistic is of the whole projection. The target year moves to the end of a goal's span.
+    """
+    if goals and goals[0].years:
+        s = s.model_copy(update={"goals": s.goals.model_copy(update={"year": goals[0].years[1]})})
     if s.goals.year <= first_year:
         raise InputError(
             f"The goal's year is {s.goals.year}, and the projection starts in {first_year}. Give "
             "a later --year."
         )
-    values = s.model_dump() | {"years": s.goals.year - first_year}
+    ends = [s.goals.year] + [first_year + s.years] * bool(s.statistics)
+    for goal in (goal for goal in goals if not is_usual(goal)):
+        last = goal.years[1] if goal.years else s.goals.year
+        ends.append(last + 1 if is_yearly(goal, fisheries) else first_year + s.years)
+    values = s.model_dump() | {"years": max(ends) - first_year}
     return validate(ProjectSettings, values, f"Tuning to {s.goals.year}", "project")
 
 
 def attempt(
     design: Design, procedure: Procedure, value: float, executor: Executor, label: str
 ) -> Attempt:
-    """Project the design's one trial, which ends as the target year starts.
+    """Project the design's one trial, and find the probability of its goal.
 
     ``label`` must tell it from the run's other attempts.
     """
@@ -63,11 +76,11 @@ def attempt(
         capped += int(chunk.outcomes["catch_capped"].sum())
         reported = [counts for name, counts in chunk.events.items() if name != DECISION]
         eventful += int(np.any(reported, axis=0).sum())
-        wanted = (f"depletion_{goals.year}", "mean_catch")
-        columns.append(np.column_stack([chunk.statistics[name] for name in wanted]))
+        reported_too = (chunk.statistics[x] for x in (f"depletion_{goals.year}", "mean_catch"))
+        columns.append(np.column_stack([goal_met(design, chunk), *reported_too]))
     values = np.concatenate(columns)
-    share, error = probability(values[:, 0] >= goals.target, trial.futures)
-    depletion, catch = np.median(values, axis=0).tolist()
+    share, error = probability(values[:, 0], trial.futures)
+    depletion, catch = np.median(values[:, 1:], axis=0).tolist()
     return Attempt(value, float(share), float(error), depletion, catch, capped, eventful)
 
 
@@ -109,6 +122,18 @@ def search(
             break
     attempts = list(tried.values())
     return min(attempts, key=lambda each: abs(each.probability - wanted)), attempts
+
+
+def nearest(
+    design: Design, candidate: Candidate, wanted: TuneSettings, executor: Executor, label: str
+) -> Attempt:
+    """The value of a candidate's setting that comes nearest to the goal, with no explanation."""
+
+    def run(value: float) -> Attempt:
+        return attempt(design, candidate.at(value), value, executor, f"{label}, trying {value!r}")
+
+    ends, tolerance = (candidate.lower, candidate.upper), tolerance_of(wanted, design.settings)
+    return search(run, *ends, wanted.probability, tolerance, candidate.whole)[0]
 
 
 def is_near(result: Attempt, wanted: float, tolerance: float) -> bool:

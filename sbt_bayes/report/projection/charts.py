@@ -18,6 +18,7 @@ from sbt_bayes.report.style import (
     GREEN,
     GREY,
     LINE_COLOURS,
+    ORANGE,
     RED,
     YELLOW,
     band,
@@ -40,7 +41,7 @@ class _Style(TypedDict, total=False):
 
 def fans(projection: xr.DataTree) -> Chart:
     """Depletion and catch under each procedure, with single runs over them."""
-    scenario, past = _reference(projection), projection["past"].to_dataset()
+    scenario, past = reference_scenario(projection), projection["past"].to_dataset()
     past = past.sel(scenario=scenario).isel(year=slice(-_PAST_YEARS, None))
     rows, axes, figure = _rows(projection)
     for (name, colour), pair in zip(rows.items(), axes, strict=True):
@@ -87,10 +88,13 @@ def by_scenario(projection: xr.DataTree) -> Chart:
     return Chart("projection_scenarios", "The scenarios compared", caption, figure, numbers)
 
 
-def trade_offs(projection: xr.DataTree) -> Chart:
-    """Catch against the state of the stock, and against its own variation."""
+def trade_offs(projection: xr.DataTree, year: int | None = None) -> Chart:
+    """Catch against depletion in a year, by default the last, and against catch's variation."""
+    name = f"depletion_{year}"
+    if name not in tables.array(projection, "statistics", "statistic"):
+        name, year = "final_depletion", tables.final_year(projection)
     against = {
-        "final_depletion": f"Depletion at the start of {tables.final_year(projection)}",
+        name: f"Depletion at the start of {year}",
         "aav": "Average annual variation of catch",
     }
     colours = _colours(projection)
@@ -121,7 +125,7 @@ def trade_offs(projection: xr.DataTree) -> Chart:
 
 def kobe(projection: xr.DataTree, points: int) -> Chart:
     """The median path against MSY, and where single replicates end."""
-    scenario, names = _reference(projection), ["spawning_over_msy", "f_over_fmsy"]
+    scenario, names = reference_scenario(projection), ["spawning_over_msy", "f_over_fmsy"]
     figure, (panel,) = panels(height=4.6)
     colours, corner = _colours(projection), np.array([2.0, 2.0])
     for procedure, colour in colours.items():
@@ -155,11 +159,34 @@ def kobe(projection: xr.DataTree, points: int) -> Chart:
     return Chart("projection_kobe", "Kobe plot", caption, figure, numbers)
 
 
+def kobe_over_time(projection: xr.DataTree) -> Chart:
+    """The share of replicates in each quadrant, by year, under each procedure."""
+    scenario, rows = reference_scenario(projection), tables.kobe(projection)
+    rows, names = rows[rows.scenario == scenario], _names(projection, "procedure")[:_MOST_ROWS]
+    figure, axes = panels(len(names), min(len(names), 3), 2.4)
+    colours = {"green": GREEN, "orange": ORANGE, "yellow": YELLOW, "red": RED}
+    for panel, name in zip(axes, names, strict=True):
+        shares = rows[rows.procedure == name]
+        panel.stackplot(
+            shares.year, shares[list(colours)].T, colors=list(colours.values()), alpha=0.8
+        )
+        panel.set(ylim=(0, 1), ylabel="Share of replicates")
+        panel.set_title(literal(name), loc="left", fontsize="medium", fontweight="bold")
+        panel.margins(x=0)
+        panel.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+    caption = (
+        f"Under '{scenario}', from the bottom up: green is neither overfished nor overfishing, "
+        "orange is overfishing only, yellow is overfished only, and red is both."
+    )
+    return Chart("projection_quadrants", "Kobe quadrants over time", caption, figure, rows)
+
+
 def _names(projection: xr.DataTree, dimension: str) -> list[str]:
     return [str(name) for name in tables.array(projection, "statistics", dimension).values]
 
 
-def _reference(projection: xr.DataTree) -> str:
+def reference_scenario(projection: xr.DataTree) -> str:
+    """The scenario that a figure shows if it has room for only one."""
     names = _names(projection, "scenario")
     return "base" if "base" in names else names[0]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from sbt_bayes.evaluation.advice.metarule import CATCH, WITH_UNACCOUNTED, Review
+from sbt_bayes.evaluation.advice.metarule import CATCH, TAC, WITH_UNACCOUNTED, Review
 from sbt_bayes.evaluation.advice.tac_change import SizedChange
 from sbt_bayes.report.parts import Chart, Listing, Section, stored_convergence
 from sbt_bayes.report.projection.section import probability_text
@@ -15,6 +15,7 @@ _NAMES = {
     "cpue": ("CPUE", "CPUE (index)"),
     "gene_tags": ("Gene tagging", "Gene tagging (2-year-olds)"),
     "depletion": ("The assessed depletion", "Assessed depletion"),
+    TAC: ("The TAC", "TAC (t)"),
     CATCH: ("Reported catch", "Reported catch (t)"),
     WITH_UNACCOUNTED: ("Catch with unaccounted mortality", "With unaccounted mortality (t)"),
     "close_kin_adults": ("The sample of close-kin adults", ""),
@@ -39,10 +40,13 @@ def metarule_findings(evidence: pd.DataFrame, summary: Review) -> list[str]:
     ]
     for row in outside.itertuples():
         bound = f"the tested range of {_number(row.lower)} to {_number(row.upper)}"
-        if row.check in _CATCHES:
+        if row.check == CATCH:
             bound = f"the TAC of {_number(row.upper)} t"
         if row.check == WITH_UNACCOUNTED:
-            bound += f"; {_number(reported[row.year])} t was reported"
+            bound = (
+                f"both the TAC and the removals that were tested, {_number(row.upper)} t at most; "
+                f"{_number(reported[row.year])} t was reported"
+            )
         name = _NAMES[row.check][0]
         found.append(f"{name} in {row.year} is {_number(row.observed)}, {row.status} {bound}.")
     for status, words in (("missing", "is missing"), ("untested", "has nothing to compare with")):
@@ -77,7 +81,10 @@ def _sizing(x: SizedChange) -> list[str]:
 
 def metarule_section(evidence: pd.DataFrame, summary: Review) -> Section:
     """The findings, the observations against their ranges, and the table of evidence."""
-    caption = "For catch, 'upper' is the TAC. For the others, the range is the projection's 95%."
+    caption = (
+        "For reported catch, 'upper' is the TAC. With unaccounted mortality it is the most that "
+        "was tested, or the TAC if that is more. For the others, the range is the projection's 95%."
+    )
     table = Listing("metarule", "Evidence", caption, evidence)
     observed = evidence[evidence.observed.notna()]
     return Section(
@@ -109,7 +116,7 @@ def _ranges(observed: pd.DataFrame) -> Chart:
         panel.set_xlim(rows.year.min() - 1, rows.year.max() + 1)
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     caption = (
-        "Bars are the projection's 95% range, and dashes its median, or the TAC. Observations are "
-        "points, or crosses where they lie outside."
+        "Bars are the projection's 95% range, and dashes its median, or a catch's limit. "
+        "Observations are points, or crosses where they lie outside."
     )
     return Chart("metarule_ranges", "New data against the tested range", caption, figure, observed)

@@ -65,7 +65,7 @@ def projection_notes(projection: xr.DataTree) -> list[str]:
 
 def projection_section(projection: xr.DataTree) -> Section:
     """Fans, trade-offs, Kobe, and the table of procedures by scenario."""
-    from sbt_bayes.report.projection import charts
+    from sbt_bayes.report.projection import charts, explanations
 
     goals = tables.goals(projection)
     comparison = Listing(
@@ -87,15 +87,24 @@ def projection_section(projection: xr.DataTree) -> Section:
     figures = [
         charts.fans(projection),
         *([charts.by_scenario(projection)] if several else []),
+        *(explanations.worms(projection) if several else []),
+        *explanations.signals(projection, charts.reference_scenario(projection)),
         charts.trade_offs(projection),
         charts.kobe(projection, DRAWN_REPLICATES),
+        *([charts.kobe_over_time(projection)] if "kobe" in projection.children else []),
     ]
     return Section(
         "Projections" + (" (simulated data)" if projection.attrs["simulated"] else ""),
         projection_findings(projection),
         json.loads(projection.attrs["warnings"]),
         projection_notes(projection),
-        [procedures_by_trials(projection), *figures, comparison, statistics],
+        [
+            procedures_by_trials(projection),
+            *figures,
+            *explanations.kobe_matrix(projection),
+            comparison,
+            statistics,
+        ],
     ).stamped(bool(projection.attrs["simulated"]), rests_on_converged_fits(projection))
 
 

@@ -69,6 +69,7 @@ def _columns(projection: xr.DataTree) -> dict[str, _Column]:
         ),
         "tac_variation": _Column("TAC change", ".0%"),
         "cut_after_two_rises": _Column("Cut after two rises", ""),
+        **{name: _Column(name, ",.5g") for name in tables.user_statistics(projection)},
     }
 
 

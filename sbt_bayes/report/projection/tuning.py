@@ -7,7 +7,7 @@ import xarray as xr
 
 from sbt_bayes.evaluation.performance.tuned import Tuned
 from sbt_bayes.report.parts import Chart, Listing, Section, stored_convergence
-from sbt_bayes.report.projection.charts import trade_offs
+from sbt_bayes.report.projection.charts import fans, trade_offs
 from sbt_bayes.report.projection.section import probability_text
 from sbt_bayes.report.projection.table import procedures_by_trials
 from sbt_bayes.report.style import BLUE, ORANGE, RED, literal, panels
@@ -26,12 +26,21 @@ def tuning_findings(r: Tuned) -> list[str]:
     if r.new_seed_probability is not None and r.new_seed_mc_error is not None:
         again = probability_text(r.new_seed_probability, r.new_seed_mc_error, r.replicates)
         check = f" On a new seed it gives {again}."
+    goal = r.goal or f"being at {r.target:.0%} of unfished spawning output or more in {r.year}"
+    second = [
+        f"That is with {x.parameter} = {x.value:.6g}, which "
+        f"{'meets' if x.reached else 'comes nearest to'} "
+        f"the second goal: a chance of {probability_text(x.probability, x.mc_error, r.replicates)} "
+        f"of {x.goal}, against {x.wanted_probability:.1%} wanted."
+        for x in filter(None, [r.second])
+    ]
     return [
-        f"{opening} a chance of {probability} of being at {r.target:.0%} of unfished spawning "
-        f"output or more in {r.year}, against {r.wanted_probability:.1%} wanted.{check}",
+        f"{opening} a chance of {probability} of {goal}, against {r.wanted_probability:.1%} "
+        f"wanted.{check}",
+        *second,
         f"Over {r.replicates:,} replicates of '{r.scenario}'"
-        f"{' on simulated data' if r.simulated else ''}, median depletion is then "
-        f"{r.median_depletion:.3f}, and mean catch until then {r.median_catch:,.0f} t.",
+        f"{' on simulated data' if r.simulated else ''}, median depletion in {r.year} is "
+        f"{r.median_depletion:.3f}, and mean catch in the years projected {r.median_catch:,.0f} t.",
     ]
 
 
@@ -46,12 +55,18 @@ def tuning_warnings(results: Sequence[Tuned]) -> list[str]:
 
 
 def tuning_section(
-    results: Sequence[Tuned], attempts: pd.DataFrame, compared: xr.DataTree | None = None
+    results: Sequence[Tuned],
+    attempts: pd.DataFrame,
+    compared: xr.DataTree | None = None,
+    traced: pd.DataFrame | None = None,
 ) -> Section:
-    """Each tuned value and every value that was tried; and for several, their trade-offs."""
+    """Each tuned value and every value that was tried, with the tuned procedures' projections."""
     items: list[Chart | Listing] = [_values_tried(results, attempts)]
     if compared is not None:
-        items = [procedures_by_trials(compared), trade_offs(compared), *items]
+        in_goal_year = trade_offs(compared, results[0].year)
+        items = [procedures_by_trials(compared), in_goal_year, fans(compared), *items]
+    if traced is not None:
+        items.append(_two_goals(results, traced))
     return Section(
         "Tuning" + (" (simulated data)" if results[0].simulated else ""),
         [line for result in results for line in tuning_findings(result)],
@@ -72,11 +87,11 @@ def _values_tried(results: Sequence[Tuned], attempts: pd.DataFrame) -> Chart:
         )
         goal.errorbar(tried.value, tried.probability, tried.mc_error, fmt="o-", color=BLUE)
         goal.axhline(result.wanted_probability, color=ORANGE, linestyle="--")
-        goal.set(ylabel=f"Chance of the target in {result.year}", ylim=(-0.02, 1.02))
+        goal.set(ylabel="Chance of the goal", ylim=(-0.02, 1.02))
         if several:
             goal.set_title(literal(result.procedure), loc="left", fontsize="medium")
         catch.plot(tried.value, tried.median_catch, "o-", color=BLUE)
-        catch.set_ylabel("Mean catch until then (t)")
+        catch.set_ylabel("Mean catch (t)")
         for panel in (goal, catch):
             panel.set_xlabel(literal(result.parameter))
             if result.value is not None:
@@ -86,3 +101,27 @@ def _values_tried(results: Sequence[Tuned], attempts: pd.DataFrame) -> Chart:
         "Carlo standard error, and catch is the median over replicates."
     )
     return Chart("tuning", "Values tried", caption, figure, attempts)
+
+
+def _two_goals(results: Sequence[Tuned], traced: pd.DataFrame) -> Chart:
+    figure, axes = panels(3 * len(results), 3, 3)
+    for number, result in enumerate(results):
+        assert result.second
+        rows = traced[traced.procedure.astype(str) == result.procedure]
+        columns = {
+            "first_value": literal(f"Tuned {result.parameter}"),
+            "second_probability": "Chance of the second goal",
+            "median_catch": "Mean catch (t)",
+        }
+        for panel, (column, label) in zip(axes[3 * number :], columns.items(), strict=False):
+            missed = rows[~rows.first_reached]
+            panel.plot(rows.second_value, rows[column], "o-", color=BLUE)
+            panel.plot(missed.second_value, missed[column], "X", color=RED, markersize=9)
+            panel.set(xlabel=literal(result.second.parameter), ylabel=label)
+        axes[3 * number].set_title(literal(result.procedure), loc="left", fontsize="medium")
+        axes[3 * number + 1].axhline(result.second.wanted_probability, color=ORANGE, linestyle="--")
+    caption = (
+        "At each value of the second setting, the first is tuned to the first goal. A cross marks "
+        "where it could not be. The dashed line is the second goal."
+    )
+    return Chart("tuning_two_goals", "The trade-off between two goals", caption, figure, traced)
