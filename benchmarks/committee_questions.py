@@ -69,6 +69,8 @@ def main(names: list[str]) -> None:
     blocks = re.findall(r"(?ms)^```toml\n# (\w+)\.toml\n(.*?)^```", GUIDE.read_text("utf-8"))
     questions = {name: tomllib.loads(text)["condition"] for name, text in blocks}
     questions = {"base": {"model": "2026"}} | questions
+    # The effect on M lies along a curved ridge, which the chains cross slowly.
+    questions["warmth"]["sampler"] = {"draws": 4000, "min_depth": 6, "continuations": 4}
     for name in names or questions:
         print(answer(name, questions[name], Path(os.environ["SBT_REFERENCE_DATA"])), flush=True)
 
