@@ -68,7 +68,10 @@ def read_covariates(path: Path, options: ReadOptions | None = None) -> xr.Datase
     """``value[year, covariate]``, which is NaN where a cell is blank."""
     table = read_table(path, ["Year"], options)
     file = account_for(table, "A row for each year, and a column for each covariate", "any")
-    names = [name for name in table.columns if header_key(name) not in ("", "year")]
+    others = {n: x for n, x in enumerate(table.columns) if header_key(x) not in ("", "year")}
+    names = [name for place, name in others.items() if table.holds_numbers(place)]
+    if unused := [name for name in others.values() if name not in names]:
+        file.notes.append(f"Columns that were not used: {', '.join(unused)}.")
     if not names:
         raise InputError(f"{path}: has no column but Year. Add one for each covariate.")
     years = years_of(table)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from sbt_bayes.conditioning.model.catches import sliced_numbers, total_catch
 from sbt_bayes.conditioning.model.declarations import Declarations
-from sbt_bayes.conditioning.model.fleet_settings import FECUNDITY
+from sbt_bayes.conditioning.model.fleet_settings import FECUNDITY, STOCK
 from sbt_bayes.conditioning.model.reproduction import phi_series
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.processes.free_selectivity import Blocks
@@ -21,7 +21,7 @@ from sbt_bayes.conditioning.processes.recruitment import RecruitmentData, declar
 from sbt_bayes.conditioning.processes.selectivity import SelectivityData, declare_selectivity
 from sbt_bayes.conditioning.processes.start import StartData, declare_start
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
-from sbt_bayes.core.errors import InputError, MissingData
+from sbt_bayes.core.errors import InputError, MissingData, suggestion
 from sbt_bayes.core.limits import MAX_YEARS
 from sbt_bayes.core.vectors import Lanes
 from sbt_bayes.stock.ccsbt import REMOVED_DIRECTLY
@@ -105,6 +105,7 @@ def describe_stock(
     weight = np.stack([weigh(fleet.weights, fleet.season)[:-1] for fleet in fleets], axis=1)
     stock_weight = weigh(fleets.stock_weights, 0)
     mature_weight = _mature_weight(settings, stock_weight, weigh)
+    declared.notices += weigh.unused_rows(fleets)
     selected, removed = catch.copy(), np.zeros((len(years), len(ages)))
     if settings.direct_LL4:
         sliced, lengths = fleets.index(REMOVED_DIRECTLY), _needed(growth, "direct_LL4").mean[:, 0]
@@ -146,6 +147,21 @@ class _Scales:
             weights = self._from_table(how) if isinstance(how, str) else self._grown(how, season)
             self._weighed[how, season] = weights
         return self._weighed[how, season]
+
+    def unused_rows(self, fleets: Fleets) -> list[str]:
+        """A notice for each fleet whose rows of the table nothing has asked for."""
+        if "weights" not in self.inputs:
+            return []
+        table, used = self.inputs["weights"], {str(how).lower() for how, _ in self._weighed}
+        file, known = table.attrs["file"], [STOCK, FECUNDITY, *map(str.lower, fleets.names)]
+        unused = [name for name in map(str, table["weighed"].data) if name not in used]
+        for name in (name for name in unused if name not in known):
+            raise InputError(f"{file}: '{name}' is not a fleet. {suggestion(name, known)}")
+        return [
+            f"{file}: the rows of '{name}' are not used. To use them, set its weights, or for "
+            "fecundity condition.spawning, to 'table'."
+            for name in unused
+        ]
 
     def _grown(self, relation: LengthWeight, season: int) -> Floats:
         growth = _needed(self.growth, "Weight from length")
