@@ -3,10 +3,11 @@
 Each guide gets a process, and a folder from ``sbt-bayes init`` with a small fit in
 ``results/condition``. Its ``bash`` and ``python`` blocks run in order. A ``toml`` or ``python``
 block whose first line is ``# NAME.ext`` is saved under that name instead. The API's examples
-are run likewise, under the name ``api``.
+are run likewise, under the name ``api``, and so are a notebook's code cells, by plain Python.
 """
 
 import contextlib
+import json
 import multiprocessing
 import re
 import shlex
@@ -36,13 +37,21 @@ def prepare(folder: Path) -> None:
     sbt_bayes.condition(folder / "data", out=out, config=config, mode_only=True)
 
 
+def blocks_of(guide: Path) -> list[tuple[str, str]]:
+    """The language and the text of each block of code."""
+    whole = guide.read_text(encoding="utf-8")
+    if guide.suffix == ".ipynb":
+        cells = json.loads(whole)["cells"]
+        return [("python", "".join(x["source"])) for x in cells if x["cell_type"] == "code"]
+    return [("python", whole)] if guide == API else BLOCK.findall(whole)
+
+
 def run_guide(guide: Path, folder: Path) -> None:
     """Run one guide's blocks. The first failure ends the process."""
     names: dict[str, Any] = {"__name__": "__main__"}
     with contextlib.chdir(folder):
         sys.path.insert(0, str(folder))
-        whole = guide.read_text(encoding="utf-8")
-        for language, text in [("python", whole)] if guide == API else BLOCK.findall(whole):
+        for language, text in blocks_of(guide):
             if language in ("toml", "python") and (name := FILE_NAME.match(text)):
                 Path(name[1]).write_text(text, encoding="utf-8")
             elif language == "python":
@@ -71,7 +80,9 @@ def run_command(words: list[str]) -> None:
 
 def main(stems: list[str]) -> int:
     """Returns the number of guides that failed."""
-    known = {guide.stem: guide for guide in sorted(GUIDES.glob("*.md"))} | {"api": API}
+    known = {
+        guide.stem: guide for guide in sorted([*GUIDES.glob("*.md"), *GUIDES.glob("*.ipynb")])
+    } | {"api": API}
     guides = [known[stem] for stem in stems or known]
     failed = 0
     with tempfile.TemporaryDirectory() as scratch:

@@ -15,6 +15,7 @@ from sbt_bayes.api.output import writes
 from sbt_bayes.api.resuming import resumable
 from sbt_bayes.conditioning.diagnostics.verdicts import diagnostics_of
 from sbt_bayes.conditioning.fit import fit_model
+from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.results.summary import assessment_table, mode_table, status_table
 from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError
@@ -81,7 +82,7 @@ def condition(
     ) as executor:
         fit = fit_model(inputs, problem, executor, extensions)
         if out is not None:
-            write_fit(fit, Path(out), "condition", settings.model_dump(), files)
+            write_fit(fit, Path(out), "condition", settings.model_dump(), files, problem)
     return fit
 
 
@@ -127,6 +128,7 @@ def write_fit(
     kind: str,
     settings: dict[str, Any],
     inputs: Sequence[Path],
+    problem: Problem | None = None,
     **tables: pd.DataFrame,
 ) -> None:
     """Write the result of ``condition`` or ``grid``."""
@@ -142,7 +144,7 @@ def write_fit(
         write_json(diagnostics_of(fit), folder / "diagnostics.json")
         for name, table in {
             "status": status_table(fit),
-            "mode": mode_table(fit),
+            "mode": mode_table(fit, problem),
             "assessment": assessment_table(fit),
             **tables,
         }.items():

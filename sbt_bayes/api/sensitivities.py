@@ -159,7 +159,12 @@ def sensitivities(
                 for name, run in runs.items():
                     settings = run.problem.settings.model_dump()
                     write_fit(
-                        fitted[name], folder / "fits" / name, "condition", settings, run.files
+                        fitted[name],
+                        folder / "fits" / name,
+                        "condition",
+                        settings,
+                        run.files,
+                        run.problem,
                     )
                 write_tables(folder, "sensitivities", results, labels)
                 sensitivity_section(results, labels).save_figures(folder)

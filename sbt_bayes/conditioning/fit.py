@@ -1,7 +1,9 @@
 """From a problem to a fit: the mode, the draws, their status, and the cases of tier 1."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -66,10 +68,14 @@ def fit_model(
             drawn = Draws(_normal_draws(settings, mode, root), {})
             convergence = Convergence(draws=drawn.x.shape[1])
         x, (chains, draws) = drawn.x.reshape(-1, size), drawn.x.shape[:2]
-        cases = _cases(problem, density, mode, curvature, x)
         parameters = parameters_at(problem, x)
-        # Status is in kernels, whatever the density is in.
-        status = status_of(replace(problem, extended=None), parameters, local)
+        # The cases are mostly linear algebra, which runs while the status holds Python's lock.
+        with ThreadPoolExecutor(1) as background:
+            find_cases = partial(_cases, problem, density, mode, curvature, x)
+            found = background.submit(find_cases) if threads > 1 else None
+            # Status is in kernels, whatever the density is in.
+            status = status_of(replace(problem, extended=None), parameters, local)
+            cases = found.result() if found else find_cases()
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
     by_chain = {name: v.reshape(chains, draws, *v.shape[1:]) for name, v in parameters.items()}
     at_cases = parameters_at(problem, np.array(list(cases.values())))

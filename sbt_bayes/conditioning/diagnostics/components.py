@@ -36,7 +36,7 @@ def log_density_components(stock: Stock, record: Record | None) -> pd.DataFrame:
     for name in stock.problem.series:
         innovations = parameters[name]
         density = -(innovations**2 + np.log(2 * np.pi)).sum() / 2
-        component = SELECTIVITY if "selectivity" in name else f"{name} penalty"
+        component = SELECTIVITY if "selectivity" in name else f"{name.replace('_', ' ')} penalty"
         rows.append((component, "", innovations.size, density))
     table = pd.DataFrame(rows, columns=["component", "fleet", "terms", "log_density"])
     return table.groupby(["component", "fleet"], sort=False).sum().reset_index()

@@ -34,6 +34,7 @@ from sbt_bayes.conditioning.results.stored import (
     record_of,
     settings_of,
 )
+from sbt_bayes.conditioning.results.summary import general_output_name
 from sbt_bayes.conditioning.settings import DiagnoseSettings
 from sbt_bayes.conditioning.source import Extensions
 from sbt_bayes.core.errors import InputError
@@ -84,7 +85,9 @@ def diagnose_fit(
         *_method_verdicts(fit),
         *model_verdicts(fit),
         *_data_verdicts(tables, [d.name for d in problem.observed.values() if d.catchabilities]),
-        *_refit_verdicts(tables, settings),
+        *_refit_verdicts(
+            tables, settings, general_output_name(problem.settings) or "spawning output"
+        ),
         *not_run,
     ]
     return {"verdicts": pd.DataFrame(map(asdict, verdicts)), **tables}
@@ -247,13 +250,13 @@ def recruitment_revision_verdict(peels: pd.DataFrame) -> Verdict:
     return Verdict("Retrospective of recruitment", passed, finding, remedy)
 
 
-def _refit_verdicts(tables: Tables, settings: DiagnoseSettings) -> list[Verdict]:
+def _refit_verdicts(tables: Tables, settings: DiagnoseSettings, output: str) -> list[Verdict]:
     verdicts = []
     if "retrospective" in tables:
         rho, peels = tables["mohns_rho"].set_index("quantity").loc["spawning_output"]
         full = bool(tables["retrospective"].converged.iloc[0])
         finding = (
-            f"Mohn's rho for spawning output is {rho:+.3f} (limits {_MOHN_RANGE[0]} and "
+            f"Mohn's rho for {output} is {rho:+.3f} (limits {_MOHN_RANGE[0]} and "
             f"{_MOHN_RANGE[1]}), from the {peels:.0f} of {settings.peels} peels that converged."
         ) + ("" if full else " The fit to all years did not converge.")
         passed = _MOHN_RANGE[0] <= rho <= _MOHN_RANGE[1] and peels == settings.peels and full

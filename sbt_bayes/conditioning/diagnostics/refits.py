@@ -16,7 +16,7 @@ from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.inference.mode import find_mode, hessian
 
-PROFILED = ("B0", "steepness", "m0", "m10")
+PROFILED = ("B0", "steepness", "m0", "m10", "M")
 PEELED = ("depletion", "spawning_output", "recruitment")
 _JITTER_SD = 0.3
 
@@ -104,14 +104,10 @@ def _peel(problem: Problem) -> dict[str, Any]:
 
 def _hindcast(stock: Stock, longer: Problem) -> list[tuple[str, int, float, float, float]]:
     """Run a peel on through the next year's known catch, with its last selectivity."""
-    blocks, parameters = stock.problem.blocks, dict(stock.parameters)
-    same_years = np.minimum(np.arange(len(longer.years)), len(stock.years) - 1)
-    theirs, ours = longer.blocks.cell[longer.blocks.curve], blocks.cell[blocks.curve[same_years]]
-    selectivity = np.zeros(len(longer.blocks.labels))
-    selectivity[theirs[theirs >= 0]] = parameters["log_selectivity"][ours[theirs >= 0]]
-    parameters["log_selectivity"] = selectivity
-    # The new year class is not yet seen by an index, so any size near the curve will do.
-    parameters["log_recruitment"] = parameters["log_recruitment"][same_years]
+    parameters = _carried_forward(stock, longer)
+    # A block that starts in the new year has parameters that the peel knows nothing of.
+    if any(name not in parameters for name in longer.dynamics):
+        return []
     ahead, year = Stock(longer, parameters), int(longer.years[-1])
     rows = []
     for name, data in longer.observed.items():
@@ -122,6 +118,29 @@ def _hindcast(stock: Stock, longer: Problem) -> list[tuple[str, int, float, floa
             predicted = ahead.distribution(name).expected[at]
             rows.append((name, year, data.observed[at], predicted, seen.observed[-1]))
     return rows
+
+
+def _carried_forward(stock: Stock, longer: Problem) -> dict[str, Floats]:
+    """A peel's parameters, laid out for a problem of one more year."""
+    blocks, parameters = stock.problem.blocks, dict(stock.parameters)
+    if blocks.labels:
+        same_years = np.minimum(np.arange(len(longer.years)), len(stock.years) - 1)
+        is_free = blocks.curve[0] < len(blocks.cell)
+        theirs = longer.blocks.cell[longer.blocks.curve[:, is_free]]
+        ours = blocks.cell[blocks.curve[same_years][:, is_free]]
+        selectivity = np.zeros(len(longer.blocks.labels))
+        selectivity[theirs[theirs >= 0]] = parameters["log_selectivity"][ours[theirs >= 0]]
+        parameters["log_selectivity"] = selectivity
+    for name, dims in longer.array_dims.items():
+        if name != "log_selectivity":
+            shape = [len(longer.coords[dim]) for dim in dims]
+            known = parameters.get(name, np.zeros([0] * len(dims)))
+            added = [(0, size - had) for size, had in zip(shape, known.shape, strict=True)]
+            # The new year class is not yet seen by an index, so any size near the curve will do.
+            # Any other process has no innovation in the new year.
+            mode = "edge" if name == "log_recruitment" else "constant"
+            parameters[name] = np.pad(known, added, mode)  # type: ignore[call-overload]
+    return parameters
 
 
 def _profile(task: tuple[Problem, Floats, int, Floats]) -> dict[str, Any]:

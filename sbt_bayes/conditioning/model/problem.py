@@ -65,7 +65,7 @@ class Problem(Declarations):
     extended: Extended | None = None
     left_out: dict[str, tuple[str, LeftOut]] = field(default_factory=dict)
     """For each notice of rows that are set aside, their file and which they are."""
-    later_rows: dict[str, Ints] = field(default_factory=dict)
+    later_rows: dict[str, set[int]] = field(default_factory=dict)
     """By file, the rows that are set aside because they come after the last year."""
 
     def settings_as(self, own: type[KindSettings]) -> KindSettings:

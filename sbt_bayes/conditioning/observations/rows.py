@@ -43,7 +43,7 @@ def in_years(
     refuse(data, year < first, f"it is before the model's first year, {first}. Check the year.")
     latest = np.asarray(year if known is None else known)
     late = latest > last + ahead
-    problem.later_rows[data.attrs["file"]] = data.row.values[late]
+    problem.later_rows.setdefault(data.attrs["file"], set()).update(data.row.values[late].tolist())
     after = np.unique(latest[late])
     span = "-".join(map(str, np.unique(after[[0, -1]]))) if len(after) else ""
     return set_aside(problem, data, late, f"from {span}, after the last year, {last}")

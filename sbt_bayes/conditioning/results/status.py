@@ -21,7 +21,7 @@ from sbt_bayes.stock.equilibrium import (
 )
 
 _FIRST_ADULT_AGE = 10
-_DRAWS_A_TASK = 500
+_DRAWS_A_TASK = 200
 BY_YEAR = (
     "depletion",
     "spawning_output",

@@ -36,15 +36,17 @@ def status_table(fit: xr.DataTree, width: float = 0.95) -> pd.DataFrame:
     return with_names_for(settings_of(fit), table)
 
 
-def mode_table(fit: xr.DataTree) -> pd.DataFrame:
+def mode_table(fit: xr.DataTree, problem: Problem | None = None) -> pd.DataFrame:
     """The quantities of :func:`status_table` at the mode itself, which no seed moves.
 
-    A grid's are those of its heaviest cell.
+    A grid's are those of its heaviest cell. Giving the fit's ``problem`` saves preparing it again.
     """
     at_mode = fit["cases"].to_dataset().isel(case=[0])
     variant = int(at_mode["variant"][0]) if "variant" in at_mode else 0
     record = record_of(fit)
-    return _one_point(problem_of(fit, variant), at_mode, record.variables if record else [])
+    return _one_point(
+        problem or problem_of(fit, variant), at_mode, record.variables if record else []
+    )
 
 
 def values_at(problem: Problem, parameters: Mapping[str, Floats]) -> pd.DataFrame:

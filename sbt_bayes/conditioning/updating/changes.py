@@ -94,13 +94,7 @@ class Differences:
         last = int(self.old_problem.years[-1])
         tables = _tables(old_inputs, new_inputs, self.new.settings, self.new.extensions.kinds)
         later = []
-        for groups in tables:
-            file = next(
-                tree[x].attrs.get("file", x)
-                for x in groups
-                for tree in (new_inputs, old_inputs)
-                if x in tree
-            )
+        for groups, file in zip(tables, _names_of(tables, old_inputs, new_inputs), strict=True):
             before, after = (
                 [tree[x].to_dataset() if x in tree else None for x in groups]
                 for tree in (old_inputs, new_inputs)
@@ -178,7 +172,7 @@ class Differences:
 
     def _as_fitted(self, old_rows: xr.Dataset) -> xr.Dataset:
         """An old table, less any rows that came after the old fit's last year."""
-        later = self.old_problem.later_rows.get(old_rows.attrs["file"], ())
+        later = list(self.old_problem.later_rows.get(old_rows.attrs["file"], ()))
         return old_rows.isel(row=~np.isin(old_rows.row, later))
 
 
@@ -210,6 +204,16 @@ def _tables(
         for group in its_groups[1:]:
             together[its_groups[0]] += together.pop(group)
     return list(together.values())
+
+
+def _names_of(tables: list[list[str]], old: xr.DataTree, new: xr.DataTree) -> list[str]:
+    """Each table's file. Where one file holds several, as Stock Synthesis's does, their groups."""
+    groups = [groups[0] for groups in tables]
+    files = [(new if x in new else old)[x].attrs.get("file", x) for x in groups]
+    return [
+        file if files.count(file) == 1 else group.replace("_", " ")
+        for file, group in zip(files, groups, strict=True)
+    ]
 
 
 def _has_dated_rows(tables: Sequence[xr.Dataset | None]) -> bool:

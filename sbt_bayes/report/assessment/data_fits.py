@@ -82,7 +82,9 @@ def series_chart(fits: pd.DataFrame) -> Chart:
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         panel.set(title=wrapped(title, 40), xlabel=literal(x), ylabel=literal(y))
         panel.set_ylim(bottom=min(0, rows.lower.min(), rows.observed.min()))
-    axes[0].legend(frameon=False)
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
+    )
     caption = "About 19 points in 20 should fall in the band, the 95% range of replicated data."
     return Chart("data_fits", "Fit to the indices, tags and kin", caption, figure, fits)
 

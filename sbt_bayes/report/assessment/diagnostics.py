@@ -13,7 +13,17 @@ from sbt_bayes.report.assessment.data_fits import data_charts, one_step_chart, r
 from sbt_bayes.report.assessment.section import QUANTITIES, SIMULATED
 from sbt_bayes.report.names import words
 from sbt_bayes.report.parts import Chart, Listing, Section
-from sbt_bayes.report.style import BLACK, BLUE, GREY, LINE_COLOURS, ORANGE, RED, literal, panels
+from sbt_bayes.report.style import (
+    BLACK,
+    BLUE,
+    GREY,
+    LINE_COLOURS,
+    ORANGE,
+    RED,
+    literal,
+    panels,
+    wrapped,
+)
 
 _LISTINGS = {
     "sample_sizes": (
@@ -124,7 +134,9 @@ def _profile_chart(profiles: pd.DataFrame) -> Chart:
             }
             if component.startswith(("priors", "total")):
                 look = {"color": BLACK if component == "total" else GREY, "linewidth": 2.5}
-            panel.plot(rows.value, rows.change, label=literal(panel_of(component).title), **look)
+            panel.plot(
+                rows.value, rows.change, label=wrapped(panel_of(component).title, 26), **look
+            )
         failed = profile[~profile.converged & (profile.component == "total")]
         panel.plot(failed.value, failed.change, "x", color=RED, markersize=10)
         panel.locator_params(axis="x", nbins=6)

@@ -63,7 +63,7 @@ def pairs_chart(fit: xr.DataTree) -> Chart:
             (panel.xaxis, x, row == count - 1),
             (panel.yaxis, y, not column),
         ):
-            axis.set_label_text(wrapped(name, 16) * is_outer)
+            axis.set_label_text(wrapped(name, 20) * is_outer, size="small")
             axis.get_offset_text().set_visible(is_outer)
     caption = "Draws, with their correlations above the diagonal. A cross is a draw that diverged."
     return Chart("pairs", "Pairs of parameters", caption, figure, scalars.reset_index())

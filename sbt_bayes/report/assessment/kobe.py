@@ -33,9 +33,9 @@ def kobe_chart(fit: xr.DataTree, width: float = 9, height: float = 4.6) -> Chart
     for row in path[(path.year % 10 == 0) | (path.year == last)][::-1].itertuples():
         point, place = (
             (row.TRO_TROmsy, row.F_Fmsy),
-            complex(row.TRO_TROmsy / right, row.F_Fmsy / top),
+            complex(width * row.TRO_TROmsy / right, height * row.F_Fmsy / top),
         )
-        if all(abs(place - other) * width > _LABEL_INCHES for other in labelled):
+        if all(abs(place - other) > _LABEL_INCHES for other in labelled):
             labelled.append(place)
             panel.plot(*point, "o", color=BLACK, markersize=3)
             panel.annotate(str(row.year), point, (4, 4), textcoords="offset points", size="small")

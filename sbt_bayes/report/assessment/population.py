@@ -39,6 +39,7 @@ def selectivity_chart(fit: xr.DataTree) -> Chart:
         left.add_collection(lines)
         left.plot(ages, shown[-1], color=BLACK, linewidth=1.8)
         left.set(xlim=(0, ages[-1]), ylim=(0, 1.05), ylabel="Selectivity")
+        left.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
         left.set_title(wrapped(name, 44), loc="left", size="medium")
         surface = _surface(right, stock, np.where(used[name][:, None], curves, np.nan), 1)
         right.set_xlim(first - 0.5, years[-1] + 0.5)
@@ -107,6 +108,7 @@ def at_age_chart(fit: xr.DataTree) -> Chart:
     mean_age = numbers @ stock.problem.ages / numbers.sum(axis=1)
     below.plot(stock.years, mean_age, color=BLACK, linewidth=1)
     below.set(ylabel="Age (years)", xlim=above.get_xlim())
+    below.locator_params(axis="y", integer=True, steps=[1, 2, 5, 10])
     for panel in above, below:
         year_axis(panel, 10)
     largest = float(f"{numbers.max():.1g}")
@@ -140,6 +142,7 @@ def _surface(panel: Axes, stock: Stock, values: Floats, largest: float) -> AxesI
     look = {"origin": "lower", "aspect": "auto", "interpolation": "nearest", "cmap": "Blues"}
     surface = panel.imshow(values.T, extent=extent, vmin=0, vmax=largest, **look)  # type: ignore[arg-type]
     panel.grid(False)
+    panel.locator_params(axis="y", integer=True, steps=[1, 2, 5, 10])
     panel.set_ylabel("Age (years)")
     year_axis(panel)
     return surface
