@@ -73,7 +73,8 @@ def _written(argument: str, value: Any, folder: Path, config: Config) -> Path:
     if argument not in (_TABLES if is_one_table else _FOLDERS):
         remedy = "a mapping such as {'catch': ...}" if is_one_table else "one DataFrame"
         raise InputError(f"'{argument}' cannot be a {type(value).__name__}. Give {remedy}.")
-    tables = {argument: value} if is_one_table else value
+    only_stem = "logbooks" if argument == "file" else argument
+    tables = {only_stem: value} if is_one_table else value
     options = load_settings(config, "read", ReadOptions)
     folder.mkdir()
     for name, table in tables.items():
@@ -92,7 +93,7 @@ def _written(argument: str, value: Any, folder: Path, config: Config) -> Path:
             )
     if any(_is_frame(table) and table.attrs.get("simulated") for table in tables.values()):
         (folder / _LABEL).write_text("These DataFrames are marked as simulated.", encoding="ascii")
-    return folder / f"{argument}.csv" if is_one_table else folder
+    return folder / f"{only_stem}.csv" if is_one_table else folder
 
 
 def _write_frame(table: Any, path: Path, options: ReadOptions) -> None:

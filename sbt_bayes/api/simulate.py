@@ -54,6 +54,9 @@ def simulate(
     if out is not None and Path(out).is_dir():
         _refuse_other_data(Path(out))
     tables = simulate_tables(settings, from_priors, load_extensions(config, extend).kinds)
+    for table in tables.values():
+        # Passed on as DataFrames, they have no SIMULATED.txt to label what is made from them.
+        table.attrs["simulated"] = True
     if out is not None:
         record = {**settings.model_dump(), "from_priors": from_priors}
         with write_result(Path(out), "simulate", settings=record, seed=settings.seed) as folder:

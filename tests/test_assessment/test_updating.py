@@ -9,6 +9,8 @@ import pytest
 import sbt_bayes
 from sbt_bayes import InputError
 from sbt_bayes.conditioning.results.summary import mode_table
+from sbt_bayes.conditioning.updating.bridge import bridge_steps
+from sbt_bayes.conditioning.updating.changes import Differences
 from sbt_bayes.conditioning.updating.reweighting import weights_as_toml
 
 FEW_DRAWS = {"chains": 2, "draws": 20}
@@ -107,3 +109,21 @@ def test_next_years_run_says_what_it_assumed(problem_with, own_data, example_set
     )
     assert f"held constant for CPUE since {last - 3}" in said
     assert f"cpue_cv ends in {last - 1}" in said
+
+
+@pytest.mark.slow
+def test_a_new_fleet_joins_its_catch_and_holds_up_no_other_setting(
+    example_data, example_settings, monkeypatch
+):
+    monkeypatch.setattr(
+        "sbt_bayes.api.bridge.build_bridge",
+        lambda old, new: (dict(bridge_steps(Differences(old, new))), None),
+    )
+    new = frames_of(example_data)
+    old = {name: table for name, table in new.items() if name != "GTs"}
+    new["catch"] = new["catch"].assign(Korea=100.0)
+    config = with_changes(example_settings, fleets={"Korea": {"like": "LL1"}}, length_weight=0.5)
+    steps = sbt_bayes.bridge(old, new, config=config, old_config=example_settings)
+    labels = ["length_weight = 0.5", "fleets.Korea changed + revised catch.csv", "added GTs.csv"]
+    assert list(steps) == labels
+    assert ["Korea" in problem.fleets for problem in steps.values()] == [False, True, True]

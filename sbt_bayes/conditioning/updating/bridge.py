@@ -29,7 +29,7 @@ def build_bridge(old: Assessment, new: Assessment) -> tuple[dict[str, pd.DataFra
     if old.settings.is_tuna != new.settings.is_tuna:
         raise InputError("One model is 'general' and the other is not. Bridge within one stock.")
     differences = Differences(old, new)
-    steps = list(_steps(differences))
+    steps = list(bridge_steps(differences))
     with threadpool_limits(1), progress("Steps of the bridge", len(steps) + 2) as tick:
         modes = {OLD: fit_afresh(differences.old_problem)}
         tick()
@@ -59,7 +59,7 @@ def build_bridge(old: Assessment, new: Assessment) -> tuple[dict[str, pd.DataFra
     return {"bridge": bridge, "steps": _at_a_common_year(bridge, modes)}, labels
 
 
-def _steps(differences: Differences) -> Iterator[tuple[str, Problem]]:
+def bridge_steps(differences: Differences) -> Iterator[tuple[str, Problem]]:
     """The model after each change that has an effect.
 
     A change that cannot be made alone, such as a new fleet before its data, joins the next one.
@@ -79,8 +79,17 @@ def _steps(differences: Differences) -> Iterator[tuple[str, Problem]]:
 
 
 def _changes(differences: Differences) -> Iterator[tuple[str, Mixture]]:
-    mixture = Mixture()
+    mixture, postponed = Mixture(), {}
     for path, label in differences.setting_changes().items():
+        changed = replace(mixture, settings=(*mixture.settings, path))
+        try:
+            differences.problem(changed)
+        except InputError:
+            # It needs another change, so it goes last, and holds up none of the other settings.
+            postponed[path] = label
+        else:
+            yield label, (mixture := changed)
+    for path, label in postponed.items():
         mixture = replace(mixture, settings=(*mixture.settings, path))
         yield label, mixture
     yield from differences.data_changes(mixture)

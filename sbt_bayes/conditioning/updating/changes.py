@@ -59,6 +59,7 @@ class Differences:
     def __init__(self, old: Assessment, new: Assessment) -> None:
         self.old, self.new = old, new
         self._read: dict[tuple[bool, str], tuple[ConditionSettings, xr.DataTree]] = {}
+        self._problems: dict[Mixture, Problem] = {}
         self.old_problem, self.new_problem = (
             side.extensions.prepare(*reversed(self.data_of(side, side.settings)))  # type: ignore[arg-type]
             for side in (old, new)
@@ -127,6 +128,11 @@ class Differences:
         Raises:
             InputError: If its settings and tables do not go together.
         """
+        if mixture not in self._problems:
+            self._problems[mixture] = self._prepared(mixture)
+        return self._problems[mixture]
+
+    def _prepared(self, mixture: Mixture) -> Problem:
         settings = self._settings(mixture)
         old_inputs = self._old_inputs(mixture)
         inputs, read_settings = old_inputs.copy(), settings
@@ -142,6 +148,9 @@ class Differences:
                 inputs[group] = new_inputs[group].to_dataset()
             elif group in inputs:
                 del inputs[group]
+        for table in inputs.children.values():
+            if table.sizes.get("fishery") not in (None, len(read_settings.all_fleets.fisheries)):
+                raise InputError(f"{table.attrs['file']} is not yet that of the new fisheries.")
         ending = self.new_problem if mixture.to_new_last_year else self.old_problem
         read_settings = read_settings.model_copy(update={"last_year": int(ending.years[-1])})
         side = self.new if ("extend",) in mixture.settings else self.old
@@ -179,7 +188,7 @@ class Differences:
 def _differing(old: dict[str, Any], new: dict[str, Any]) -> Iterator[SettingPath]:
     """A table of parameters, fleets or switches has a change for each of its entries."""
     for name in (name for name in new if name not in _NO_STEP and old[name] != new[name]):
-        entries = {**old[name], **new[name]} if isinstance(new[name], dict) and old[name] else {}
+        entries = {**old[name], **new[name]} if isinstance(new[name], dict) else {}
         if entries and all(isinstance(entry, str) for entry in entries):
             yield from ((name, x) for x in entries if old[name].get(x) != new[name].get(x))
         else:
