@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sbt_bayes.api.fits import Fit, as_fit
+from sbt_bayes.conditioning.results.stored import record_of, stock_at_mode
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.report.assessment import data_fits, draws, inputs, population, residuals, section
 from sbt_bayes.report.assessment.kobe import kobe_chart
@@ -40,12 +41,12 @@ __all__ = [
 
 def data_coverage(fit: Fit) -> Figure:
     """The years of each fleet's catch, and of each kind of data."""
-    return _figure(fit, inputs.coverage_chart)
+    return _figure(fit, lambda tree: inputs.coverage_chart(stock_at_mode(tree)))
 
 
 def catch(fit: Fit) -> Figure:
     """The catch by fishery, as the model takes it."""
-    return _figure(fit, inputs.catch_chart)
+    return _figure(fit, lambda tree: inputs.catch_chart(stock_at_mode(tree)))
 
 
 def stock_history(fit: Fit) -> Figure:
@@ -60,7 +61,7 @@ def kobe(fit: Fit) -> Figure:
 
 def selectivity(fit: Fit) -> Figure:
     """Each fleet's selectivity by age and year, at the mode."""
-    return _figure(fit, population.selectivity_chart)
+    return _figure(fit, lambda tree: population.selectivity_chart(stock_at_mode(tree)))
 
 
 def stock_recruit(fit: Fit) -> Figure:
@@ -70,7 +71,7 @@ def stock_recruit(fit: Fit) -> Figure:
 
 def at_age(fit: Fit) -> Figure:
     """The harvest rate and the numbers, by age and year, at the mode."""
-    return _figure(fit, population.at_age_chart)
+    return _figure(fit, lambda tree: population.at_age_chart(stock_at_mode(tree)))
 
 
 def mortality(fit: Fit) -> Figure:
@@ -90,7 +91,11 @@ def index_fits(fit: Fit) -> Figure:
 
 def index_residuals(fit: Fit) -> Figure:
     """Each index's residuals over the years, at the mode."""
-    return _figure(fit, residuals.index_residual_chart, "index")
+    return _figure(
+        fit,
+        lambda tree: residuals.index_residual_chart(stock_at_mode(tree), record_of(tree)),
+        "index",
+    )
 
 
 def composition_fits(fit: Fit) -> Figure:
@@ -133,7 +138,7 @@ def pairs(fit: Fit) -> Figure:
 
 def likelihood(fit: Fit) -> Figure:
     """Minus the log density of each data set and penalty at the mode, by fleet."""
-    return _figure(fit, draws.likelihood_chart)
+    return _figure(fit, lambda tree: draws.likelihood_chart(stock_at_mode(tree), record_of(tree)))
 
 
 def _of_compositions(fit: Fit, chart_of: Callable[[pd.DataFrame], Chart | None]) -> Figure:

@@ -25,6 +25,8 @@ _MODEL = {
     "recruitment": "Recruitment",
     "log_recruitment": "Log recruitment",
     "log_selectivity": "Log selectivity",
+    "recruitment penalty": "Recruitment penalty",
+    "selectivity penalty": "Selectivity penalty",
     "catch": "Catch",
     "cpue": "CPUE",
     "aerial": "Aerial survey",

@@ -156,4 +156,7 @@ def _add_japanese_font(figure: Figure) -> None:
     installed = {font.name for font in fontManager.ttflist}
     if fallback := [name for name in _JAPANESE_FONTS if name in installed][:1]:
         for text in figure.findobj(Text):
+            # Some of those fonts have no bold, and Matplotlib would say so each time.
+            if text.get_fontweight() == "bold" and text.get_text().isascii():
+                continue
             text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *fallback])))

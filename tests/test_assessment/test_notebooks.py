@@ -93,7 +93,9 @@ def test_every_plot_is_among_the_figures_and_is_marked_as_simulated(example_fit)
     drawn = sbt_bayes.figures(fit)
     named = set(plots.__all__) - {"traces", "index_fits", "compositions_by_year"}
     assert named < drawn.keys() and any(name.endswith("_LL1") for name in drawn)
-    for figure in [*drawn.values(), plots.catch(fit), plots.compositions_by_year(fit, "LL2")]:
+    alone = [getattr(plots, name)(fit) for name in [*named, "index_fits"]]
+    alone.append(plots.compositions_by_year(fit, "LL2"))
+    for figure in [*drawn.values(), *alone]:
         assert "Simulated data" in [text.get_text() for text in figure.findobj(Text)]
     shares = [text.get_text() for text in drawn["kobe"].axes[0].get_legend().get_texts()]
     last = fit["status"].to_dataset().isel(year=-1)

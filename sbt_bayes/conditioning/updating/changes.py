@@ -251,4 +251,7 @@ def _same_to(last_year: int, old: xr.Dataset | None, new: xr.Dataset | None) -> 
         x.sel(year=slice(last_year)) if "year" in x.dims else x.drop_vars("row", errors="ignore")
         for x in (old, new)
     )
+    if "fishery" in old.dims:
+        # A table that lacks a new fishery's column is read with zeros there.
+        old, new = xr.align(old, new, join="outer", fill_value=0.0, exclude=["year"])
     return old.equals(new)

@@ -6,8 +6,9 @@ import xarray as xr
 
 from sbt_bayes.conditioning.diagnostics.components import log_density_components
 from sbt_bayes.conditioning.diagnostics.predictive import panel_of
+from sbt_bayes.conditioning.model.extended import Record
+from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.processes.futures import PREFIX
-from sbt_bayes.conditioning.results.stored import record_of, stock_at_mode
 from sbt_bayes.report.parts import Chart, Listing
 from sbt_bayes.report.style import BLUE, LINE_COLOURS, RED, panels, wrapped
 
@@ -69,9 +70,9 @@ def pairs_chart(fit: xr.DataTree) -> Chart:
     return Chart("pairs", "Pairs of parameters", caption, figure, scalars.reset_index())
 
 
-def likelihood_listing(fit: xr.DataTree) -> Listing:
+def likelihood_listing(stock: Stock, record: Record | None) -> Listing:
     """Minus the log density of each data set and penalty at the mode, by fleet."""
-    parts = log_density_components(stock_at_mode(fit), record_of(fit))
+    parts = log_density_components(stock, record)
     table = parts.assign(minus_log_density=-parts.pop("log_density"))
     caption = (
         "At the mode, with all constants, so only fits to the same data can be compared. The "
@@ -80,9 +81,9 @@ def likelihood_listing(fit: xr.DataTree) -> Listing:
     return Listing("likelihood", "Likelihood components", caption, table)
 
 
-def likelihood_chart(fit: xr.DataTree) -> Chart:
+def likelihood_chart(stock: Stock, record: Record | None) -> Chart:
     """:func:`likelihood_listing`, as bars."""
-    listing = likelihood_listing(fit)
+    listing = likelihood_listing(stock, record)
     table = listing.numbers
     labels = [
         wrapped(", ".join(filter(None, (panel_of(row.component).title, row.fleet))), 44)

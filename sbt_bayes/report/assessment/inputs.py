@@ -2,12 +2,11 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib import colormaps
 
 from sbt_bayes.conditioning.diagnostics.predictive import panel_of
+from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.results.continued import tonnes_per_unit
-from sbt_bayes.conditioning.results.stored import stock_at_mode
 from sbt_bayes.report.parts import Chart
 from sbt_bayes.report.style import (
     BLACK,
@@ -23,9 +22,9 @@ from sbt_bayes.report.style import (
 _LARGEST_AREA = 60
 
 
-def coverage_chart(fit: xr.DataTree) -> Chart:
+def coverage_chart(stock: Stock) -> Chart:
     """The years in which each fleet has a catch, and each kind of data is fitted."""
-    problem = stock_at_mode(fit).problem
+    problem = stock.problem
     parts = [
         pd.DataFrame({"data": "Catch", "fleet": name, "year": problem.years, "amount": catch})
         for name, catch in zip(problem.fleets.fisheries, problem.catch.T, strict=True)
@@ -58,9 +57,8 @@ def coverage_chart(fit: xr.DataTree) -> Chart:
     return Chart("data_coverage", "Data by year", caption, figure, table)
 
 
-def catch_chart(fit: xr.DataTree) -> Chart:
+def catch_chart(stock: Stock) -> Chart:
     """Each fishery's catch as the model takes it, stacked."""
-    stock = stock_at_mode(fit)
     years, fisheries = stock.years, stock.problem.fleets.fisheries
     tonnes = stock.problem.catch * tonnes_per_unit(stock)
     figure, (panel,) = panels(height=3.6)

@@ -10,7 +10,7 @@ from matplotlib.image import AxesImage
 
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.results.at_age import spread_draws
-from sbt_bayes.conditioning.results.stored import each_draw, stock_at_mode
+from sbt_bayes.conditioning.results.stored import each_draw
 from sbt_bayes.core.arrays import Bools, Floats
 from sbt_bayes.report.parts import Chart
 from sbt_bayes.report.style import BLACK, BLUE, GREY, band, bubble_key, panels, wrapped, year_axis
@@ -20,9 +20,8 @@ _DRAWS, _LEVELS = 200, [0.5, 0.025, 0.975]
 _LARGEST_AREA = 70
 
 
-def selectivity_chart(fit: xr.DataTree) -> Chart:
+def selectivity_chart(stock: Stock) -> Chart:
     """For each fleet, its selectivity at the mode: as curves, and as a surface over the years."""
-    stock = stock_at_mode(fit)
     problem, selectivity = stock.problem, np.asarray(stock.selectivity.values)
     ages, years = problem.ages, stock.years
     used = {name: _years_in_use(stock, name) for name in problem.fleets.names}
@@ -94,9 +93,8 @@ def recruitment_chart(fit: xr.DataTree) -> Chart:
     return Chart("stock_recruit", "Stock and recruitment", caption, figure, table)
 
 
-def at_age_chart(fit: xr.DataTree) -> Chart:
+def at_age_chart(stock: Stock) -> Chart:
     """Numbers at age as bubbles, and the year's harvest rate at age, at the mode."""
-    stock = stock_at_mode(fit)
     numbers = np.asarray(stock.numbers.values)
     harvest = 1 - np.prod(1 - np.asarray(stock.harvest_rate.values), axis=1)
     year, age = (x.ravel() for x in np.meshgrid(stock.years, stock.problem.ages, indexing="ij"))

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from sbt_bayes.conditioning.diagnostics.predictive import fitted_data, panel_of
 from sbt_bayes.conditioning.diagnostics.sample_sizes import mean_bins
-from sbt_bayes.conditioning.results.stored import record_of, stock_at_mode
+from sbt_bayes.conditioning.model.extended import Record
+from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.report.parts import Chart
 from sbt_bayes.report.style import BLACK, BLUE, GREY, RED, panels, wrapped, year_axis
 
@@ -19,10 +19,9 @@ _COLUMNS = 6
 _CELL_WIDTH, _CELL_HEIGHT = 0.9, 0.75
 
 
-def index_residual_chart(fit: xr.DataTree) -> Chart | None:
+def index_residual_chart(stock: Stock, record: Record | None) -> Chart | None:
     """Each index's log residuals at the mode, over the years. None if no index is fitted."""
-    stock = stock_at_mode(fit)
-    indices = [data for data in fitted_data(stock.problem, record_of(fit)) if data.catchabilities]
+    indices = [data for data in fitted_data(stock.problem, record) if data.catchabilities]
     if not indices:
         return None
     figure, axes = panels(len(indices), min(len(indices), 2), 2.6)

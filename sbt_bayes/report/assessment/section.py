@@ -13,7 +13,7 @@ from sbt_bayes.conditioning.diagnostics.verdicts import (
     has_converged,
     plausibility,
 )
-from sbt_bayes.conditioning.results.stored import record_of, settings_of
+from sbt_bayes.conditioning.results.stored import record_of, settings_of, stock_at_mode
 from sbt_bayes.conditioning.results.summary import (
     assessment_table,
     general_output_name,
@@ -46,26 +46,31 @@ def fit_section(fit: xr.DataTree, every_figure: bool = False) -> Section:
     The figures that are large, and are wanted only for a close look, need ``every_figure``.
     """
     status, checked = status_table(fit), checked_draws(fit)
+    at_mode, record = stock_at_mode(fit), record_of(fit)
     items: list[Chart | Listing | None] = [
         status_listing(fit),
         history_chart(fit),
         kobe_chart(fit),
-        inputs.coverage_chart(fit),
-        inputs.catch_chart(fit),
-        population.selectivity_chart(fit),
+        inputs.coverage_chart(at_mode),
+        inputs.catch_chart(at_mode),
+        population.selectivity_chart(at_mode),
         population.recruitment_chart(fit),
-        population.at_age_chart(fit),
+        population.at_age_chart(at_mode),
         mortality_chart(fit),
         *data_charts(checked.fits, checked.compositions),
-        residuals.index_residual_chart(fit),
+        residuals.index_residual_chart(at_mode, record),
         residuals.mean_chart(checked.compositions),
     ]
     if every_figure:
         items += [residual_chart(checked.compositions)] if len(checked.compositions) else []
         items += residuals.yearly_composition_charts(checked.compositions)
-        items += [draws.trace_chart(fit), draws.pairs_chart(fit), draws.likelihood_chart(fit)]
+        items += [
+            draws.trace_chart(fit),
+            draws.pairs_chart(fit),
+            draws.likelihood_chart(at_mode, record),
+        ]
     items += [
-        draws.likelihood_listing(fit),
+        draws.likelihood_listing(at_mode, record),
         Listing(
             "parameters",
             "Parameters and reference points",
@@ -73,7 +78,6 @@ def fit_section(fit: xr.DataTree, every_figure: bool = False) -> Section:
             status[status.year.isna()].drop(columns="year"),
         ),
     ]
-    record = record_of(fit)
     derived = status[status.quantity.isin(record.variables if record else [])].dropna(subset="year")
     if len(derived):
         items.append(_derived_chart(derived))
