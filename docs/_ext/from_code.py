@@ -24,6 +24,14 @@ from sbt_bayes.evaluation.settings import MAX_KEPT_YEARS, MAX_REPLICATE_YEARS
 from sbt_bayes.reference.recruits import MAX_RUN_YEARS
 
 _PUBLIC = ("sbt_bayes", "sbt_bayes.plots", "sbt_bayes.extension", "sbt_bayes.procedures", "cpue")
+_JOB_OF_MODULE = {
+    "cpue": "cpue",
+    "sbt_bayes.plots": "assessment",
+    "sbt_bayes.extension": "extension",
+    "sbt_bayes.procedures": "advice",
+}
+# These classes have public members from a base class that is not itself public.
+_INHERITED = {"ModelStock": "\n   :inherited-members: Stock", "Problem": "\n   :inherited-members:"}
 _EXAMPLES = Path(__file__).parents[1] / "reference" / "examples.py"
 _TYPES = {int: "integer", float: "number", str: "text", bool: "true or false"}
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
@@ -59,24 +67,37 @@ def commands() -> str:
     return "\n".join(parts)
 
 
-def api() -> str:
-    """Every name in the public modules' ``__all__``. A function must have an example."""
-    parts, cells = [], _EXAMPLES.read_text(encoding="utf-8").split("\n# %% ")[1:]
-    examples = dict(cell.split("\n", 1) for cell in cells)
+def api(job: str) -> str:
+    """One job's names from the public modules' ``__all__``. A function must have an example."""
+    cells = _EXAMPLES.read_text(encoding="utf-8").split("\n# %% ")[1:]
+    examples, parts = dict(cell.split("\n", 1) for cell in cells), []
     for module in map(import_module, _PUBLIC):
-        lines = [f".. automodule:: {module.__name__}"]
+        lines = []
         for name in module.__all__:
             item = getattr(module, name)
+            if _job_of(module.__name__, item) != job:
+                continue
             if not isinstance(item, type):
                 lines.append(f".. autofunction:: {name}")
                 # The guides show how the plots and the parts of an extension are used.
                 if module.__name__ not in ("sbt_bayes.extension", "sbt_bayes.plots"):
                     lines += [".. code-block:: python", indent(examples[name].strip(), "   ")]
+            elif issubclass(item, BaseModel | Exception):
+                lines.append(f".. autoclass:: {name}")
             else:
-                members = "" if issubclass(item, BaseModel | Exception) else "\n   :members:"
-                lines.append(f".. autoclass:: {name}{members}")
-        parts.append(f"## {module.__name__}\n\n```{{eval-rst}}\n" + "\n\n".join(lines) + "\n```\n")
+                lines.append(f".. autoclass:: {name}\n   :members:{_INHERITED.get(name, '')}")
+        if lines:
+            text = "\n\n".join([f".. currentmodule:: {module.__name__}", *lines])
+            parts.append(f"## {module.__name__}\n\n```{{eval-rst}}\n{text}\n```\n")
     return "\n".join(parts)
+
+
+def _job_of(module: str, item: Any) -> str:
+    """A command's job is the folder of ``api`` that it is in."""
+    if module != "sbt_bayes":
+        return _JOB_OF_MODULE[module]
+    folder = item.__module__.split(".")[2]
+    return folder if folder in _JOB_OF_MODULE.values() or folder == "fra" else "study"
 
 
 def sensitivities() -> str:

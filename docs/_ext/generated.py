@@ -9,8 +9,8 @@ from from_methods import departures, equations, missing_names
 from sphinx.application import Sphinx
 from sphinx.util import logging
 
-_PLACE = re.compile(r"<!-- generated: (\w+) -->")
-_WRITERS = {
+_PLACE = re.compile(r"<!-- generated: ([\w ]+) -->")
+_WRITERS: dict[str, Any] = {
     f.__name__: f for f in (api, commands, limits, sensitivities, settings, departures, equations)
 }
 
@@ -24,7 +24,11 @@ def setup(app: Sphinx) -> dict[str, Any]:
 
 
 def _fill(app: Sphinx, name: str, source: list[str]) -> None:
-    source[0] = _PLACE.sub(lambda place: _WRITERS[place[1]](), source[0])
+    source[0] = _PLACE.sub(lambda place: _written(*place[1].split()), source[0])
+
+
+def _written(writer: str, *arguments: str) -> str:
+    return _WRITERS[writer](*arguments)
 
 
 def _generated_pages(app: Sphinx, env: Any, *_: Any) -> list[str]:
