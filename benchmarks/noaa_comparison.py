@@ -48,20 +48,23 @@ def settings_for(case: Path, like: str) -> dict[str, Any]:
     fleets = {"fleet1": shared} | dict.fromkeys(surveys, survey)
     start: dict[str, Any] = {"deviations": True}
     if like == "bam":
-        start["deviation_sd"] = 10
+        # BAM's first recruits have a deviation like the rest, and older ages are free. A year with
+        # no catch before the first gives that.
+        start["deviation_sd"], first, last = 10, first - 1, last - 1
     elif case.resolve().name != "C12":
         start["F"] = flat_in_logarithm(0.01, 10)
     # A dome's falling limb can run off to no effect, so it needs some prior to have a mode.
     sd = 3 if is_domed else FLAT
     return {
         "model": "general",
+        "first_year": first,
         "plus_group": int(biology.age.max()),
         "fleets": fleets,
         "start": start,
         "biology": {"maturity": [0, *biology.maturity], "female_share": 0.5, "recruit_age": 1},
         "recruitment": {
             "bias_correction": "off",
-            "sum_to_zero": [first, last - (like == "bam")],
+            "sum_to_zero": [first, last],
         },
         "parameters": {
             "M": float(truth["M"]),
@@ -118,12 +121,12 @@ def fit_replicate(
         write_tables(case, replicate, Path(folder))
         fit = sbt_bayes.condition(folder, config={"condition": settings}, mode_only=not nuts)
     mode = mode_table(fit)
-    ssb = mode[mode.quantity == "spawning_output"].iloc[:-1]
+    ssb = mode[mode.quantity == "spawning_output"].query(f"year > {YEAR_ZERO}").iloc[:-1]
     table = pd.DataFrame({"replicate": replicate, "year": ssb.year - YEAR_ZERO, "ssb_t": ssb.value})
     table["msy"] = mode.value[mode.quantity == "MSY"].item()
     if nuts:
         ends = fit["status"]["spawning_output"].quantile([0.025, 0.975], ("chain", "draw"))
-        table["lower"], table["upper"] = ends.values[:, :-1]
+        table["lower"], table["upper"] = ends.sel(year=ssb.year.to_numpy(int)).values
         table["converged"] = has_converged(fit)
     return table
 
