@@ -25,7 +25,7 @@ from sbt_bayes.cli.app import main as program
 
 GUIDES = Path(__file__).resolve().parent / "guides"
 API = GUIDES.with_name("reference") / "examples.py"
-BLOCK = re.compile(r"(?ms)^```(\w*)\n(.*?)^```$")
+BLOCK = re.compile(r"(?ms)^```([^\n]*)\n(.*?)^```$")
 FILE_NAME = re.compile(r"# ([\w-]+\.\w+)\n")
 
 
