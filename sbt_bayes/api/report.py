@@ -168,6 +168,8 @@ def _overview(
         return [], {}
     from sbt_bayes.api.fits import load_fit
     from sbt_bayes.api.project import load_projection
+    from sbt_bayes.conditioning.results.stored import settings_of
+    from sbt_bayes.conditioning.results.summary import general_output_name
     from sbt_bayes.report.assessment.section import fit_section
     from sbt_bayes.report.overview import overview
     from sbt_bayes.report.projection.section import projection_section
@@ -178,6 +180,8 @@ def _overview(
             sections[kind] = fit_section(fit := load_fit(folder))
         else:
             sections[kind] = projection_section(projection := load_projection(folder))
+    if fit is not None and projection is not None:
+        sections["project"] = sections["project"].in_terms_of(general_output_name(settings_of(fit)))
     return overview(fit, projection), sections
 
 

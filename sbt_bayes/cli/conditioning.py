@@ -140,15 +140,15 @@ def simulate(
 def _show(kind: str, out: Path) -> None:
     from sbt_bayes.api.fits import read_tables
     from sbt_bayes.report.assessment.comparison import common_year_table, latest_table
-    from sbt_bayes.report.names import in_terms_of
+    from sbt_bayes.report.names import as_text
 
     tables, labels = read_tables(out, kind)
     status, by = (tables["comparison"], "fit") if kind == "compare" else (tables[kind], "run")
     lines = ["The data are simulated."] * labels.simulated + [
-        in_terms_of(labels.output, latest_table(status, by).to_string(index=False))
+        as_text(latest_table(status, by), labels.output)
     ]
     if (common := common_year_table(status, by)) is not None:
-        lines[-1:-1] = [in_terms_of(labels.output, common.to_string(index=False)), ""]
+        lines[-1:-1] = [as_text(common, labels.output), ""]
     if "runs" in tables:
         lines += [
             f"Not run: {row.run}. {row.why_not}"

@@ -58,11 +58,11 @@ def reweight(
 
 
 def _show(table: Any, result: Any, ending: str) -> None:
-    from sbt_bayes.report.names import in_terms_of
+    from sbt_bayes.report.names import as_text
 
     labels = result.labels
     lines = ["The data are simulated."] * labels.simulated
-    lines.append(in_terms_of(labels.output, table.to_string(index=False)))
+    lines.append(as_text(table, labels.output))
     typer.echo("\n".join([*lines, *(f"Warning: {x}" for x in labels.warnings), ending]))
 
 

@@ -188,6 +188,11 @@ def in_terms_of(output: str, text: str) -> str:
     return text.replace("spawning output", output)
 
 
+def as_text(table: pd.DataFrame, output: str) -> str:
+    """A table for the terminal, with its headings :func:`in_terms_of` ``output``."""
+    return str(table.rename(columns=lambda name: in_terms_of(output, name)).to_string(index=False))
+
+
 def in_words(table: pd.DataFrame) -> pd.DataFrame:
     """A result's table, with words for its headings and for the names in its cells."""
     named = {x: table[x].astype(str).map(words) for x in _NAMING_COLUMNS if x in table}
