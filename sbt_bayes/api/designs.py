@@ -1,18 +1,23 @@
 """Monitoring designs, compared on the same futures."""
 
+import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
 
-from sbt_bayes.api.config import Config, PathLike, load_settings
+from sbt_bayes.api.config import Config, PathLike, config_path, load_settings
 from sbt_bayes.api.experiments import Fit, Rules, Setup, checkpointed, project_settings, set_up
+from sbt_bayes.api.future_folders import write_future_folder
 from sbt_bayes.api.output import writes
 from sbt_bayes.api.tune import one_trial, tuning_design
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
+from sbt_bayes.evaluation.closed_loop.design import Design
+from sbt_bayes.evaluation.closed_loop.experiment import data_of_replicate
 from sbt_bayes.evaluation.performance import monitoring_worth as worth
 from sbt_bayes.evaluation.performance import tuning
 from sbt_bayes.evaluation.performance.calendar import calendar_notes
@@ -90,6 +95,12 @@ def designs(
         few = setup.settings.model_copy(update={"replicates": chosen.refits, "futures": 1})
         for_refits = setup.design([worth.with_assessment(x) for x in procedures], few)
 
+    real = config_path(config, chosen.data) if chosen.data else None
+    if real and for_refits:
+        # A folder that cannot be added to is refused before the long work.
+        with tempfile.TemporaryDirectory() as scratch:
+            _write_folders(real, for_refits, variants[:1], 1, Path(scratch))
+
     record = setup.record() | {"designs": chosen.model_dump(), "tune": wanted.model_dump()}
     with checkpointed(executor, out, setup, design, procedures, record) as executor:
         tables, retuned = {}, list[Variant]()
@@ -122,6 +133,8 @@ def designs(
                 write_json(summary.model_dump(), folder / "designs.json")
                 for name, table in tables.items():
                     write_csv(table, folder / f"{name}.csv")
+                if real and for_refits:
+                    _write_folders(real, for_refits, variants, chosen.refits, folder)
                 designs_section(tables, summary).save_figures(folder)
     for warning in summary.warnings:
         notice(f"Warning: {warning}")
@@ -199,6 +212,22 @@ def _retuned(
             )
     columns = ["procedure", "design", "parameter", "value", "reached", "probability", "wanted"]
     return variants, pd.DataFrame(rows, columns=columns)
+
+
+def _write_folders(
+    real: Path, design: Design, variants: Sequence[Variant], replicates: int, out: Path
+) -> None:
+    """The folders are numbered, as a user's names may not suit a path. A table lists them."""
+    assert design.assessor
+    rows = []
+    for number, (variant, trial, replicate) in enumerate(
+        product(variants, design.trials, range(replicates)), 1
+    ):
+        data = data_of_replicate(design, worth.with_assessment(variant.procedure), trial, replicate)
+        write_future_folder(real, design.assessor, data, out / "data" / str(number))
+        rows.append((f"data/{number}", variant.name, trial.name, variant.design, replicate + 1))
+    columns = ["folder", "procedure", "scenario", "design", "replicate"]
+    write_csv(pd.DataFrame(rows, columns=columns), out / "folders.csv")
 
 
 def _failures(tables: Mapping[str, pd.DataFrame]) -> list[str]:

@@ -173,7 +173,7 @@ def _designs(study: Study) -> list[Path]:
     checked_designs(chosen, wanted)
     if chosen.retune:
         candidates(_catalogue(study), project_settings(study.config, only)[0].procedure, wanted)
-    return _procedures(study, only)
+    return [*_procedures(study, only), *_named(study, chosen.data)]
 
 
 def _tuning(study: Study) -> list[Path]:

@@ -390,9 +390,14 @@ class DesignsSettings(Settings):
     refits: NonNegativeInt = 0
     """Replicates of each design to which the whole assessment is refitted after the last year, to
     measure its error. Each takes some seconds."""
+    data: str | None = None
+    """The data folder that the fit was made from. If given, each refitted replicate's data are
+    written as a copy of it with the simulated years added, for any other assessment program."""
 
     @model_validator(mode="after")
     def _full_is_full(self) -> Self:
+        if self.data and not self.refits:
+            raise ValueError("'data' is for the refitted replicates. Set 'refits', or remove it.")
         if "full" in self.monitoring and self.monitoring["full"].sources:
             raise ValueError("'full' is [project.sampling] as it stands. Rename this design.")
         return self

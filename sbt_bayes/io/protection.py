@@ -17,7 +17,7 @@ _TABLES = {
     "cpue": """index.csv fit.json account.txt summary.txt cells.csv coefficients.csv deviance.csv
         distribution.csv effort.csv empty_strata.csv extrapolation.csv filters.csv influence.csv
         qq.csv residuals.csv rtmp.csv steps.csv strata.csv vessels.csv""",
-    "designs": "assessment_errors.csv designs.csv designs.json refits.csv retuned.csv",
+    "designs": "assessment_errors.csv designs.csv designs.json folders.csv refits.csv retuned.csv",
     "diagnose": """composition_residuals.csv fits.csv hindcast.csv hindcast_skill.csv jitters.csv
         loo.csv mohns_rho.csv predictive_checks.csv priors.csv production_model.csv
         residual_summary.csv residuals.csv retrospective.csv sample_sizes.csv verdicts.csv""",

@@ -54,7 +54,8 @@ class Advice:
     """Names of what happened, such as ``"fit failed"``. Each is counted in ``events.csv``."""
     terms: Mapping[str, float] = field(default_factory=dict)
     """Numbers that explain the decision, for ``decisions.csv``. Those whose names start with
-    ``change_from_`` are parts of the change of TAC in tonnes, and are drawn."""
+    ``change_from_`` are parts of the change of TAC in tonnes, and are drawn. The loop itself
+    records ``current_tac``, ``tac`` and ``change``."""
     later_tacs: Sequence[float] = ()
     """The TACs of the block's second and later years. The last one holds until the block ends."""
 

@@ -26,7 +26,7 @@ GREY = "#777777"
 LINE_COLOURS = [colour for colour in COLOURS if colour != YELLOW]
 # The tuna commissions' green, orange, yellow and red, by whether the stock is above its level at
 # MSY and whether F is.
-_KOBE_COLOURS = {(1, 0): "#2DB84D", (1, 1): "#FF9900", (0, 0): "#FFEE00", (0, 1): "#EE2222"}
+KOBE_COLOURS = {(1, 0): "#2DB84D", (1, 1): "#FF9900", (0, 0): "#FFEE00", (0, 1): "#EE2222"}
 # Those of Windows, macOS and Linux. Matplotlib's own font has no Japanese.
 _JAPANESE_FONTS = (
     "Yu Gothic", "Meiryo", "MS Gothic", "Hiragino Sans", "Hiragino Maru Gothic Pro",
@@ -112,7 +112,7 @@ def kobe_quadrants(panel: Axes, right: float, top: float, x: Any, y: Any, of_wha
     from matplotlib.patches import Patch
 
     marks = []
-    for (is_above, is_overfishing), colour in _KOBE_COLOURS.items():
+    for (is_above, is_overfishing), colour in KOBE_COLOURS.items():
         across, up = [(0, 1), (1, right)][is_above], [(0, 1), (1, top)][is_overfishing]
         panel.fill_between(across, *up, color=colour, alpha=0.45, linewidth=0)
         share = np.mean(((x >= 1) == is_above) & ((y > 1) == is_overfishing))

@@ -138,19 +138,31 @@ def test_a_failed_refit_keeps_the_tac_and_the_replicate_and_is_counted(monkeypat
 
 
 @pytest.mark.slow
-def test_refits_recover_the_true_stock_and_more_data_narrows_their_error(tmp_path):
+def test_refits_recover_the_true_stock_and_more_data_narrows_their_error(tmp_path, no_images):
     fleets = ("LL1", "LL2", "LL3", "Indonesia", "Australia", "CPUE")
     model = {"model": "2026", "selectivity": {name: {"change_years": []} for name in fleets}}
-    simulate(out=tmp_path, config={"condition": model}, seed=2)
-    fit = condition(tmp_path, config={"condition": model}, mode_only=True, workers=1)
+    data, out = tmp_path / "data", tmp_path / "designs"
+    simulate(out=data, config={"condition": model}, seed=2)
+    fit = condition(data, config={"condition": model}, mode_only=True, workers=1)
     sources = {name: {"share": 20} for name in ("cpue", "gene_tags", "close_kin")}
     config = {
         "project": {"years": 10, "replicates": 2, "conventions": "plain"},
-        "designs": {"refits": 6, "monitoring": {"rich": {"sources": sources}}},
+        "designs": {"refits": 6, "data": str(data), "monitoring": {"rich": {"sources": sources}}},
     }
-    errors = designs(fit, config=config, workers=1)["assessment_errors"]
-    errors = errors.set_index(["design", "quantity"])
-    print(errors)
+    found = designs(fit, config=config, workers=1, out=out)
+    errors = found["assessment_errors"].set_index(["design", "quantity"])
     assert not errors.failed.any()
     assert (errors.bias.abs() < 0.2).all()
     assert (errors.rmse["rich"] < errors.rmse["full"]).all()
+
+    # The folder that was written gives the estimate that the refit gave.
+    condition(
+        out / "data" / "1",
+        config={"condition": model},
+        mode_only=True,
+        workers=1,
+        out=tmp_path / "again",
+    )
+    mode = pd.read_csv(tmp_path / "again" / "mode.csv").set_index(["quantity", "year"]).value
+    first = found["refits"].iloc[0]
+    assert mode["depletion", 2035] == approx(first.truth * np.exp(first.log_error), rel=1e-4)

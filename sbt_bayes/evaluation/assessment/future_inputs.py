@@ -30,7 +30,7 @@ def future_inputs(real: xr.DataTree, fleets: Fleets, data: Monitoring) -> xr.Dat
             every_year = np.append(known["year"], years) if is_current else known["year"].values
             tables[name] = known.reindex(year=every_year, method="ffill")
         elif "row" in table.dims:
-            tables[name] = table.isel(row=_year_sampled(name, table) < first)
+            tables[name] = table.isel(row=year_sampled(name, table) < first)
     if len(catch):
         _set_catches(tables, fleets, catch)
     for name, table in tables.items():
@@ -38,15 +38,17 @@ def future_inputs(real: xr.DataTree, fleets: Fleets, data: Monitoring) -> xr.Dat
         goes_on = table.sizes.get("row") and f"{name}_covariance" not in tables
         if goes_on and (news := _new_rows(name, table, fleets, data)):
             joined = xr.concat([table, *news], "row", data_vars="minimal", coords="minimal")
-            numbers = table["row"].values.max() + 1 + np.arange(sum(x.sizes["row"] for x in news))
+            numbers = (
+                real[name]["row"].values.max() + 1 + np.arange(sum(x.sizes["row"] for x in news))
+            )
             tables[name] = joined.assign_coords(row=np.append(table["row"], numbers))
     inputs = xr.DataTree.from_dict(tables)
     inputs.attrs = {**real.attrs, "simulated": 1}
     return inputs
 
 
-def _year_sampled(name: str, table: xr.Dataset) -> np.ndarray:
-    """Real rows from the projected years give way to the simulated ones."""
+def year_sampled(name: str, table: xr.Dataset) -> np.ndarray:
+    """The last year of sampling behind each row. Real rows give way to the projected years'."""
     if name == "parent_offspring":
         return np.asarray(np.maximum(table["cohort"] + JUVENILE_AGE, table["capture_year"]))
     if name == "half_siblings":

@@ -20,7 +20,7 @@ _STATUS = ("depletion", "spawning_output", "recruitment", "TRO_TROmsy", "F_Fmsy"
 # The errors that are measured, each so many years before the last catch. A year class is seen by
 # gene tagging only when it is 3.
 ERROR_LAGS = {"depletion": 0, "spawning_output": 0, "recruitment": 4}
-LOG_ERROR = "log_error_"
+LOG_ERROR, TRUTH = "log_error_", "true_"
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,13 +98,14 @@ def _continued(before: "Problem", mode: Mapping[str, Floats], now: "Problem") ->
 def estimation_errors(
     assessments: Sequence[Assessment], truth: Mapping[str, Floats]
 ) -> dict[str, Floats]:
-    """log(estimate / truth) by replicate, for assessments that end in the last projected year.
+    """The truth and log(estimate / truth), for assessments that end in the last projected year.
 
-    It is NaN where a refit failed. ``truth`` has the extra year of a replicate's series.
+    The error is NaN where a refit failed. ``truth`` has the extra year of a replicate's series.
     """
     errors = {}
     for name, lag in ERROR_LAGS.items():
         back = min(lag, truth[name].shape[1] - 2)
         found = [x.status[name].iloc[-1 - back] if x.converged else np.nan for x in assessments]
-        errors[LOG_ERROR + name] = np.log(np.array(found) / truth[name][:, -2 - back])
+        errors[TRUTH + name] = truth[name][:, -2 - back]
+        errors[LOG_ERROR + name] = np.log(np.array(found) / errors[TRUTH + name])
     return errors

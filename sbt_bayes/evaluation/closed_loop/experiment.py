@@ -10,11 +10,11 @@ from typing import Any
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.evaluation.closed_loop.design import Design, Trial
-from sbt_bayes.evaluation.closed_loop.loop import Chunk, run_chunk
+from sbt_bayes.evaluation.closed_loop.loop import Chunk, final_monitoring, run_chunk
 from sbt_bayes.evaluation.closed_loop.results import ChunkResult
 from sbt_bayes.evaluation.operating_model.population import advance
 from sbt_bayes.procedures.catalogue import Procedure
-from sbt_bayes.procedures.monitoring import ASSESSMENT
+from sbt_bayes.procedures.monitoring import ASSESSMENT, Monitoring
 from sbt_bayes.procedures.outside import OutsideProgram
 
 _CHUNK, _PROGRAM_CHUNK = 100, 5
@@ -74,6 +74,13 @@ def run_experiment(
     )
     for procedure, trial, parts in cells:
         yield procedure, trial, map(ChunkResult.from_arrays, islice(results, len(parts)))
+
+
+def data_of_replicate(
+    design: Design, procedure: Procedure, trial: Trial, number: int
+) -> Monitoring:
+    """All that has been observed in one replicate by the end of the projection."""
+    return final_monitoring(_chunk(design, procedure, trial, range(number, number + 1)))[0]
 
 
 def _cost(procedure: Procedure) -> int:

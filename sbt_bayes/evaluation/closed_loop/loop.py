@@ -102,6 +102,14 @@ def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
     ).as_arrays()
 
 
+def final_monitoring(chunk: Chunk) -> list[Monitoring]:
+    """Project a chunk, and give each replicate's data as they stand after the last year."""
+    runs = [_Run(chunk, batch) for batch in chunk.batches]
+    for run in runs:
+        run.finish()
+    return [data for run in runs for data in run.final_data()]
+
+
 class _Run:
     """A batch, taken through the years together: all are fished, and then all decide."""
 

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import Executor
-from sbt_bayes.evaluation.assessment.refitting import ERROR_LAGS, LOG_ERROR
+from sbt_bayes.evaluation.assessment.refitting import ERROR_LAGS, LOG_ERROR, TRUTH
 from sbt_bayes.evaluation.closed_loop.design import Design
 from sbt_bayes.evaluation.closed_loop.experiment import run_experiment
 from sbt_bayes.evaluation.closed_loop.loop import DECISION
@@ -117,10 +117,16 @@ def refit_errors(design: Design, variants: Sequence[Variant], executor: Executor
     for number, (_, trial, results) in enumerate(runs):
         variant, chunks = variants[number // len(design.trials)], list(results)
         for name in ERROR_LAGS:
-            errors = np.concatenate([chunk.statistics[LOG_ERROR + name] for chunk in chunks])
+            found = (
+                np.concatenate([x.statistics[what + name] for x in chunks])
+                for what in (TRUTH, LOG_ERROR)
+            )
             cell = variant.name, trial.name, variant.design, name
-            rows += [(*cell, replicate, error) for replicate, error in enumerate(errors, 1)]
-    columns = ["procedure", "scenario", "design", "quantity", "replicate", "log_error"]
+            rows += [
+                (*cell, replicate, *pair)
+                for replicate, pair in enumerate(zip(*found, strict=True), 1)
+            ]
+    columns = ["procedure", "scenario", "design", "quantity", "replicate", "truth", "log_error"]
     return pd.DataFrame(rows, columns=columns)
 
 

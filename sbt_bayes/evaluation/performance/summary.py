@@ -145,6 +145,7 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
         "simulated": int(design.simulated),
         "converged": int(design.converged),
         "spawning": next(iter(design.models.values())).common.attrs["spawning"],
+        "is_tuna": int(design.trials[0].worlds[0].is_tuna),
         "final_year": first + s.years,
         "mean_tac_until": first + mean_tac_years(first, s.years, s.goals) - 1,
         "calendar": json.dumps([row._asdict() for row in calendar_rows(design, procedures)]),

@@ -12,15 +12,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from sbt_bayes.evaluation.performance import tables
+from sbt_bayes.evaluation.performance.user_statistics import QUADRANTS
 from sbt_bayes.report.parts import Chart
 from sbt_bayes.report.style import (
     BLACK,
-    GREEN,
     GREY,
+    KOBE_COLOURS,
     LINE_COLOURS,
-    ORANGE,
-    RED,
-    YELLOW,
     band,
     literal,
     panels,
@@ -145,9 +143,9 @@ def kobe(projection: xr.DataTree, points: int) -> Chart:
         corner = np.fmax(corner, 1.1 * np.nan_to_num(bands[:, 3]).max(axis=1))
     # F on a collapsed stock is hundreds of times Fmsy, which would flatten all else.
     right, top = corner[0], min(corner[1], 5)
-    quadrants = (0, 1, 1, top, RED), (1, right, 0, 1, GREEN)
-    for x0, x1, y0, y1, colour in (*quadrants, (0, 1, 0, 1, YELLOW), (1, right, 1, top, YELLOW)):
-        panel.fill_between([x0, x1], y0, y1, color=colour, alpha=0.12, linewidth=0, zorder=0)
+    for (is_above, is_overfishing), colour in KOBE_COLOURS.items():
+        across, up = [(0, 1), (1, right)][is_above], [(0, 1), (1, top)][is_overfishing]
+        panel.fill_between(across, *up, color=colour, alpha=0.15, linewidth=0, zorder=0)
     panel.set(xlim=(0, right), ylim=(-0.02 * top, top))
     panel.set(xlabel="Spawning output / its level at MSY", ylabel="F / F at MSY")
     _legend(figure, [(name, {"color": colour}) for name, colour in colours.items()])
@@ -164,7 +162,7 @@ def kobe_over_time(projection: xr.DataTree) -> Chart:
     scenario, rows = reference_scenario(projection), tables.kobe(projection)
     rows, names = rows[rows.scenario == scenario], _names(projection, "procedure")[:_MOST_ROWS]
     figure, axes = panels(len(names), min(len(names), 3), 2.4)
-    colours = {"green": GREEN, "orange": ORANGE, "yellow": YELLOW, "red": RED}
+    colours = dict(zip(QUADRANTS, KOBE_COLOURS.values(), strict=True))
     for panel, name in zip(axes, names, strict=True):
         shares = rows[rows.procedure == name]
         panel.stackplot(

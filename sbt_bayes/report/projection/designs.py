@@ -111,7 +111,7 @@ def _differences(rows: pd.DataFrame) -> Chart:
             )  # fmt: skip
         panel.axvline(0, color=GREY, linewidth=0.8)
         panel.set(
-            xlabel=f"Change in {heading.lower()}".replace("%", "points"),
+            xlabel=heading.replace("%", "points") + ",\nless the full design's",
             ylim=(len(names) - 0.5, -0.5),
         )
         panel.locator_params(axis="x", nbins=4)

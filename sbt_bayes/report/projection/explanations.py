@@ -47,7 +47,7 @@ def signals(projection: xr.DataTree, scenario: str) -> list[Chart]:
         panel.axhline(0, color=BLACK, linewidth=0.6)
         panel.set(xlabel="Year of the decision", ylabel="Change of TAC (t)")
         panel.set_title(literal(name), loc="left", fontsize="medium", fontweight="bold")
-        panel.xaxis.set_major_locator(MaxNLocator(7, integer=True))
+        panel.set_xticks(total.year[:: math.ceil(len(total) / 8)])
     figure.legend(
         handles=list(handles.values()),
         labels=list(handles),

@@ -93,19 +93,24 @@ def projection_section(projection: xr.DataTree) -> Section:
         charts.kobe(projection, DRAWN_REPLICATES),
         *([charts.kobe_over_time(projection)] if "kobe" in projection.children else []),
     ]
-    return Section(
-        "Projections" + (" (simulated data)" if projection.attrs["simulated"] else ""),
-        projection_findings(projection),
-        json.loads(projection.attrs["warnings"]),
-        projection_notes(projection),
-        [
-            procedures_by_trials(projection),
-            *figures,
-            *explanations.kobe_matrix(projection),
-            comparison,
-            statistics,
-        ],
-    ).stamped(bool(projection.attrs["simulated"]), rests_on_converged_fits(projection))
+    is_ssb = not projection.attrs.get("is_tuna", 1) and projection.attrs["spawning"] != "tro"
+    return (
+        Section(
+            "Projections" + (" (simulated data)" if projection.attrs["simulated"] else ""),
+            projection_findings(projection),
+            json.loads(projection.attrs["warnings"]),
+            projection_notes(projection),
+            [
+                procedures_by_trials(projection),
+                *figures,
+                *explanations.kobe_matrix(projection),
+                comparison,
+                statistics,
+            ],
+        )
+        .stamped(bool(projection.attrs["simulated"]), rests_on_converged_fits(projection))
+        .in_terms_of("SSB" * is_ssb)
+    )
 
 
 def rests_on_converged_fits(projection: xr.DataTree) -> bool:
