@@ -84,6 +84,15 @@ print(tuned["reached"], tuned["value"])
 # %% metarule
 print(sbt_bayes.metarule(future, "data", procedure="constant"))
 
+# %% designs
+thinner = {"monitoring": {"half": {"sources": {"gene_tags": {"share": 0.5}}}}}
+config = {"designs": thinner, "project": {"procedure": "cape-town", "replicates": 10}}
+print(sbt_bayes.designs(fit, config=config, workers=1)["designs"])
+
+# %% review
+found = sbt_bayes.review(future, "data", "results/condition", procedure="constant", replicates=20)
+print(found.attrs["then"], found.attrs["now"])
+
 # %% fixed_case
 print(sbt_bayes.fixed_case().agrees.all())
 
@@ -105,6 +114,40 @@ page = sbt_bayes.write_report(["results/condition"], out="review")
 
 # %% log_slope
 print(sbt_bayes.procedures.log_slope([1.0, 1.1, 1.2], [2023, 2024, 2025]))
+
+
+# %% cape_town_rule
+decisions = []
+
+
+def gentler(data: sbt_bayes.procedures.Monitoring) -> sbt_bayes.procedures.Advice:
+    decisions.append(data)
+    return sbt_bayes.procedures.cape_town_rule(data, max_change=1500)
+
+
+sbt_bayes.project(fit, procedure=gentler, replicates=1)
+data = decisions[0]
+
+# %% cape_town_settings
+settings = sbt_bayes.procedures.cape_town_settings(data, w1_cpue=0.5)
+
+# %% cape_town_signals
+signals = sbt_bayes.procedures.cape_town_signals(data, settings)
+
+# %% close_kin_tro
+print(sbt_bayes.procedures.close_kin_tro(data, settings).tail())
+
+# %% cpue_term
+print(sbt_bayes.procedures.cpue_term(signals, settings))
+
+# %% close_kin_term
+print(sbt_bayes.procedures.close_kin_term(signals, settings))
+
+# %% gene_tag_multiplier
+print(sbt_bayes.procedures.gene_tag_multiplier(signals, settings))
+
+# %% allowed_change
+print(sbt_bayes.procedures.allowed_change(5000, data.current_tac, signals, settings))
 
 # %% simulate_logbooks
 abundance = pd.Series([1.0, 0.9, 1.1, 1.2, 1.0], index=range(2021, 2026))

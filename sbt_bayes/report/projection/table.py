@@ -69,8 +69,17 @@ def _columns(projection: xr.DataTree) -> dict[str, _Column]:
         ),
         "tac_variation": _Column("TAC change", ".0%"),
         "cut_after_two_rises": _Column("Cut after two rises", ""),
-        **{name: _Column(name, ",.5g") for name in tables.user_statistics(projection)},
+        **{
+            name: _Column(name, _style_for(projection, name))
+            for name in tables.user_statistics(projection)
+        },
     }
+
+
+def _style_for(projection: xr.DataTree, statistic: str) -> str:
+    """Whole numbers for a user's statistic that is large, and three decimals for any other."""
+    size = abs(tables.array(projection, "statistics", "median").sel(statistic=statistic)).max()
+    return ",.0f" if size >= 100 else ".3f"
 
 
 def _cell(style: str, value: float, lower: float, upper: float, error: float) -> str:
@@ -79,4 +88,6 @@ def _cell(style: str, value: float, lower: float, upper: float, error: float) ->
     if not style:
         return f"{value:.1%} +/-{100 * error:.1f}" if error else f"{value:.0%}"
     low, high = format(lower, style), format(upper, style)
-    return format(value, style) + (f" ({low}-{high})" if low != high else "")
+    return format(value, style) + (
+        f" ({low}{' to ' if lower < 0 else '-'}{high})" if low != high else ""
+    )
