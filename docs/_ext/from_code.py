@@ -79,8 +79,8 @@ def api(job: str) -> str:
                 continue
             if not isinstance(item, type):
                 lines.append(f".. autofunction:: {name}")
-                # The guides show how the plots and the parts of an extension are used.
-                if module.__name__ not in ("sbt_bayes.extension", "sbt_bayes.plots"):
+                # The guides show how the plots and the parts of models and rules are used.
+                if name in examples or module.__name__ in ("sbt_bayes", "cpue"):
                     lines += [".. code-block:: python", indent(examples[name].strip(), "   ")]
             elif issubclass(item, BaseModel | Exception):
                 lines.append(f".. autoclass:: {name}")
