@@ -39,9 +39,9 @@ def write_future_folder(real: Path, assessor: Assessor, data: Monitoring, out: P
         fitted = assessor.inputs[name].to_dataset()
         if "year" in table.dims:
             rows = _by_year(table.sel(year=slice(data.first_year, None)))
-            is_late = fitted["year"].max() >= data.first_year
+            is_late = int(fitted["year"].max()) >= data.first_year
         elif "row" in table.dims:
-            is_late = (year_sampled(name, fitted) >= data.first_year).any()
+            is_late = bool((year_sampled(name, fitted) >= data.first_year).any())
             added = table.isel(row=(table["row"] > fitted["row"].max()).values)
             rows = _by_row(added)
         else:

@@ -185,7 +185,7 @@ class Refits:
 
 
 def _converged(pairs: float | Floats, gradient: float | Floats) -> Bools:
-    """With no pairs at all the likelihood has no mode."""
+    """Whether a search found a mode. With no pairs at all, the likelihood has none."""
     return np.asarray((pairs > 0) & (gradient < kernels.GRADIENT_TOLERANCE))
 
 

@@ -202,7 +202,7 @@ class CapeTown:
     def signals(
         self, year: int, cpue_means: Floats, gene_tags: Floats, tro: Floats
     ) -> list[Signals]:
-        """Those of each replicate, which is the first axis. ``tro`` is the adult model's."""
+        """The signals of each replicate. Arrays are by replicate; ``tro`` is the adult model's."""
         s = self.settings
         first, last = (x - s.adult_model.first_year for x in s.reference_years)
         recent = tro[:, -s.tau_ck :]
@@ -216,7 +216,7 @@ class CapeTown:
         ]
 
     def cpue_means(self, cpue: Floats, year: int, first_projected: int) -> Floats:
-        """By replicate. It is NaN where a closure has left no year of the window with CPUE."""
+        """Each replicate's mean CPUE over the window. It is NaN if no year of that has CPUE."""
         s = self.settings
         last = year - s.lags.cpue
         values = in_window(cpue, last, s.tau_cpue)[..., 1]

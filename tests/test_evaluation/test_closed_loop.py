@@ -120,7 +120,7 @@ def test_recruitment_and_cpue_have_the_noise_asked_for(model, run):
 
 def test_recruitment_variation_from_the_year_classes(model):
     s = ProjectSettings(sigma_R="estimate", rho="estimate", year_classes=(1961, 2016), replicates=1)
-    (start,) = make_design(s, {"base": model}, []).trials[0].starts.values()
+    (start,) = make_design(s, {"base": model}, []).trials[0].initial.values()
     deviations = model.common.deviation.sel(year=slice(1961, 2016)).values[0]
     assert (*start.sigma_R, *start.rho) == approx((deviations.std(ddof=1), acf(deviations)[1]))
 

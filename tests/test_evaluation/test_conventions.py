@@ -56,7 +56,7 @@ def test_the_saved_mode_has_the_published_correlations(reference_data):
 def test_recruitment_has_each_draws_own_correlation(model):
     deviations = model.common.deviation.sel(year=slice(1965, 2015)).values[0]
     rho = correlation(deviations[1:], deviations[:-1])
-    assert batch(model, replicates=2).starts.rho == approx([rho, rho])
+    assert batch(model, replicates=2).initial.rho == approx([rho, rho])
 
     # With no catch and a steepness of 1, recruits are R0 times their deviation.
     def history(*draws, **cases):
@@ -102,7 +102,7 @@ def test_selectivity_varies_about_its_recent_mean(changed):
     assert surface[..., 1:6].std() == approx(0.1, rel=0.03)
     assert correlation(surface[:, 1:], surface[:, :-1]) == approx(0, abs=0.03)
     young = fit.history([0]).numbers.isel(draw=0, year=slice(-10, None), age=slice(1, 6))
-    first = batch(fit, **MODE, replicates=1).starts
+    first = batch(fit, **MODE, replicates=1).initial
     assert first.usual_age_3_share == approx(float((young.sel(age=3) / young.sum("age")).mean()))
 
 
@@ -147,7 +147,7 @@ def test_no_unaccounted_catch_in_the_fit_means_none_for_ll1(example_fit):
         fit.attrs["settings"] = (
             settings_of(fit).changed({"unaccounted": unaccounted}).model_dump_json()
         )
-        starts = batch(operating_model(fit), replicates=1, tac=1).starts
+        starts = batch(operating_model(fit), replicates=1, tac=1).initial
         assert starts.unreported[0].tolist() == [LL1, 1, 1, 1, 1, 1.2]
 
 

@@ -1,10 +1,12 @@
 """Monitoring designs, users' statistics and goals, and refits of the assessment."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from pytest import approx
 
 from sbt_bayes import InputError, condition, designs, project, simulate, tune, write_report
@@ -166,3 +168,30 @@ def test_refits_recover_the_true_stock_and_more_data_narrows_their_error(tmp_pat
     mode = pd.read_csv(tmp_path / "again" / "mode.csv").set_index(["quantity", "year"]).value
     first = found["refits"].iloc[0]
     assert mode["depletion", 2035] == approx(first.truth * np.exp(first.log_error), rel=1e-4)
+
+
+@pytest.mark.slow
+def test_refits_that_are_stopped_continue_on_a_cluster(tmp_path, monkeypatch, no_images):
+    distributed = pytest.importorskip("distributed")
+    run = partial(project, STORED_FIT, procedure="refit", replicates=2, years=9)
+    whole, refitted, refit = run(workers=1), [], ReplicateAssessor._refit
+    decisions = whole["decisions"].sizes["year"]
+
+    def stopping(self, data):
+        refitted.append(data.year)
+        if len(refitted) == decisions + 1:
+            raise KeyboardInterrupt
+        return refit(self, data)
+
+    monkeypatch.setattr(ReplicateAssessor, "_refit", stopping)
+    with pytest.raises(KeyboardInterrupt):
+        run(workers=1, out=tmp_path)
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1",
+        dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    ) as cluster:  # fmt: skip
+        continued = run(scheduler=cluster.scheduler_address, out=tmp_path)
+    assert len(refitted) == 2 * decisions + 1
+    assert tables.events(whole).event.tolist() == ["decision"]
+    xr.testing.assert_identical(continued, whole)

@@ -31,7 +31,7 @@ class PerformanceReview(BaseModel, frozen=True):
 
 
 def chance_of_target(projection: xr.DataTree, procedure: str, scenario: str) -> Chance | None:
-    """That of one procedure under one scenario."""
+    """The chance of the target in the target year, for one procedure under one scenario."""
     found = projection["probabilities"].to_dataset().sel(procedure=procedure, scenario=scenario)
     if "target_in_year" not in found["outcome"]:
         return None

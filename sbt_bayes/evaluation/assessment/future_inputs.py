@@ -39,7 +39,9 @@ def future_inputs(real: xr.DataTree, fleets: Fleets, data: Monitoring) -> xr.Dat
         if goes_on and (news := _new_rows(name, table, fleets, data)):
             joined = xr.concat([table, *news], "row", data_vars="minimal", coords="minimal")
             numbers = (
-                real[name]["row"].values.max() + 1 + np.arange(sum(x.sizes["row"] for x in news))
+                int(real[name].to_dataset()["row"].max())
+                + 1
+                + np.arange(sum(x.sizes["row"] for x in news))
             )
             tables[name] = joined.assign_coords(row=np.append(table["row"], numbers))
     inputs = xr.DataTree.from_dict(tables)

@@ -22,8 +22,12 @@ from sbt_bayes.evaluation.closed_loop.schedule import (
 from sbt_bayes.evaluation.conventions import with_conventions
 from sbt_bayes.evaluation.monitoring.sampling_plan import plan_sampling
 from sbt_bayes.evaluation.operating_model.random_numbers import choose_draws, choose_scenarios
-from sbt_bayes.evaluation.operating_model.scenarios import ScenarioInputs, make_world
-from sbt_bayes.evaluation.operating_model.starts import InitialStates, OperatingModel, load_starts
+from sbt_bayes.evaluation.operating_model.scenarios import ScenarioInputs, make_scenario_inputs
+from sbt_bayes.evaluation.operating_model.starts import (
+    InitialStates,
+    OperatingModel,
+    load_initial_states,
+)
 from sbt_bayes.evaluation.performance.user_statistics import UserStatistic
 from sbt_bayes.evaluation.settings import Case, Goal, ProjectSettings, Scenario
 from sbt_bayes.evaluation.trials import CCSBT_TRIALS, TRIALS
@@ -35,43 +39,57 @@ MIXTURE = "mixture"
 
 @dataclass(frozen=True)
 class Trial:
-    """The replicates that one row of the results sums up. The lists run over their histories."""
+    """The replicates that one row of the results sums up.
+
+    A history is one posterior draw, or one case at a mode, and has ``futures`` replicates. The
+    lists have an entry for each history.
+    """
 
     name: str
-    worlds: list[ScenarioInputs]
+    inputs_by_history: list[ScenarioInputs]
     draws: list[int | str]  # a draw's number, or the name of a case
-    rows: Ints  # each one's place in the starts of its world
-    starts: Mapping[ScenarioInputs, InitialStates]
+    rows: Ints  # each one's row in its scenario's initial states
+    initial: Mapping[ScenarioInputs, InitialStates]
     futures: int
 
     def __len__(self) -> int:
         return len(self.draws) * self.futures
 
     def batches(self, numbers: range) -> list[Batch]:
-        """These replicates, by world."""
-        by_world: dict[ScenarioInputs, list[int]] = {}
+        """Split these replicates into batches, one for each scenario among them."""
+        by_scenario: dict[ScenarioInputs, list[int]] = {}
         for number in numbers:
-            by_world.setdefault(self.worlds[number // self.futures], []).append(number)
+            by_scenario.setdefault(self.inputs_by_history[number // self.futures], []).append(
+                number
+            )
         return [
             Batch(
-                world,
+                scenario_inputs,
                 np.array(chosen),
-                self.starts[world].take(self.rows[np.array(chosen) // self.futures]),
+                self.initial[scenario_inputs].take(self.rows[np.array(chosen) // self.futures]),
             )
-            for world, chosen in by_world.items()
+            for scenario_inputs, chosen in by_scenario.items()
         ]
 
     def each(self, part: Callable[[InitialStates], Floats]) -> Floats:
-        """Part of the start of every history."""
-        parts = {world: part(starts) for world, starts in self.starts.items()}
+        """One array of the initial states, with a row for each historical replicate."""
+        parts = {
+            scenario_inputs: part(initial) for scenario_inputs, initial in self.initial.items()
+        }
         return np.array(
-            [parts[world][row] for world, row in zip(self.worlds, self.rows, strict=True)]
+            [
+                parts[scenario_inputs][row]
+                for scenario_inputs, row in zip(self.inputs_by_history, self.rows, strict=True)
+            ]
         )
 
 
 @dataclass(frozen=True)
 class Design:
-    """A whole experiment but for its procedures. ``models`` are by scenario."""
+    """The plan of an experiment: its settings, each scenario's fit, and the trials' replicates.
+
+    Any procedure can be run under it. It is not a monitoring design, which a procedure carries.
+    """
 
     settings: ProjectSettings
     models: Mapping[str, OperatingModel]
@@ -90,12 +108,12 @@ class Design:
     @property
     def first_year(self) -> int:
         """The first projected year."""
-        return self.trials[0].worlds[0].first_year
+        return self.trials[0].inputs_by_history[0].first_year
 
     @property
     def fleets(self) -> Fleets:
-        """Those of every scenario's fit."""
-        return self.trials[0].worlds[0].fleets
+        """The fleets, which are the same in every scenario's fit."""
+        return self.trials[0].inputs_by_history[0].fleets
 
     @property
     def simulated(self) -> bool:
@@ -104,7 +122,7 @@ class Design:
 
     @property
     def converged(self) -> bool:
-        """Whether all of the fits have."""
+        """Whether every scenario's fit has converged."""
         return all(model.converged for model in self.models.values())
 
 
@@ -157,24 +175,24 @@ def make_design(
         model: plan_sampling(model, s.sampling, s.years, kinds)
         for model in dict.fromkeys(models.values())
     }
-    worlds = {
-        name: make_world(name, scenario, models[name], plans[models[name]], s)
+    by_name = {
+        name: make_scenario_inputs(name, scenario, models[name], plans[models[name]], s)
         for name, scenario in scenarios.items()
     }
     histories = _histories(s, scenarios, models)
-    starts, rows = {}, {}
+    initial, rows = {}, {}
     for model, plan in plans.items():
         used = {x for pairs in histories.values() for name, x in pairs if models[name] is model}
         if labels := sorted(used):
-            starts[model] = load_starts(model, labels, s, plan.origin)
+            initial[model] = load_initial_states(model, labels, s, plan.origin)
             rows[model] = {label: row for row, label in enumerate(labels)}
     trials = [
         Trial(
             name=label,
-            worlds=[worlds[name] for name, _ in pairs],
+            inputs_by_history=[by_name[name] for name, _ in pairs],
             draws=[draw for _, draw in pairs],
             rows=np.array([rows[models[name]][draw] for name, draw in pairs]),
-            starts={worlds[name]: starts[models[name]] for name, _ in pairs},
+            initial={by_name[name]: initial[models[name]] for name, _ in pairs},
             futures=s.total_replicates // len(pairs),
         )
         for label, pairs in histories.items()

@@ -48,9 +48,9 @@ class FailedDecision(InputError):
 class Batch(NamedTuple):
     """Replicates that share a scenario, and so are projected together."""
 
-    world: ScenarioInputs
+    scenario_inputs: ScenarioInputs
     numbers: Ints
-    starts: InitialStates
+    initial: InitialStates
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def run_chunk(chunk: Chunk) -> dict[str, np.ndarray]:
 
     series = joined([run.series() for run in runs])
     by_name = dict(zip(runs[0].quantities, series.swapaxes(0, 1), strict=True))
-    past = joined([batch.starts.reported_ratios for batch in chunk.batches])
+    past = joined([batch.initial.reported_ratios for batch in chunk.batches])
     names = sorted({name for run in runs for name in run.events})
     terms = dict.fromkeys(name for run in runs for name in run.terms)
     statistics = replicate_statistics(by_name, past, chunk.schedule, chunk.goals)
@@ -115,25 +115,27 @@ class _Run:
 
     def __init__(self, chunk: Chunk, batch: Batch) -> None:
         self.schedule, self.procedure = chunk.schedule, chunk.procedure
-        self.world, self.numbers, self.starts = world, numbers, starts = batch
+        self.scenario_inputs, self.numbers, self.initial = scenario_inputs, numbers, initial = batch
         streams = Streams(chunk.seed, numbers)
         monitoring, first = self.procedure.monitoring, self.schedule.first_year
         cpue_effort = monitoring.effort("cpue", np.arange(self.schedule.years) + first, first)
-        errors = draw_errors(world, starts, streams, cpue_effort)
-        self.noise, self.stock = errors.noise, stock_under(world, starts)
-        self.state = starting_state(world, starts, errors.start)
-        self.state.quota[:] = self.schedule.quotas(world)
-        self.quantities = quantities(world.fleets.fisheries)
-        self.kinds = simulated_kinds(self.procedure, world.is_tuna, world.indices)
+        errors = draw_errors(scenario_inputs, initial, streams, cpue_effort)
+        self.noise, self.stock = errors.noise, stock_under(scenario_inputs, initial)
+        self.state = starting_state(scenario_inputs, initial, errors.start)
+        self.state.quota[:] = self.schedule.quotas(scenario_inputs)
+        self.quantities = quantities(scenario_inputs.fleets.fisheries)
+        self.kinds = simulated_kinds(
+            self.procedure, scenario_inputs.is_tuna, scenario_inputs.indices
+        )
         self.observer = Observer(
-            world, starts, self.stock, self.state, streams, errors.gene_tags, monitoring
+            scenario_inputs, initial, self.stock, self.state, streams, errors.gene_tags, monitoring
         )
         self.tac = np.tile(self.schedule.agreed, (len(numbers), 1))  # from the year before
         self.events: dict[str, Ints] = defaultdict(lambda: np.zeros(len(numbers), np.int64))
         shape = len(numbers), len(self.schedule.decisions)
         self.terms: dict[str, Floats] = defaultdict(lambda: np.full(shape, np.nan))
         self.fished = 0
-        self.carried_over = np.zeros((len(numbers), len(world.shares)))
+        self.carried_over = np.zeros((len(numbers), len(scenario_inputs.shares)))
         self.assessors = [
             ReplicateAssessor(chunk.assessor) if chunk.assessor else None for _ in numbers
         ]
@@ -155,17 +157,17 @@ class _Run:
         while share and stop > self.fished:
             year, most = self.fished, share * state.quota[:, self.fished]
             state.quota[:, year] += self.carried_over
-            advance(self.stock, self.world.future, self.noise, state, year, year + 1)
+            advance(self.stock, self.scenario_inputs.future, self.noise, state, year, year + 1)
             self.carried_over = np.clip(state.quota[:, year] - state.catch[:, year], 0, most)
             self.fished += 1
         if stop > self.fished:
-            advance(self.stock, self.world.future, self.noise, state, self.fished, stop)
+            advance(self.stock, self.scenario_inputs.future, self.noise, state, self.fished, stop)
             self.fished = stop
 
     def _decide(self, year: int) -> None:
         schedule, count = self.schedule, len(self.numbers)
         effect, block = year + schedule.lag - schedule.first_year, schedule.decisions.step
-        tacs, shares = np.empty((count, block)), np.tile(self.world.shares, (count, 1))
+        tacs, shares = np.empty((count, block)), np.tile(self.scenario_inputs.shares, (count, 1))
         decisions, terms = self._decisions(year), []
         for row, number in enumerate(self.numbers):
             try:
@@ -177,8 +179,9 @@ class _Run:
                     )
             except ProcedureError as error:
                 raise FailedDecision(
-                    f"Procedure '{self.procedure.name}', scenario '{self.world.name}', replicate "
-                    f"{number + 1}, decision in {year} for {year + schedule.lag}: {error}"
+                    f"Procedure '{self.procedure.name}', scenario '{self.scenario_inputs.name}', "
+                    f"replicate {number + 1}, decision in {year} for {year + schedule.lag}: "
+                    f"{error}"
                 ) from error.__cause__
             tacs[row] = decision.tac
             for later, tac in enumerate(decision.later_tacs, 1):
@@ -204,8 +207,8 @@ class _Run:
         self.state.quota[:, effect:] = by_year[..., None] * shares[:, None]
 
     def _decisions(self, year: int) -> Iterator[Decision]:
-        """Each replicate's, in turn."""
-        plan, procedure = self.world.plan, self.procedure
+        """The procedure's decision in each replicate, in turn."""
+        plan, procedure = self.scenario_inputs.plan, self.procedure
         real = known_in(year, plan.real, plan.sampling.lags)
         tables = self.observer.tables(year, real, self.kinds)
         known = real["parent_offspring"], real["half_siblings"]
@@ -216,7 +219,7 @@ class _Run:
             if ASSESSMENT in procedure.data:
                 self.kin.append(news)
             for advice in self.cape_town.decide(year, first, tacs, tables, known, news):
-                yield Decision.checked(advice, self.world.fleets.fisheries)
+                yield Decision.checked(advice, self.scenario_inputs.fleets.fisheries)
             return
         if "close_kin" in self.kinds:
             self.kin.append(self.observer.close_kin(year))
@@ -226,7 +229,7 @@ class _Run:
 
     def final_data(self) -> Iterator[Monitoring]:
         """What is known in each replicate once the last projected year's catch is in."""
-        plan, schedule = self.world.plan, self.schedule
+        plan, schedule = self.scenario_inputs.plan, self.schedule
         year = schedule.first_year + schedule.years - 1 + plan.sampling.lags.cpue
         real = known_in(year, plan.real, plan.sampling.lags)
         if "close_kin" in self.kinds:
@@ -235,7 +238,7 @@ class _Run:
 
     def largest_shortfalls(self) -> Floats:
         """By replicate and fishery, the most tonnes that were sought and not caught in a year."""
-        state, implementation = self.state, self.world.future.implementation[:-1, None]
+        state, implementation = self.state, self.scenario_inputs.future.implementation[:-1, None]
         return np.asarray((state.quota * implementation * self.noise.catch - state.catch).max(1))
 
     def _monitoring(
@@ -245,7 +248,7 @@ class _Run:
         effect = min(year + schedule.lag - first, schedule.years)
         years = np.arange(first - 1, first + effect)
         tacs = np.stack(np.broadcast_arrays(years, self.tac[:, : effect + 1]), axis=-1)
-        edges = {fleet.name: fleet.length_edges for fleet in self.world.fleets}
+        edges = {fleet.name: fleet.length_edges for fleet in self.scenario_inputs.fleets}
         real_rows = {name: len(rows) for name, rows in real.items()}
         sampled = {name: _sampled_rows(rows) for name, rows in stacked.items()}
         for row in range(len(self.numbers)):
@@ -260,10 +263,10 @@ class _Run:
                 current_tac=float(self.tac[row, effect]),
                 first_year=first,
                 last_year=first + schedule.years - 1,
-                fleets=self.world.fleets.fisheries,
+                fleets=self.scenario_inputs.fleets.fisheries,
                 _tables=tables,
                 _real_rows=real_rows,
-                _lags=self.world.plan.sampling.lags,
+                _lags=self.scenario_inputs.plan.sampling.lags,
                 _length_edges=edges,
                 _adult_fits=(self.adult_fits, row) if self.adult_fits else None,
                 _assess=self.assessors[row],
@@ -271,26 +274,26 @@ class _Run:
 
     def series(self) -> Floats:
         """``[replicate, quantity, year]``. An extra last year has what is known at its start."""
-        state, starts, world = self.state, self.starts, self.world
-        epoch = world.future.epoch
+        state, initial, scenario_inputs = self.state, self.initial, self.scenario_inputs
+        epoch = scenario_inputs.future.epoch
         numbers = np.ascontiguousarray(state.numbers[:, -len(epoch) :])
         measures = stock_measures(
-            numbers, self.stock.fecundity.take(epoch, axis=1), starts.mortality,
-            world.immature_weight[epoch], world.matures_by_age,
+            numbers, self.stock.fecundity.take(epoch, axis=1), initial.mortality,
+            scenario_inputs.immature_weight[epoch], scenario_inputs.matures_by_age,
         )  # fmt: skip
         removals = (state.catch * self.stock.unreported[:, epoch[:-1]]).sum(axis=-1)
-        biomass = (numbers * world.future.stock_weight[epoch]).sum(axis=-1)
+        biomass = (numbers * scenario_inputs.future.stock_weight[epoch]).sum(axis=-1)
         series = np.full((len(numbers), len(self.quantities), len(epoch)), np.nan)
         series[:, :3], series[:, 3] = (
-            measures / starts.unfished[..., None],
-            numbers[..., world.recruit_age],
+            measures / initial.unfished[..., None],
+            numbers[..., scenario_inputs.recruit_age],
         )
-        series[:, 4:7], series[:, 7] = measures, measures[:, 0] / starts.spawning_at_msy[:, None]
+        series[:, 4:7], series[:, 7] = measures, measures[:, 0] / initial.spawning_at_msy[:, None]
         cpue = state.cpue
-        if world.indices and not world.is_tuna:
-            cpue = self.observer.indices.values(world.indices[0], self.schedule.years)
+        if scenario_inputs.indices and not scenario_inputs.is_tuna:
+            cpue = self.observer.indices.values(scenario_inputs.indices[0], self.schedule.years)
         within_years = [
-            state.fishing_mortality / starts.f_at_msy[:, None],
+            state.fishing_mortality / initial.f_at_msy[:, None],
             self.tac[:, 1:],
             state.catch.sum(axis=-1),
             removals,
@@ -305,7 +308,7 @@ class _Run:
 
     def gene_tag_estimates(self) -> Floats:
         """By year of release, from the lag before the projection. No match gives infinity."""
-        first = self.schedule.first_year - self.world.plan.sampling.lags.gene_tags
+        first = self.schedule.first_year - self.scenario_inputs.plan.sampling.lags.gene_tags
         last = self.schedule.first_year + self.schedule.years - 1
         year, releases, sample, matches = np.moveaxis(self.observer.gene_tags(last), -1, 0)
         estimates = np.full((len(matches), last - first + 1), np.nan)

@@ -55,11 +55,15 @@ class Schedule:
         years = [*steps, *(year + self.lag for year in self.decisions)]
         return [year - self.first_year for year in years if year < self.first_year + self.years]
 
-    def quotas(self, world: ScenarioInputs) -> Floats:
+    def quotas(self, scenario_inputs: ScenarioInputs) -> Floats:
         """By projected year and fishery, with no decisions."""
-        quotas = np.zeros((self.years, len(world.shares)))
+        quotas = np.zeros((self.years, len(scenario_inputs.shares)))
         for entry in self.set_tacs:
-            tonnes = world.quotas_of(entry.quotas) if entry.quotas else entry.tac * world.shares
+            tonnes = (
+                scenario_inputs.quotas_of(entry.quotas)
+                if entry.quotas
+                else entry.tac * scenario_inputs.shares
+            )
             quotas[entry.years[0] - self.first_year :] = tonnes
         return quotas
 

@@ -21,48 +21,64 @@ class IndexSampler:
 
     def __init__(
         self,
-        world: ScenarioInputs,
-        starts: InitialStates,
+        scenario_inputs: ScenarioInputs,
+        initial: InitialStates,
         state: State,
         streams: Streams,
         design: MonitoringDesign,
     ) -> None:
         self._design = design
-        self._world, self._starts, self._state, self._streams = world, starts, state, streams
+        self._scenario_inputs, self._initial, self._state, self._streams = (
+            scenario_inputs,
+            initial,
+            state,
+            streams,
+        )
 
     def values(self, name: str, years: int) -> Floats:
         """By replicate, for the first projected years. They must have been fished."""
-        world, state, number = self._world, self._state, self._world.indices.index(name)
-        terms = self._starts.index_terms[:, number, :, None]
-        first = world.first_year - world.plan.origin
+        scenario_inputs, state, number = (
+            self._scenario_inputs,
+            self._state,
+            self._scenario_inputs.indices.index(name),
+        )
+        terms = self._initial.index_terms[:, number, :, None]
+        first = scenario_inputs.first_year - scenario_inputs.plan.origin
         start, middle, survival = (x[:, first : first + years] for x in state[:3])
         fish = numbers_at(terms[:, _TIME, None], start, middle, survival)
         # A change of growth moves all weights by about the stock's own proportion.
-        heavier = world.weight_change[world.future.epoch[:years]] ** terms[:, _IS_IN_WEIGHT, None]
-        seen = (fish * heavier * self._starts.index_weights[:, number, None]).sum(axis=-1)
+        heavier = (
+            scenario_inputs.weight_change[scenario_inputs.future.epoch[:years]]
+            ** terms[:, _IS_IN_WEIGHT, None]
+        )
+        seen = (fish * heavier * self._initial.index_weights[:, number, None]).sum(axis=-1)
         index = np.exp(self._log_multiplier[:, :years, number]) * seen ** terms[:, _POWER]
-        stands_as_cpue = number == 0 and not world.is_tuna
-        index *= world.catchability[:years] if stands_as_cpue else 1
+        stands_as_cpue = number == 0 and not scenario_inputs.is_tuna
+        index *= scenario_inputs.catchability[:years] if stands_as_cpue else 1
         return np.where(self.effort[:years, number] > 0, index, np.nan)
 
     @cached_property
     def effort(self) -> Floats:
         """The design's multiplier by year and index. One that stands as CPUE has both names."""
-        world, first = self._world, self._world.first_year
-        years = first + np.arange(len(world.catchability))
-        effort = np.column_stack([self._design.effort(x, years, first) for x in world.indices])
-        if not world.is_tuna:
+        scenario_inputs, first = self._scenario_inputs, self._scenario_inputs.first_year
+        years = first + np.arange(len(scenario_inputs.catchability))
+        effort = np.column_stack(
+            [self._design.effort(x, years, first) for x in scenario_inputs.indices]
+        )
+        if not scenario_inputs.is_tuna:
             effort[:, 0] *= self._design.effort("cpue", years, first)
         return effort
 
     @cached_property
     def _log_multiplier(self) -> Floats:
         """Log q and the error, by replicate, year and index."""
-        world, terms = self._world, self._starts.index_terms
-        normal = self._streams.normal(Stream.INDICES, len(world.catchability), terms.shape[1], 2)
-        log_q = continue_series(terms[..., :_TIME], normal[..., 0] * world.process_error)
+        scenario_inputs, terms = self._scenario_inputs, self._initial.index_terms
+        normal = self._streams.normal(
+            Stream.INDICES, len(scenario_inputs.catchability), terms.shape[1], 2
+        )
+        log_q = continue_series(terms[..., :_TIME], normal[..., 0] * scenario_inputs.process_error)
         sd = terms[:, None, :, _SD] * error_scale(self.effort)
-        return log_q + sd * normal[..., 1] * world.observation_error
+        return log_q + sd * normal[..., 1] * scenario_inputs.observation_error
 
 
 def numbers_at(time_of_year: Floats, start: Floats, middle: Floats, survival: Floats) -> Floats:

@@ -39,8 +39,8 @@ class Observer:
 
     def __init__(
         self,
-        world: ScenarioInputs,
-        starts: InitialStates,
+        scenario_inputs: ScenarioInputs,
+        initial: InitialStates,
         stock: TrueParameters,
         state: State,
         streams: Streams,
@@ -48,21 +48,26 @@ class Observer:
         design: MonitoringDesign,
     ) -> None:
         self.design = design
-        self.world, self.starts, self.stock, self.state = world, starts, stock, state
-        self.plan, self.noisy = world.plan, world.observation_error
-        self._streams, self._tag_uniform, self._count = streams, tag_uniform, len(starts.B0)
-        self._kin_known_in = world.first_year - 1
+        self.scenario_inputs, self.initial, self.stock, self.state = (
+            scenario_inputs,
+            initial,
+            stock,
+            state,
+        )
+        self.plan, self.noisy = scenario_inputs.plan, scenario_inputs.observation_error
+        self._streams, self._tag_uniform, self._count = streams, tag_uniform, len(initial.B0)
+        self._kin_known_in = scenario_inputs.first_year - 1
         sampled_in = self.plan.origin + np.arange(len(self.plan.juveniles)) + JUVENILE_AGE
         juveniles = self._sized("juveniles", sampled_in, self.plan.juveniles)
         self._juveniles = np.tile(juveniles, (self._count, 1))
         self._adults = np.tile(self.plan.adults, (self._count, 1, 1))
-        self._aged = np.empty((self._count, 0, 2 + starts.mortality.shape[1]))
+        self._aged = np.empty((self._count, 0, 2 + initial.mortality.shape[1]))
         self._measured: dict[str, list[Floats]] = {}
-        self.indices = IndexSampler(world, starts, state, streams, design)
+        self.indices = IndexSampler(scenario_inputs, initial, state, streams, design)
 
     def _sized(self, source: str, years: Ints, usual: Floats | float) -> Floats:
         """The design's sample sizes in some years, in whole fish. The years are the last axis."""
-        effort = self.design.effort(source, years, self.world.first_year)
+        effort = self.design.effort(source, years, self.scenario_inputs.first_year)
         return np.round(effort * usual)
 
     def tables(
@@ -72,7 +77,7 @@ class Observer:
 
         A row whose last column is NaN was not sampled in that replicate.
         """
-        lags, first, state = self.plan.sampling.lags, self.world.first_year, self.state
+        lags, first, state = self.plan.sampling.lags, self.scenario_inputs.first_year, self.state
         fished = np.arange(year - lags.cpue + 1 - first)
 
         def by_year(values: Floats) -> Floats:
@@ -83,16 +88,18 @@ class Observer:
             effort = self.design.effort("cpue", np.arange(state.cpue.shape[1]) + first, first)
             for name, values in ("cpue", state.cpue), ("cpue_weight", state.cpue_weight):
                 simulated[name] = by_year(np.where(effort > 0, values, np.nan))
-        for name in (name for name in kinds if name in self.world.indices):
+        for name in (name for name in kinds if name in self.scenario_inputs.indices):
             simulated[INDEX + name] = by_year(self.indices.values(name, len(fished)))
-        if "cpue" in kinds and not self.world.is_tuna:
-            simulated["cpue"] = by_year(self.indices.values(self.world.indices[0], len(fished)))
+        if "cpue" in kinds and not self.scenario_inputs.is_tuna:
+            simulated["cpue"] = by_year(
+                self.indices.values(self.scenario_inputs.indices[0], len(fished))
+            )
         if "lengths" in kinds:
             simulated |= self._lengths(fished)
         if "gene_tags" in kinds:
             simulated["gene_tags"] = self.gene_tags(year - lags.gene_tags)
         if "ages" in kinds:
-            news = self._ages(fished[self._aged.shape[1] // len(self.world.shares) :])
+            news = self._ages(fished[self._aged.shape[1] // len(self.scenario_inputs.shares) :])
             simulated["ages"] = self._aged = np.concatenate([self._aged, news], axis=1)
         tables = {
             name: np.concatenate([np.tile(real[name], (self._count, 1, 1)), rows], axis=1)
@@ -108,11 +115,11 @@ class Observer:
 
         Matches are Binomial(sample, releases / (q N)) at age 2, and NaN where there is no harvest.
         """
-        world, sampling = self.world, self.plan.sampling
-        years = world.release_years[world.release_years <= up_to]
-        q = self.starts.gene_tag_q[:, None] * world.gene_tag_q[: len(years)]
+        scenario_inputs, sampling = self.scenario_inputs, self.plan.sampling
+        years = scenario_inputs.release_years[scenario_inputs.release_years <= up_to]
+        q = self.initial.gene_tag_q[:, None] * scenario_inputs.gene_tag_q[: len(years)]
         cohort = q * self.state.numbers[:, years - self.plan.origin, GENE_TAG_AGE]
-        uniform = self._tag_uniform[:, years - world.first_year + sampling.lags.gene_tags]
+        uniform = self._tag_uniform[:, years - scenario_inputs.first_year + sampling.lags.gene_tags]
         releases, harvest_sample, extra_sample = (
             self._sized("gene_tags", years, usual)
             for usual in (sampling.releases, sampling.harvest_sample, sampling.extra_sample or 0)
@@ -153,15 +160,21 @@ class Observer:
         older, younger = (siblings[order, column] - plan.origin for column in (0, 1))
         uniform = self._streams.uniform(Stream.SIBLINGS, len(siblings)).take(order, axis=1)
         shared = _half_siblings(
-            ages, state, self.starts.mid_year_parents, self.starts.false_negative_factor,
+            ages, state, self.initial.mid_year_parents, self.initial.false_negative_factor,
             self._juveniles, older, younger, uniform, self.noisy,
         )  # fmt: skip
         return Pairs(parents.astype(float), *found), Pairs(siblings[order].astype(float), *shared)
 
     def _closed(self, fishery: str, years: Ints) -> Bools:
         """By replicate and year. Years that have not been projected count as open."""
-        family = self.world.fleets.descended_from(fishery)[: len(self.world.shares)] > 0
-        catch, t = self.state.catch[:, :, family].sum(axis=-1), years - self.world.first_year
+        family = (
+            self.scenario_inputs.fleets.descended_from(fishery)[: len(self.scenario_inputs.shares)]
+            > 0
+        )
+        catch, t = (
+            self.state.catch[:, :, family].sum(axis=-1),
+            years - self.scenario_inputs.first_year,
+        )
         projected = (t >= 0) & (t < catch.shape[1])
         return np.asarray(projected & (catch[:, t * projected] == 0))
 
@@ -170,10 +183,10 @@ class Observer:
     ) -> Floats:
         """The beta-distributed share that makes the matches beta-binomial."""
         v, given = (
-            self.starts.gene_tag_overdispersion[:, None],
-            self.world.scenario.gene_tag_overdispersion,
+            self.initial.gene_tag_overdispersion[:, None],
+            self.scenario_inputs.scenario.gene_tag_overdispersion,
         )
-        v = np.where(years >= self.world.change_year, v if given is None else given, v)
+        v = np.where(years >= self.scenario_inputs.change_year, v if given is None else given, v)
         varies = (v > 1) & (tagged > 0) & (tagged < 1) & (sample > v) & self.noisy
         if varies.any():
             p, tagged = tagged[varies], tagged.copy()
@@ -184,8 +197,10 @@ class Observer:
     def _sample_adults(self, after: int, up_to: int) -> None:
         plan = self.plan
         years = np.arange(max(after + 1, plan.first_adult_year), up_to + 1)
-        epoch, rows = (years >= self.world.change_year).astype(int), years - plan.origin
-        selectivity = self.stock.selectivity[:, epoch, self.world.fleets.index(SPAWNING_GROUND)]
+        epoch, rows = (years >= self.scenario_inputs.change_year).astype(int), years - plan.origin
+        selectivity = self.stock.selectivity[
+            :, epoch, self.scenario_inputs.fleets.index(SPAWNING_GROUND)
+        ]
         weights = selectivity * self.state.numbers[:, rows]
         planned = self._sized("adults", years, plan.sampling.adults)
         sizes = np.where(self._closed(SPAWNING_GROUND, years), 0.0, planned)
@@ -193,35 +208,44 @@ class Observer:
 
     def _ages(self, fished: Ints) -> Floats:
         """Slicing a multinomial sample of lengths gives a multinomial sample of sliced ages."""
-        reading = self.world.age_reading[self.world.future.epoch[fished]]
+        reading = self.scenario_inputs.age_reading[self.scenario_inputs.future.epoch[fished]]
         seen = (self.state.caught[:, fished, :, None, :] @ reading)[..., 0, :]
         usual = self.plan.composition_sizes[:, None]
-        planned = self._sized("ages", fished + self.world.first_year, usual).T
+        planned = self._sized("ages", fished + self.scenario_inputs.first_year, usual).T
         sizes = planned * (self.state.catch[:, fished] > 0)
         rows = np.empty((*sizes.shape, 2 + seen.shape[-1]))
-        rows[..., 0] = fished[:, None] + self.world.first_year
-        rows[..., 1] = np.arange(len(self.world.shares))
+        rows[..., 0] = fished[:, None] + self.scenario_inputs.first_year
+        rows[..., 1] = np.arange(len(self.scenario_inputs.shares))
         rows[..., 2:] = self._multinomial(Stream.COMPOSITIONS, sizes, seen)
         rows[~rows[..., 2:].any(axis=-1), -1] = np.nan
         return rows.reshape(self._count, -1, rows.shape[-1])
 
     def _lengths(self, fished: Ints) -> dict[str, Floats]:
         """Each fishery's samples of lengths, in its own bins. A year is drawn only once."""
-        world, tables = self.world, {}
-        assert world.growth
-        measured = [(n, x) for n, x in enumerate(world.fleets) if x.is_fishery and x.length_edges]
+        scenario_inputs, tables = self.scenario_inputs, {}
+        assert scenario_inputs.growth
+        measured = [
+            (n, x) for n, x in enumerate(scenario_inputs.fleets) if x.is_fishery and x.length_edges
+        ]
         for year in fished[len(next(iter(self._measured.values()), [])) :]:
             for number, fleet in measured:
-                lengths = (x[world.future.epoch[year], fleet.season] for x in world.growth)
+                lengths = (
+                    x[scenario_inputs.future.epoch[year], fleet.season]
+                    for x in scenario_inputs.growth
+                )
                 key = length_at_age_key(next(lengths), next(lengths), fleet.length_edges)
                 usual = self.plan.composition_sizes[number]
-                planned = self._sized("lengths", np.array([year + world.first_year]), usual)
+                planned = self._sized(
+                    "lengths", np.array([year + scenario_inputs.first_year]), usual
+                )
                 size = planned * (self.state.catch[:, year, number] > 0)
                 fish = self._multinomial(
                     Stream.LENGTHS, size, self.state.caught[:, year, number] @ key
                 )
                 fish[~fish.any(axis=1), -1] = np.nan
-                row = np.column_stack([np.full(self._count, year + world.first_year), fish])
+                row = np.column_stack(
+                    [np.full(self._count, year + scenario_inputs.first_year), fish]
+                )
                 self._measured.setdefault(fleet.name, []).append(row)
         for _, fleet in measured:
             shape = -1, self._count, len(fleet.length_edges) + 2

@@ -23,7 +23,7 @@ class Comparisons:
     known: Ints
 
     def between(self, after: int, up_to: int) -> Ints:
-        """Those that become known after one year and by another."""
+        """The comparisons that become known later than ``after`` and no later than ``up_to``."""
         start, stop = np.searchsorted(self.known, [after, up_to], side="right")
         return self.keys[start:stop]
 

@@ -28,8 +28,8 @@ class Errors(NamedTuple):
 
 
 def draw_errors(
-    world: ScenarioInputs,
-    starts: InitialStates,
+    scenario_inputs: ScenarioInputs,
+    initial: InitialStates,
     streams: Streams,
     cpue_effort: Floats | float = 1.0,
 ) -> Errors:
@@ -37,27 +37,29 @@ def draw_errors(
 
     ``cpue_effort`` is a monitoring design's multiplier on the data behind CPUE, by year.
     """
-    years, ages = len(world.implementation_sd), starts.mortality.shape[1]
-    rows = years + world.plan.sampling.lags.gene_tags
+    years, ages = len(scenario_inputs.implementation_sd), initial.mortality.shape[1]
+    rows = years + scenario_inputs.plan.sampling.lags.gene_tags
     normal = streams.normal(Stream.YEARS, rows, 3 + len(FISHERIES))
-    by_fishery = normal[:, :years, 3:][..., : len(world.shares)]
-    if (added := len(world.shares) - len(FISHERIES)) > 0:
+    by_fishery = normal[:, :years, 3:][..., : len(scenario_inputs.shares)]
+    if (added := len(scenario_inputs.shares) - len(FISHERIES)) > 0:
         # From a stream of their own, so that adding a fishery changes no other random number.
         by_fishery = np.dstack([by_fishery, streams.normal(Stream.ADDED_FISHERIES, years, added)])
-    productivity, mortality, q = np.exp(_processes(world, starts, streams, years + 1))
+    productivity, mortality, q = np.exp(_processes(scenario_inputs, initial, streams, years + 1))
     start = streams.normal(Stream.CONVENTIONS, _START_AGES)
     edges = np.cumsum([len(range(*_LONGLINE_AGES)), len(range(*SURFACE_AGES))])
     more = streams.normal(Stream.CONVENTIONS, rows, edges[-1] + 2)
     by_longline_age, by_surface_age, for_tags = np.split(more, edges, axis=-1)
 
     longline, surface = np.ones((2, len(normal), years, ages))
-    if world.varying_selectivity:
+    if scenario_inputs.varying_selectivity:
         x = _LONGLINE_SD * autoregressive(by_longline_age[:, :years], _LONGLINE_RHO)
         columns = np.minimum(np.arange(ages - _LONGLINE_AGES[0]), x.shape[-1] - 1)
         longline[..., _LONGLINE_AGES[0] :] = np.exp(x)[..., columns]
         surface[..., slice(*SURFACE_AGES)] = np.exp(_SURFACE_SD * by_surface_age[:, :years])
-    catch_sd = world.implementation_sd[:, None]
-    cpue_error = _cpue_error(world, starts, normal[:, :years, 1]) * error_scale(cpue_effort)
+    catch_sd = scenario_inputs.implementation_sd[:, None]
+    cpue_error = _cpue_error(scenario_inputs, initial, normal[:, :years, 1]) * error_scale(
+        cpue_effort
+    )
     noise = Noise(
         recruitment=normal[:, :, 0].copy(),
         cpue=np.exp(cpue_error) * q[:, :years],
@@ -76,12 +78,12 @@ def error_scale(effort: Floats | float) -> Floats:
 
 
 def _processes(
-    world: ScenarioInputs, starts: InitialStates, streams: Streams, years: int
+    scenario_inputs: ScenarioInputs, initial: InitialStates, streams: Streams, years: int
 ) -> Floats:
     """The logs of the multipliers on recruitment, M and CPUE's q, by replicate and year."""
-    terms = starts.variation
+    terms = initial.variation
     normal: Floats = np.zeros((len(terms), years, terms.shape[1]))
-    if world.process_error and terms[..., _STEP_SD].any():
+    if scenario_inputs.process_error and terms[..., _STEP_SD].any():
         normal = streams.normal(Stream.PROCESSES, *normal.shape[1:])
     return np.ascontiguousarray(np.moveaxis(continue_series(terms, normal), -1, 0))
 
@@ -110,29 +112,35 @@ def autoregressive(normal: Floats, rho: float | Floats, first: Floats | None = N
     return series
 
 
-def _cpue_error(world: ScenarioInputs, starts: InitialStates, normal: Floats) -> Floats:
+def _cpue_error(scenario_inputs: ScenarioInputs, initial: InitialStates, normal: Floats) -> Floats:
     """The log error. It goes on from the last residual, across any years that were not fitted."""
-    if not world.observation_error:
+    if not scenario_inputs.observation_error:
         return np.zeros(normal.shape)
-    given, rho = world.scenario.cpue_sd, starts.cpue_rho
-    sd = starts.cpue_sd if given is None else np.full(len(rho), given)
-    kept = rho ** (starts.years_since_cpue + 1)
-    first = kept * starts.cpue_residual + sd * np.sqrt(1 - kept**2) * normal[:, 0]
+    given, rho = scenario_inputs.scenario.cpue_sd, initial.cpue_rho
+    sd = initial.cpue_sd if given is None else np.full(len(rho), given)
+    kept = rho ** (initial.years_since_cpue + 1)
+    first = kept * initial.cpue_residual + sd * np.sqrt(1 - kept**2) * normal[:, 0]
     return autoregressive(sd[:, None] * normal, rho, first)
 
 
-def starting_state(world: ScenarioInputs, starts: InitialStates, normal: Floats) -> State:
+def starting_state(
+    scenario_inputs: ScenarioInputs, initial: InitialStates, normal: Floats
+) -> State:
     """The stock before its first projected year, with the error that a mode lacks."""
-    last = starts.last_deviation * world.process_error
+    last = initial.last_deviation * scenario_inputs.process_error
     state = new_state(
-        starts.past, starts.next_numbers, last, len(world.implementation_sd), len(world.shares)
+        initial.past,
+        initial.next_numbers,
+        last,
+        len(scenario_inputs.implementation_sd),
+        len(scenario_inputs.shares),
     )
-    if world.start_error:
-        log_error = start_error(normal, starts.sigma_R, starts.rho)
+    if scenario_inputs.start_error:
+        log_error = start_error(normal, initial.sigma_R, initial.rho)
         # Age 1's year class is the last deviation. The AR(1) hands its error on to age 0.
         state.deviation[:, 0] += log_error[:, 0]
         # Each year class changes back to its birth, as gene tags are released into it at age 2.
-        now = starts.past.shape[2]
+        now = initial.past.shape[2]
         for age, multiplier in enumerate(np.exp(log_error.T), 1):
             for back in range(min(age, now) + 1):
                 state.numbers[:, now - back, age - back] *= multiplier

@@ -60,7 +60,7 @@ class ScenarioInputs:
         return by_fishery(tonnes, self.fleets, self.recent_catch)
 
 
-def make_world(
+def make_scenario_inputs(
     name: str, scenario: Scenario, model: OperatingModel, plan: SamplingPlan, s: ProjectSettings
 ) -> ScenarioInputs:
     """The future of a fit under a scenario."""
@@ -179,46 +179,50 @@ def fixed_shares(model: OperatingModel, settings: ProjectSettings) -> Floats:
     return np.asarray(tonnes / tonnes.sum())
 
 
-def stock_under(world: ScenarioInputs, starts: InitialStates) -> TrueParameters:
+def stock_under(scenario_inputs: ScenarioInputs, initial: InitialStates) -> TrueParameters:
     """The draws' parameters, before and after the scenario's changes."""
-    scenario = world.scenario
+    scenario = scenario_inputs.scenario
     selectivity, unreported, omega = (
-        np.stack([x, x], axis=1) for x in (starts.selectivity, starts.unreported, starts.omega)
+        np.stack([x, x], axis=1) for x in (initial.selectivity, initial.unreported, initial.omega)
     )
-    ages, fleets, cpue = np.arange(selectivity.shape[-1]), world.fleets, world.future.cpue_fleet
+    ages, fleets, cpue = (
+        np.arange(selectivity.shape[-1]),
+        scenario_inputs.fleets,
+        scenario_inputs.future.cpue_fleet,
+    )
     for fishery, shift in scenario.selectivity_shift.items():
         moved = fleets.descended_from(fishery)
-        moved[cpue] += world.is_tuna and fishery == ccsbt.LONGLINE
+        moved[cpue] += scenario_inputs.is_tuna and fishery == ccsbt.LONGLINE
         for row in np.flatnonzero(moved):
             for curve in selectivity[:, 1, row]:
                 curve[:] = np.interp(ages - shift, ages, curve, left=0)
-    if world.is_tuna:
-        level = (selectivity[:, :, cpue] * starts.cpue_reference[:, None]).sum(-1, keepdims=True)
-        selectivity[:, :, cpue] *= starts.cpue_ages[:, None] / level
+    if scenario_inputs.is_tuna:
+        level = (selectivity[:, :, cpue] * initial.cpue_reference[:, None]).sum(-1, keepdims=True)
+        selectivity[:, :, cpue] *= initial.cpue_ages[:, None] / level
     # A fishery that was split off follows its parent, unless it is named itself.
     for fishery in sorted(scenario.unreported, key=lambda name: fleets[name].like is not None):
         raised = np.flatnonzero(fleets.descended_from(fishery)[: len(fleets.fisheries)])
         unreported[:, 1, raised] = scenario.unreported[fishery]
     if scenario.omega:
         omega[:, 1] = scenario.omega
-    later, fitted = world.future.epoch[:-1] > 0, starts.creep[:, None]
+    later, fitted = scenario_inputs.future.epoch[:-1] > 0, initial.creep[:, None]
     steps = np.where(later, fitted if scenario.creep is None else scenario.creep, fitted)
-    creep = np.maximum(1 + steps.cumsum(axis=1) / starts.creep_so_far[:, None], _LEAST_SHARE)
+    creep = np.maximum(1 + steps.cumsum(axis=1) / initial.creep_so_far[:, None], _LEAST_SHARE)
     return TrueParameters(
-        B0=starts.B0,
-        R0=starts.R0,
-        steepness=starts.steepness,
-        curve_table=starts.curve_table,
-        is_median=starts.is_median,
-        is_baranov=starts.is_baranov,
-        rho=starts.rho,
-        sigma_R=starts.sigma_R * world.process_error,
+        B0=initial.B0,
+        R0=initial.R0,
+        steepness=initial.steepness,
+        curve_table=initial.curve_table,
+        is_median=initial.is_median,
+        is_baranov=initial.is_baranov,
+        rho=initial.rho,
+        sigma_R=initial.sigma_R * scenario_inputs.process_error,
         omega=omega,
-        q=starts.q[:, None] * creep * world.catchability,
-        usual_age_3_share=starts.usual_age_3_share,
-        mortality=starts.mortality,
-        fecundity=starts.fecundity[:, None] * world.fecundity_change,
-        phi=starts.past[:, -1, -1:] * world.phi_change,
+        q=initial.q[:, None] * creep * scenario_inputs.catchability,
+        usual_age_3_share=initial.usual_age_3_share,
+        mortality=initial.mortality,
+        fecundity=initial.fecundity[:, None] * scenario_inputs.fecundity_change,
+        phi=initial.past[:, -1, -1:] * scenario_inputs.phi_change,
         selectivity=selectivity,
         unreported=unreported,
     )

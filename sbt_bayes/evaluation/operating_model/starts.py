@@ -142,10 +142,10 @@ class InitialStates(NamedTuple):
         return InitialStates(*(array[rows] for array in self))
 
 
-def load_starts(
+def load_initial_states(
     model: OperatingModel, labels: Sequence[int | str], settings: ProjectSettings, origin: int
 ) -> InitialStates:
-    """The starts of numbered draws or of named cases, with their past from the year ``origin``."""
+    """The initial states of numbered draws or named cases, with their past from ``origin`` on."""
     first = int(model.common["year"][0])
     if origin < first:
         raise InputError(
@@ -156,14 +156,14 @@ def load_starts(
     for at in range(0, len(labels), _DRAWS_AT_ONCE):
         block = list(labels[at : at + _DRAWS_AT_ONCE])
         history = model.history(cases=block) if isinstance(block[0], str) else model.history(block)
-        parts.append(starts_of(model, history, settings, origin - first))
+        parts.append(initial_states_of(model, history, settings, origin - first))
     return InitialStates(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def starts_of(
+def initial_states_of(
     model: OperatingModel, history: xr.Dataset, s: ProjectSettings, origin: int
 ) -> InitialStates:
-    """The starts of a history's draws, with their past from the year at this position."""
+    """The initial states of a history's draws, with their past from this position on."""
     h = {str(name): np.asarray(x.values) for name, x in history.variables.items()}
     years, mortality, fecundity, numbers = h["year"], h["M"], h["fecundity"], h["numbers"]
     young = model.immature_weight(h["stock_weight"], h.get("mean_length")), model.matures_by_age

@@ -34,8 +34,12 @@ def calendar_rows(design: Design, procedures: Sequence[Procedure]) -> list[Calen
         schedule, name = design.schedule(procedure), procedure.name
         for x in schedule.set_tacs:
             source = schedule.sources[x.years[0]]
-            world = design.trials[0].worlds[0]
-            spread = zip(world.fleets.fisheries, world.quotas_of(x.quotas).tolist(), strict=True)
+            scenario_inputs = design.trials[0].inputs_by_history[0]
+            spread = zip(
+                scenario_inputs.fleets.fisheries,
+                scenario_inputs.quotas_of(x.quotas).tolist(),
+                strict=True,
+            )
             quotas = {
                 fishery: tonnes for fishery, tonnes in spread if tonnes or fishery in x.quotas
             }

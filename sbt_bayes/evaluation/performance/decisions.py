@@ -16,7 +16,7 @@ _SUMMARIES = (*_LEVELS, "mean", "share_negative", "share_positive", "defined")
 
 
 class DecisionTerms(NamedTuple):
-    """Those of one procedure under one trial."""
+    """The terms of one procedure's decisions under one trial."""
 
     names: list[str]
     years: list[int]

@@ -20,18 +20,18 @@ _USUAL_LEVELS = {KOBE_GREEN: 1.0, "spawning_over_msy": 1.0}
 
 
 def is_usual(goal: Goal) -> bool:
-    """Whether it is the target depletion in the target year."""
+    """Whether the goal is the default one: the target depletion in the target year."""
     is_depletion = goal.statistic in (None, "depletion")
     return is_depletion and (goal.years, goal.at_least, goal.at_most) == (None, None, None)
 
 
 def is_yearly(goal: Goal, fisheries: Sequence[str]) -> bool:
-    """Whether it is about a quantity that has a value in each year, and not a statistic."""
+    """Whether the goal is about a quantity that has a value in each year, and not a statistic."""
     return goal.statistic in (None, KOBE_GREEN, *quantities(fisheries))
 
 
 def levels(goal: Goal, goals: Goals) -> tuple[float, float]:
-    """The least and the greatest value that meet it."""
+    """The least and the greatest value of the statistic that meet the goal."""
     name, least = goal.statistic or "depletion", goal.at_least
     if least is None and goal.at_most is None:
         least = (_USUAL_LEVELS | {"depletion": goals.target}).get(name)

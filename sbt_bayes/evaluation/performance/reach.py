@@ -30,7 +30,7 @@ class Reach(NamedTuple):
 def why_missed(
     design: Design, candidate: Candidate, attempts: list[Attempt], wanted: float, executor: Executor
 ) -> Reach:
-    """Every figure in it comes from projecting the same replicates."""
+    """Explain why no value met the goal, by projecting extreme rules on the same replicates."""
     found = [x.probability for x in attempts]
     if min(found) < wanted < max(found):
         jump = (
@@ -112,7 +112,7 @@ class _Probe:
         )
 
     def settings(self, larger_step: bool, wanted: float) -> Iterator[Candidate]:
-        """Those to try: as they are, or with each larger step that leaves room for the goal."""
+        """The other settings to try, with a larger step of TAC if the present step binds."""
         tuned, rule = self.candidate, self.procedure.rule
         if not (larger_step and isinstance(rule, CapeTown)):
             tried = tuned.parameter, tuned.lower, tuned.upper

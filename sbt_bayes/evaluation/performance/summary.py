@@ -145,7 +145,7 @@ def evaluate(design: Design, procedures: Sequence[Procedure], executor: Executor
         "simulated": int(design.simulated),
         "converged": int(design.converged),
         "spawning": next(iter(design.models.values())).common.attrs["spawning"],
-        "is_tuna": int(design.trials[0].worlds[0].is_tuna),
+        "is_tuna": int(design.trials[0].inputs_by_history[0].is_tuna),
         "final_year": first + s.years,
         "mean_tac_until": first + mean_tac_years(first, s.years, s.goals) - 1,
         "calendar": json.dumps([row._asdict() for row in calendar_rows(design, procedures)]),
@@ -253,26 +253,29 @@ def _spread(values: np.ndarray) -> np.ndarray:
 
 def _origins(design: Design, kept: int) -> xr.Dataset:
     """Each stored replicate's posterior draw (-1 for a case at a mode) and scenario."""
-    draws, worlds = [], []
+    draws, drawn_scenarios = [], []
     for trial in design.trials:
         histories = np.arange(kept) // trial.futures
         draws.append([-1 if design.settings.tier <= 3 else trial.draws[h] for h in histories])
-        worlds.append([trial.worlds[h].name for h in histories])
+        drawn_scenarios.append([trial.inputs_by_history[h].name for h in histories])
     dims = ("scenario", "replicate")
     return xr.Dataset(
-        {"draw": (dims, np.array(draws, int)), "drawn_scenario": (dims, np.array(worlds, str))}
+        {
+            "draw": (dims, np.array(draws, int)),
+            "drawn_scenario": (dims, np.array(drawn_scenarios, str)),
+        }
     )
 
 
 def _past(design: Design) -> xr.Dataset:
     """The fitted depletion of the draws used, and the real catch and CPUE, by trial."""
-    span = min(x.depletion.shape[1] for trial in design.trials for x in trial.starts.values())
+    span = min(x.depletion.shape[1] for trial in design.trials for x in trial.initial.values())
     years = np.arange(design.first_year - span, design.first_year)
     bands, real = [], np.full((2, len(design.trials), span), np.nan)
     for row, trial in enumerate(design.trials):
-        bands.append(quantiles(trial.each(lambda starts: starts.depletion[:, -span:]), LEVELS))
+        bands.append(quantiles(trial.each(lambda initial: initial.depletion[:, -span:]), LEVELS))
         for series, name in zip(real[:, row], ("catch", "cpue"), strict=True):
-            rows = trial.worlds[0].plan.real[name]
+            rows = trial.inputs_by_history[0].plan.real[name]
             rows = rows[rows[:, 0] >= years[0]]
             series[rows[:, 0].astype(int) - years[0]] = rows[:, 1]
     return xr.Dataset(

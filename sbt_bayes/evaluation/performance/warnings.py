@@ -36,17 +36,21 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
     found += _unused_settings(design)
     last = design.first_year + s.years - 1
     needed = {name for p in procedures for kind in p.data for name in TABLES_OF_KIND.get(kind, ())}
-    worlds = list(dict.fromkeys(world for trial in design.trials for world in trial.starts))
+    scenarios = list(
+        dict.fromkeys(
+            scenario_inputs for trial in design.trials for scenario_inputs in trial.initial
+        )
+    )
     holders: dict[str, list[ScenarioInputs]] = {}
-    for world in worlds:
-        model, real = design.models[world.name], world.plan.real
+    for scenario_inputs in scenarios:
+        model, real = design.models[scenario_inputs.name], scenario_inputs.plan.real
         of_this_fit = [*model.warnings, *_incomplete_catch(model)]
         of_this_fit += [
             f"The future does not continue the fitted model, for {part}: {why}."
             for part, why in lost_changes(model, procedures).items()
         ]
         if "half_siblings" in needed:
-            of_this_fit += _close_kin_gaps(world.plan)
+            of_this_fit += _close_kin_gaps(scenario_inputs.plan)
         unfitted = sorted(x for x in needed - {"ages", *model.fitted} if len(real[x]))
         unfitted *= model.is_tuna
         if unfitted:
@@ -68,8 +72,10 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
                 "projected, as there is no reported catch to scale. Set project.shares and "
                 "project.unreported to include it."
             )
-        if world.change_year > last:
-            found.append(f"Scenario '{world.name}' starts after {last}, so it changes nothing.")
+        if scenario_inputs.change_year > last:
+            found.append(
+                f"Scenario '{scenario_inputs.name}' starts after {last}, so it changes nothing."
+            )
         for procedure in procedures:
             if isinstance(procedure.rule, CapeTown):
                 found += cpue_scale_warnings(real["cpue"], procedure.rule.settings)
@@ -79,8 +85,8 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
                         "sees only simulated ones, and may decide otherwise than 'tac' would."
                     )
         for warning in of_this_fit:
-            holders.setdefault(warning, []).append(world)
-    found = [_of_scenarios(held, len(worlds)) + text for text, held in holders.items()] + found
+            holders.setdefault(warning, []).append(scenario_inputs)
+    found = [_of_scenarios(held, len(scenarios)) + text for text, held in holders.items()] + found
     for procedure in procedures:
         if isinstance(procedure.rule, CapeTown) and procedure.rule.settings.lags != s.sampling.lags:
             found.append(
@@ -92,10 +98,13 @@ def design_warnings(design: Design, procedures: Sequence[Procedure]) -> list[str
     return list(dict.fromkeys(found))
 
 
-def _of_scenarios(worlds: list[ScenarioInputs], count: int) -> str:
+def _of_scenarios(scenarios: list[ScenarioInputs], count: int) -> str:
     """The opening of a warning about some of the fits. One about the main fit alone needs none."""
-    names = list(dict.fromkeys(f"'{world.name}'" for world in worlds))
-    if not any(world.scenario.fit for world in worlds) or len(names) == count > 1:
+    names = list(dict.fromkeys(f"'{scenario_inputs.name}'" for scenario_inputs in scenarios))
+    if (
+        not any(scenario_inputs.scenario.fit for scenario_inputs in scenarios)
+        or len(names) == count > 1
+    ):
         return ""
     return f"Scenario{'s' * (len(names) > 1)} {', '.join(names)}: "
 
@@ -104,7 +113,9 @@ def _unused_settings(design: Design) -> list[str]:
     s, reasons = design.settings, {}
     if not s.start_error and s.tier != 3 and not any(x.of_modes for x in design.models.values()):
         reasons["start_error"] = "that error is added only in tier 3, and to a grid of modes"
-    scenarios = [world.scenario for trial in design.trials for world in trial.starts]
+    scenarios = [
+        scenario_inputs.scenario for trial in design.trials for scenario_inputs in trial.initial
+    ]
     if s.carry_over and all(
         x.implementation_bias >= 1 and not x.implementation_sd for x in scenarios
     ):
@@ -212,19 +223,26 @@ def design_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]:
         design.settings,
         next((x for x in design.trials if x.name == "base"), design.trials[0]),
     )
-    world, model = trial.worlds[0], design.models[trial.worlds[0].name]
-    unreported = trial.starts[world].unreported[trial.rows[0]]
+    scenario_inputs, model = (
+        trial.inputs_by_history[0],
+        design.models[trial.inputs_by_history[0].name],
+    )
+    unreported = trial.initial[scenario_inputs].unreported[trial.rows[0]]
     split = [
         f"{name} {share:.1%}" + ("" if math.isclose(more, 1) else f" (true catch x {more:.2f})")
-        for name, share, more in zip(world.fleets.fisheries, world.shares, unreported, strict=True)
+        for name, share, more in zip(
+            scenario_inputs.fleets.fisheries, scenario_inputs.shares, unreported, strict=True
+        )
         if share >= 0.0005
     ]
     notes = [f"The TAC starts at {design.tac:,.0f} t. Fixed shares: {', '.join(split)}."]
     notes += [*calendar_notes(design, procedures), _variation_note(s, trial)]
     notes += [f"In the future, {'; '.join(model.futures)}."] * bool(model.futures)
-    if not model.is_tuna and world.indices:
-        notes.append(f"The index of {world.indices[0]} stands as CPUE.")
-    if any(world.start_error for each in design.trials for world in each.starts):
+    if not model.is_tuna and scenario_inputs.indices:
+        notes.append(f"The index of {scenario_inputs.indices[0]} stands as CPUE.")
+    if any(
+        scenario_inputs.start_error for each in design.trials for scenario_inputs in each.initial
+    ):
         notes.append("Replicates that start from a mode have CCSBT's error added to ages 1-4.")
     if s.tier >= 4 and s.replicates > model.draws:
         notes.append(f"The fit has {model.draws:,} draws, so each starts several replicates.")
@@ -232,7 +250,7 @@ def design_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]:
     if s.tier == 1 and absent and not s.cases:
         notes.append(f"The fit has no tier-1 case {', '.join(absent)}.")
     for each in design.trials:
-        if no_msy := np.isnan(each.each(lambda starts: starts.f_at_msy)).sum() * each.futures:
+        if no_msy := np.isnan(each.each(lambda initial: initial.f_at_msy)).sum() * each.futures:
             notes.append(
                 f"'{each.name}': {no_msy:,} replicates have no MSY, and are left out of the two "
                 "ratios to MSY only."
@@ -243,7 +261,7 @@ def design_notes(design: Design, procedures: Sequence[Procedure]) -> list[str]:
 def _variation_note(s: ProjectSettings, trial: Trial) -> str:
     each = trial.each(lambda x: np.column_stack([x.sigma_R, x.rho, x.cpue_sd, x.cpue_rho]))
     sigma_R, rho, cpue_sd, cpue_rho = np.median(each, axis=0)
-    if not trial.worlds[0].is_tuna:
+    if not trial.inputs_by_history[0].is_tuna:
         return f"Recruitment has a median SD of {sigma_R:.2f} and autocorrelation of {rho:.2f}."
     selectivity = (
         "varies for LL1 and Australia" if s.selectivity == "ccsbt" else "is the last year's"
