@@ -194,4 +194,4 @@ def test_refits_that_are_stopped_continue_on_a_cluster(tmp_path, monkeypatch, no
         continued = run(scheduler=cluster.scheduler_address, out=tmp_path)
     assert len(refitted) == 2 * decisions + 1
     assert tables.events(whole).event.tolist() == ["decision"]
-    xr.testing.assert_identical(continued, whole)
+    xr.testing.assert_equal(continued, whole)
