@@ -59,13 +59,19 @@ def decisions_dataset(
         decisions = np.searchsorted(years, cell.years)
         summaries[row][:, terms, decisions] = cell.summaries
         values[row][:, terms, decisions] = cell.kept
+    # Two variables and not ten, as each takes its time to write.
     variables = {
-        name: ((*labels, "term", "year"), summaries[:, row].reshape(*shape, len(names), len(years)))
-        for row, name in enumerate(_SUMMARIES)
+        name: ((*labels, across, "term", "year"), array.reshape(*shape, *array.shape[1:]))
+        for name, across, array in (
+            ("summaries", "summary", summaries),
+            ("value", "replicate", values),
+        )
     }
-    dims = (*labels, "replicate", "term", "year")
-    variables["value"] = dims, values.reshape(*shape, *values.shape[1:])
-    coords = {"term": np.array(names, str), "year": np.array(years, int)}
+    coords = {
+        "term": np.array(names, str),
+        "year": np.array(years, int),
+        "summary": np.array(_SUMMARIES),
+    }
     return xr.Dataset(variables, {**labels, **coords, "replicate": np.arange(1, kept + 1)})
 
 
@@ -74,5 +80,11 @@ def decisions_table(projection: xr.DataTree) -> pd.DataFrame:
     keys = ["procedure", "scenario", "year", "term"]
     if "decisions" not in projection.children:
         return pd.DataFrame(columns=[*keys, *_SUMMARIES])
-    frame = projection["decisions"].to_dataset()[list(_SUMMARIES)].to_dataframe(keys).reset_index()
+    frame = (
+        projection["decisions"]
+        .to_dataset()["summaries"]
+        .to_dataset("summary")
+        .to_dataframe(keys)
+        .reset_index()
+    )
     return frame[frame.defined.notna()].astype({"defined": int}).reset_index(drop=True)
