@@ -67,7 +67,7 @@ class Assessment:
     converged: bool
     """Whether a mode was found. If not, ``status`` is empty and ``msy`` is NaN."""
     status: pd.DataFrame
-    """By year of catch: depletion, spawning_output, recruitment, TRO_TROmsy and F_Fmsy."""
+    """Columns of depletion, spawning_output, recruitment, TRO_TROmsy and F_Fmsy, by year."""
     msy: float
     """Maximum sustainable yield in tonnes, as the assessment counts catch."""
 
