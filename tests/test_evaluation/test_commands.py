@@ -95,15 +95,17 @@ def test_another_process_draws_the_same_figures(model, tmp_path, monkeypatch):
         {x.name: x.read_bytes() for x in (tmp_path / name / "figures").iterdir()}
         for name in ("here", "there")
     )
-    assert len(here) == 3 and here == there
+    assert len(here) == 4 and here == there
 
 
 def test_a_scenario_can_start_from_another_fit(model, example_fit, fitted):
     config = {"project": {"scenarios": {"other": {"fit": str(example_fit)}}, "keep": 0}}
     other = project(model, replicates=2, config=config)
-    own = project(fitted, replicates=2, config={"project": {"scenarios": {"other": {}}, "keep": 0}})
+    same_fit = project(
+        fitted, replicates=2, config={"project": {"scenarios": {"other": {}}, "keep": 0}}
+    )
     assert "Scenario 'other': The fit is the normal" in other.attrs["warnings"]
-    xr.testing.assert_equal(other["trajectories"], own["trajectories"])
+    xr.testing.assert_equal(other["trajectories"], same_fit["trajectories"])
     with pytest.raises(InputError, match="same --last-year"):
         project(model, config=config, scenario=["base", "other"], replicates=2)
 

@@ -112,8 +112,8 @@ def test_refits_in_a_batch_reach_the_modes_of_single_fits(phi):
     model = AdultModel(AdultModelSettings(), phi)
     each = [simulate(point(12, seed), phi, 1e6, seed) for seed in (1, 2)]
     news = tuple(
-        Pairs(own[0][:, :-2].copy(), *np.array(own).transpose(2, 0, 1)[-2:].copy())
-        for own in zip(*each, strict=True)
+        Pairs(tables[0][:, :-2].copy(), *np.array(tables).transpose(2, 0, 1)[-2:].copy())
+        for tables in zip(*each, strict=True)
     )
     refits, no_rows = Refits(model, 2), (np.empty((0, 5)), np.empty((0, 4)))
     for last in (2008, 2013):
