@@ -158,7 +158,7 @@ def beside_the_others(case: Path, ours: pd.DataFrame, like: str) -> None:
     }
     print(f"Median absolute error against the truth, %:\n{pd.DataFrame(errors).round(2)}")
     if "lower" in ours:
-        inside = series.truth.between(by_year.lower, by_year.upper)
+        inside = series.truth.between(by_year.lower.to_numpy(), by_year.upper.to_numpy())
         converged = ours.groupby("replicate").converged.first()
         print(f"95% intervals hold the true SSB in {inside.mean():.1%} of years.")
         print(f"{converged.sum()} of {len(converged)} fits converged. All are counted.")

@@ -129,7 +129,7 @@ def test_all_faults_are_listed_and_nothing_runs(study, command):
 
 def test_a_result_of_a_later_format_is_not_replaced(study, calls):
     ran(study, steps=["cpue"])
-    edit(study.parent / "results/cpue/cpue.record.json", '_version": 2', '_version": 3')
+    edit(study.parent / "results/cpue/cpue.record.json", '_version": 3', '_version": 4')
     with pytest.raises(InputError, match="later format"):
         ran(study, steps=["cpue"])
 
