@@ -152,7 +152,7 @@ def changed_record(**changes):
         (changed_record(format_version="1"), "damaged"),
         (changed_record(inputs=None), "damaged: a part"),
         (changed_record(files={"../a.csv": ""}), "damaged: it names a file outside"),
-        (changed_record(format_version=3, files=None), "later format .*Upgrade"),
+        (changed_record(format_version=4, files=None), "later format .*Upgrade"),
     ],
 )
 def test_what_cannot_be_trusted_is_named(out, harm, message):
@@ -168,7 +168,7 @@ def test_arrays_that_are_cut_short_or_of_a_later_format(out):
     os.truncate(path, path.stat().st_size // 2)
     with pytest.raises(InputError, match="damaged"):
         formats.read_tree(path)
-    xr.Dataset(attrs={"format_version": 3}).to_netcdf(out / "b.nc", engine="h5netcdf")
+    xr.Dataset(attrs={"format_version": 4}).to_netcdf(out / "b.nc", engine="h5netcdf")
     with pytest.raises(InputError, match="later format"):
         formats.read_tree(out / "b.nc")
 

@@ -42,7 +42,7 @@ def test_western_ansi_is_not_read_as_japanese(tmp_path):
         (STUDY + "[projct]", "Did you mean 'project'"),
         (STUDY + 'data = "C:\\data"', "line 5.*single quotes"),
         ("seed = 1\n" + STUDY, "'seed' stands outside any table"),
-        ("format_version = 3\nnew = 1\n" + STUDY, "later format .*Upgrade"),
+        ("format_version = 4\nnew = 1\n" + STUDY, "later format .*Upgrade"),
         ("format_version = 'one'\n" + STUDY, "Set it to 1"),
         ("[study]\nsteps = ['tac', 'tune']", "'tac' needs study.data.*needs the step 'condition'"),
     ],

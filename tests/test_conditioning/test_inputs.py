@@ -58,7 +58,7 @@ def test_a_missing_file_leaves_an_earlier_fit_whole(command, own_data, example_f
     (own_data / "catch.csv").unlink()
     status, printed = command("condition", own_data, "--out", example_fit)
     assert status == 2 and "catch.csv is missing" in printed
-    assert sbt_bayes.load_fit(example_fit).attrs["format_version"] == 2
+    assert sbt_bayes.load_fit(example_fit).attrs["format_version"] == 3
 
 
 @pytest.mark.parametrize(

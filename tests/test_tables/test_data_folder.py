@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from sbt_bayes.conditioning.settings import ModelSettings
 from sbt_bayes import InputError
 from sbt_bayes.api.inputs import check_table, read_cpue
 from sbt_bayes.conditioning import agreement
@@ -182,7 +183,7 @@ def test_the_spread_of_length_is_checked_against_the_growth_curve(tmp_path):
     growth = read(save(tmp_path, "mean_length", clean("mean_length").head(4)))
     for sd, count in ((7, 0), (70, 1), (0.08, 1)):
         growth["sd_length"] = "age", np.full(31, sd), {"file": "sd_length.csv"}
-        found = agreement.doubts(xr.DataTree.from_dict({"growth": growth}))
+        found = agreement.doubts(xr.DataTree.from_dict({"growth": growth}), ModelSettings())
         assert ["sd_length.csv" in text for text in found] == [True] * count
 
 

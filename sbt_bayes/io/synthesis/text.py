@@ -80,7 +80,8 @@ class SynthesisText:
 
     def table(self, width: int, what: str) -> Rows:
         """Rows up to one that starts with -9999."""
-        values, lines = [], []
+        values: list[NDArray[np.float64]] = []
+        lines: list[int] = []
         while True:
             self.line, words = self._next_line(f"the end of {what} (-9999)")
             if self._as_number(words[0], what) == _TERMINATOR:
