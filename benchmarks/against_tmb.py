@@ -19,7 +19,7 @@ import numpy as np
 from measure import PROGRAM, measured, print_table, real_stock
 from threadpoolctl import threadpool_limits
 
-from sbt_bayes.api.inputs import read_inputs
+from sbt_bayes.api.assessment.inputs import read_inputs
 from sbt_bayes.conditioning.model.density import log_density
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.starting_point import starting_vector

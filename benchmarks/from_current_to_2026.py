@@ -10,7 +10,7 @@ from pathlib import Path
 from measure import print_table, real_stock
 from threadpoolctl import threadpool_limits
 
-from sbt_bayes.api.inputs import read_inputs
+from sbt_bayes.api.assessment.inputs import read_inputs
 from sbt_bayes.conditioning.model.density import log_density, parameters_at
 from sbt_bayes.conditioning.model.presets import PRESETS
 from sbt_bayes.conditioning.model.settings import overlaid

@@ -7,7 +7,7 @@ from pathlib import Path
 from measure import print_table
 
 import sbt_bayes
-from sbt_bayes.api.refpoints import check_inputs
+from sbt_bayes.api.fra.refpoints import check_inputs
 from sbt_bayes.core.resources import data_path
 
 

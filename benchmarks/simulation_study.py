@@ -19,7 +19,7 @@ from sbt_bayes.conditioning.diagnostics.verdicts import diagnostics_of
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import quietly
 from sbt_bayes.core.resources import data_path
-from sbt_bayes.io.checkpoints import CheckpointFolder
+from sbt_bayes.io.stored.checkpoints import CheckpointFolder
 
 SAMPLER = {"chains": 2, "tune": 120, "pilot": 80}
 RESIDUALS = "residuals of "

@@ -7,8 +7,8 @@ import re
 import subprocess
 from pathlib import Path
 
-from sbt_bayes.api.inputs import read_inputs
-from sbt_bayes.conditioning.model.pymc_model import ModelStock
+from sbt_bayes.api.assessment.inputs import read_inputs
+from sbt_bayes.conditioning.model.in_pymc.pymc_model import ModelStock
 from sbt_bayes.conditioning.prepare import prepare
 from sbt_bayes.core.resources import data_path
 from sbt_bayes.inference import graph

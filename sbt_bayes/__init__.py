@@ -10,34 +10,34 @@ from typing import TYPE_CHECKING, Any
 
 # Editors and type checkers see the signatures here. A test holds the three lists equal.
 if TYPE_CHECKING:
-    from sbt_bayes.api.bridge import bridge
+    from sbt_bayes.api.advice.designs import designs
+    from sbt_bayes.api.advice.fixed_case import fixed_case
+    from sbt_bayes.api.advice.metarule import metarule
+    from sbt_bayes.api.advice.project import project
+    from sbt_bayes.api.advice.review import review
+    from sbt_bayes.api.advice.tac import tac
+    from sbt_bayes.api.advice.tune import tune
+    from sbt_bayes.api.assessment.bridge import bridge
+    from sbt_bayes.api.assessment.compare import compare
+    from sbt_bayes.api.assessment.condition import build_model, condition
+    from sbt_bayes.api.assessment.diagnose import diagnose
+    from sbt_bayes.api.assessment.export import export
+    from sbt_bayes.api.assessment.fits import load_fit, stock_at_age, to_arviz
+    from sbt_bayes.api.assessment.grid import grid
+    from sbt_bayes.api.assessment.replay import replay
+    from sbt_bayes.api.assessment.reweight import reweight
+    from sbt_bayes.api.assessment.sensitivities import sensitivities
+    from sbt_bayes.api.assessment.simulate import simulate
     from sbt_bayes.api.check import check
-    from sbt_bayes.api.compare import compare
-    from sbt_bayes.api.condition import build_model, condition
     from sbt_bayes.api.cpue import standardise_cpue
     from sbt_bayes.api.demo import demo
-    from sbt_bayes.api.designs import designs
-    from sbt_bayes.api.diagnose import diagnose
-    from sbt_bayes.api.export import export
     from sbt_bayes.api.figures import figures
-    from sbt_bayes.api.fits import load_fit, stock_at_age, to_arviz
-    from sbt_bayes.api.fixed_case import fixed_case
-    from sbt_bayes.api.forecast import forecast
-    from sbt_bayes.api.grid import grid
-    from sbt_bayes.api.metarule import metarule
-    from sbt_bayes.api.project import project
-    from sbt_bayes.api.recruitment import recruitment
-    from sbt_bayes.api.refpoints import refpoints
-    from sbt_bayes.api.replay import replay
+    from sbt_bayes.api.fra.forecast import forecast
+    from sbt_bayes.api.fra.recruitment import recruitment
+    from sbt_bayes.api.fra.refpoints import refpoints
     from sbt_bayes.api.report import write_report
-    from sbt_bayes.api.review import review
-    from sbt_bayes.api.reweight import reweight
-    from sbt_bayes.api.sensitivities import sensitivities
-    from sbt_bayes.api.simulate import simulate
     from sbt_bayes.api.study import init, run
     from sbt_bayes.api.summarise import summarise
-    from sbt_bayes.api.tac import tac
-    from sbt_bayes.api.tune import tune
     from sbt_bayes.core.errors import InputError
 
 __version__ = "0.1.0"
@@ -49,32 +49,32 @@ os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
 _HOMES = {
     "InputError": "core.errors",
     "standardise_cpue": "api.cpue",
-    "condition": "api.condition",
-    "build_model": "api.condition",
-    "load_fit": "api.fits",
-    "to_arviz": "api.fits",
-    "stock_at_age": "api.fits",
-    "replay": "api.replay",
-    "sensitivities": "api.sensitivities",
-    "compare": "api.compare",
-    "bridge": "api.bridge",
-    "reweight": "api.reweight",
+    "condition": "api.assessment.condition",
+    "build_model": "api.assessment.condition",
+    "load_fit": "api.assessment.fits",
+    "to_arviz": "api.assessment.fits",
+    "stock_at_age": "api.assessment.fits",
+    "replay": "api.assessment.replay",
+    "sensitivities": "api.assessment.sensitivities",
+    "compare": "api.assessment.compare",
+    "bridge": "api.assessment.bridge",
+    "reweight": "api.assessment.reweight",
     "figures": "api.figures",
-    "export": "api.export",
+    "export": "api.assessment.export",
     "summarise": "api.summarise",
-    "simulate": "api.simulate",
-    "grid": "api.grid",
-    "diagnose": "api.diagnose",
-    "project": "api.project",
-    "tune": "api.tune",
-    "designs": "api.designs",
-    "metarule": "api.metarule",
-    "review": "api.review",
-    "tac": "api.tac",
-    "fixed_case": "api.fixed_case",
-    "recruitment": "api.recruitment",
-    "refpoints": "api.refpoints",
-    "forecast": "api.forecast",
+    "simulate": "api.assessment.simulate",
+    "grid": "api.assessment.grid",
+    "diagnose": "api.assessment.diagnose",
+    "project": "api.advice.project",
+    "tune": "api.advice.tune",
+    "designs": "api.advice.designs",
+    "metarule": "api.advice.metarule",
+    "review": "api.advice.review",
+    "tac": "api.advice.tac",
+    "fixed_case": "api.advice.fixed_case",
+    "recruitment": "api.fra.recruitment",
+    "refpoints": "api.fra.refpoints",
+    "forecast": "api.fra.forecast",
     "write_report": "api.report",
     "check": "api.check",
     "init": "api.study",

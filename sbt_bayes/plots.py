@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sbt_bayes.api.fits import Fit, as_fit
+from sbt_bayes.api.assessment.fits import Fit, as_fit
 from sbt_bayes.conditioning.results.stored import record_of, stock_at_mode
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.report.assessment import data_fits, draws, inputs, population, residuals, section

@@ -49,7 +49,7 @@ def _account_of(
 ) -> Account:
     content = content_of(path, load_settings(config, "read", ReadOptions))
     if content is Content.DATA_FOLDER:
-        from sbt_bayes.api.inputs import check_data
+        from sbt_bayes.api.assessment.inputs import check_data
 
         return check_data(path, config, cpue, **flags)[0]
     if given := [name for name, value in (flags | {"cpue": cpue}).items() if value is not None]:
@@ -60,11 +60,11 @@ def _account_of(
     if content is Content.STUDY:
         return _study(path / "study.toml" if path.is_dir() else path, config)
     if content is Content.STOCK:
-        from sbt_bayes.api.stocks import check_stock
+        from sbt_bayes.api.fra.stocks import check_stock
 
         return check_stock(path, config)
     if content is not Content.LOGBOOKS:
-        from sbt_bayes.api.inputs import check_table, is_data_table
+        from sbt_bayes.api.assessment.inputs import check_table, is_data_table
 
         if content is Content.SERIES or is_data_table(path):
             return check_table(path, config)

@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.settings import Model, merged, validate
-from sbt_bayes.io.results import check_format
 from sbt_bayes.io.settings import read_toml
+from sbt_bayes.io.stored.results import check_format
 
 PathLike = str | os.PathLike[str]
 Config = PathLike | Mapping[str, Any] | None

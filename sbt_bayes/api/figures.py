@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from sbt_bayes.api.assessment.fits import load_fit
 from sbt_bayes.api.config import PathLike
-from sbt_bayes.api.fits import load_fit
 from sbt_bayes.api.output import writes
 from sbt_bayes.api.sections import is_fit, section_of, stored_kind
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import progress
-from sbt_bayes.io.formats import write_csv
-from sbt_bayes.io.results import record_path, write_result
+from sbt_bayes.io.stored.formats import write_csv
+from sbt_bayes.io.stored.results import record_path, write_result
 from sbt_bayes.report.assessment.section import fit_section
 from sbt_bayes.report.parts import Chart
 from sbt_bayes.report.style import for_notebooks, image

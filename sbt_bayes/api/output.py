@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from sbt_bayes.api.frames import takes_frames
-from sbt_bayes.io.results import check_output
+from sbt_bayes.io.stored.results import check_output
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

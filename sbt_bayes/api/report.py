@@ -3,18 +3,24 @@
 import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sbt_bayes.api import command_module
 from sbt_bayes.api.config import Config, PathLike, read_config
 from sbt_bayes.api.output import writes
 from sbt_bayes.api.second_process import result_of, shared_map
 from sbt_bayes.api.steps import StudySettings
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import progress
-from sbt_bayes.io.formats import csv_text, read_csv, read_json
-from sbt_bayes.io.results import check_output, kinds_in, open_result, record_path, write_result
+from sbt_bayes.io.stored.formats import csv_text, read_csv, read_json
+from sbt_bayes.io.stored.results import (
+    check_output,
+    kinds_in,
+    open_result,
+    record_path,
+    write_result,
+)
 
 if TYPE_CHECKING:
     from sbt_bayes.report.page import Drawn
@@ -127,7 +133,7 @@ def drawn_cpue(folder: Path) -> "Drawn":
 
 def stored_section_of(kind: str, folder: Path) -> "Section":
     """The findings, figures and tables of a stored result."""
-    section: Section = import_module(f"sbt_bayes.api.{kind}").stored_section(folder)
+    section: Section = command_module(kind).stored_section(folder)
     return section
 
 
@@ -166,8 +172,8 @@ def _overview(
     """The first screen, and its results' own sections by kind, so that each is read only once."""
     if not leading:
         return [], {}
-    from sbt_bayes.api.fits import load_fit
-    from sbt_bayes.api.project import load_projection
+    from sbt_bayes.api.advice.project import load_projection
+    from sbt_bayes.api.assessment.fits import load_fit
     from sbt_bayes.conditioning.results.stored import settings_of
     from sbt_bayes.conditioning.results.summary import general_output_name
     from sbt_bayes.report.assessment.section import fit_section

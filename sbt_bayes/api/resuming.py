@@ -9,7 +9,7 @@ from typing import Any
 from sbt_bayes.api.config import PathLike
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
-from sbt_bayes.io.checkpoints import CheckpointFolder
+from sbt_bayes.io.stored.checkpoints import CheckpointFolder
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from sbt_bayes.api.fits import LabelledTables
+from sbt_bayes.api.assessment.fits import LabelledTables
 from sbt_bayes.api.report import results_in, stored_section_of
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.reference.result import Result

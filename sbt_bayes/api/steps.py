@@ -15,7 +15,7 @@ from sbt_bayes.api.config import Config, config_path, load_settings, section_mod
 from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.settings import Settings
-from sbt_bayes.io.results import open_result
+from sbt_bayes.io.stored.results import open_result
 
 StepName = Literal[
     "cpue", "condition", "grid", "sensitivities", "diagnose", "project", "tune", "metarule", "tac",
@@ -122,7 +122,7 @@ def _logbooks(study: Study) -> list[Path]:
 
 
 def _conditioning(study: Study) -> list[Path | str]:
-    from sbt_bayes.api.inputs import check_data
+    from sbt_bayes.api.assessment.inputs import check_data
 
     account, hashes = check_data(study.path("data"), study.config)
     _take(study, account)
@@ -130,7 +130,7 @@ def _conditioning(study: Study) -> list[Path | str]:
 
 
 def _grid(study: Study) -> list[Path | str]:
-    from sbt_bayes.api.inputs import read_cpue
+    from sbt_bayes.api.assessment.inputs import read_cpue
 
     axes = [axis for axis in study.table("grid").axes if axis.setting == "cpue_file"]
     indices = _named(study, *(str(name) for axis in axes for name in axis.values))
@@ -145,7 +145,7 @@ def _sensitivities(study: Study) -> list[Path | str]:
 
 
 def _procedures(study: Study, only: str | None = None) -> list[Path]:
-    from sbt_bayes.api.experiments import project_settings, user_statistics
+    from sbt_bayes.api.advice.experiments import project_settings, user_statistics
     from sbt_bayes.core.user_code import UserFunction
     from sbt_bayes.evaluation.closed_loop.design import chosen_scenarios
 
@@ -161,8 +161,8 @@ def _procedures(study: Study, only: str | None = None) -> list[Path]:
 
 
 def _designs(study: Study) -> list[Path]:
-    from sbt_bayes.api.designs import checked_designs
-    from sbt_bayes.api.experiments import project_settings
+    from sbt_bayes.api.advice.designs import checked_designs
+    from sbt_bayes.api.advice.experiments import project_settings
     from sbt_bayes.evaluation.performance.candidates import candidates
 
     chosen, wanted, only = (
@@ -177,7 +177,7 @@ def _designs(study: Study) -> list[Path]:
 
 
 def _tuning(study: Study) -> list[Path]:
-    from sbt_bayes.api.experiments import project_settings
+    from sbt_bayes.api.advice.experiments import project_settings
     from sbt_bayes.evaluation.performance.candidates import candidates
 
     wanted, chosen = study.table("tune"), study.settings.tune_procedure
@@ -189,7 +189,7 @@ def _tuning(study: Study) -> list[Path]:
 
 
 def _monitoring(study: Study) -> list[Path]:
-    from sbt_bayes.api.inputs import read_monitoring
+    from sbt_bayes.api.assessment.inputs import read_monitoring
 
     return read_monitoring(study.path("data"), None, study.config)[1]
 
@@ -205,7 +205,7 @@ def _performance_review(study: Study) -> list[Path]:
 
 
 def _stock(study: Study) -> list[Path]:
-    from sbt_bayes.api.stocks import check_stock
+    from sbt_bayes.api.fra.stocks import check_stock
 
     _take(study, check_stock(study.path("stock"), study.config, series_will_do=False))
     return [study.path("stock")]

@@ -21,7 +21,13 @@ from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice, quietly
 from sbt_bayes.io.example import copy_example
-from sbt_bayes.io.results import LaterFormat, file_hash, input_hashes, open_result, write_result
+from sbt_bayes.io.stored.results import (
+    LaterFormat,
+    file_hash,
+    input_hashes,
+    open_result,
+    write_result,
+)
 
 __all__ = ["StudySettings", "init", "run"]
 
@@ -40,7 +46,7 @@ def init(folder: PathLike, *, other_stock: bool = False) -> Path:
         InputError: If the folder already holds a file of the same name. Nothing is then written.
     """
     if other_stock:
-        from sbt_bayes.api.other_stock import write_other_stock
+        from sbt_bayes.api.assessment.other_stock import write_other_stock
 
         write_other_stock(Path(folder))
     else:
@@ -95,7 +101,7 @@ def run(
 
 def _compile_ahead() -> None:
     """The sampler and the projection, while a new user's model is being compiled and fitted."""
-    from sbt_bayes.api.fixed_case import run_fixed_case
+    from sbt_bayes.api.advice.fixed_case import run_fixed_case
     from sbt_bayes.evaluation.closed_loop.experiment import is_compiled
     from sbt_bayes.inference.sampling.chains import compile_chains
 

@@ -12,7 +12,7 @@ from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.core.resources import data_path
 from sbt_bayes.io.example import check_label, is_labelled
-from sbt_bayes.io.results import LaterFormat, check_output, open_result
+from sbt_bayes.io.stored.results import LaterFormat, check_output, open_result
 
 # The example's settings that would change the answer on real data, by the input that they suit.
 _OF_THE_EXAMPLE = {

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from sbt_bayes.api.fits import load_fit
+from sbt_bayes.api.assessment.fits import load_fit
 from sbt_bayes.api.sections import is_fit, section_of, stored_kind
 from sbt_bayes.report.assessment.section import fit_in_words
 from sbt_bayes.report.names import in_prose

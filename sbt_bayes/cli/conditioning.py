@@ -138,7 +138,7 @@ def simulate(
 
 
 def _show(kind: str, out: Path) -> None:
-    from sbt_bayes.api.fits import read_tables
+    from sbt_bayes.api.assessment.fits import read_tables
     from sbt_bayes.report.assessment.comparison import common_year_table, latest_table
     from sbt_bayes.report.names import as_text
 

@@ -61,7 +61,7 @@ def project(
     scheduler: Scheduler = None,
 ) -> None:
     """Test management procedures in closed loop."""
-    from sbt_bayes.api.project import project
+    from sbt_bayes.api.advice.project import project
     from sbt_bayes.report.projection.section import projection_findings, projection_notes
     from sbt_bayes.report.projection.table import performance_text
 
@@ -116,7 +116,7 @@ def tune(
     scheduler: Scheduler = None,
 ) -> None:
     """Solve one parameter of each procedure for a rebuilding goal."""
-    from sbt_bayes.api.tune import stored_text, tune
+    from sbt_bayes.api.advice.tune import stored_text, tune
 
     tune(
         fit,
@@ -166,7 +166,7 @@ def designs(
     scheduler: Scheduler = None,
 ) -> None:
     """Compare monitoring designs: what each does to catch, risk and the assessment."""
-    from sbt_bayes.api.designs import designs, stored_text
+    from sbt_bayes.api.advice.designs import designs, stored_text
 
     designs(
         fit,
@@ -202,7 +202,7 @@ def review(
     scheduler: Scheduler = None,
 ) -> None:
     """Review how a procedure has done since it was adopted."""
-    from sbt_bayes.api.review import review, stored_section
+    from sbt_bayes.api.advice.review import review, stored_section
 
     review(
         projection,
@@ -243,7 +243,7 @@ def metarule(
     config: ConfigFile = None,
 ) -> None:
     """Compare new data with the range that a procedure was tested for."""
-    from sbt_bayes.api.metarule import metarule
+    from sbt_bayes.api.advice.metarule import metarule
     from sbt_bayes.evaluation.advice.metarule import Review
     from sbt_bayes.report.projection.metarule import metarule_findings
 
@@ -275,7 +275,7 @@ def tac(
     config: ConfigFile = None,
 ) -> None:
     """Compute the TAC under the Cape Town Procedure."""
-    from sbt_bayes.api.tac import tac
+    from sbt_bayes.api.advice.tac import tac
     from sbt_bayes.evaluation.advice.tac import TacAdvice
     from sbt_bayes.report.projection.tac import tac_findings
 
@@ -293,7 +293,7 @@ def tac(
 
 def fixed_case(out: Out = Path("results/fixed-case")) -> None:
     """Check that this machine gives the same projections as others. Exits with 1 if not."""
-    from sbt_bayes.api.fixed_case import fixed_case
+    from sbt_bayes.api.advice.fixed_case import fixed_case
     from sbt_bayes.core.resources import data_path
     from sbt_bayes.report.projection.fixed_case import fixed_case_section
 

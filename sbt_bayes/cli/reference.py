@@ -58,7 +58,7 @@ def recruitment(
     seed: Seed = None,
 ) -> None:
     """Fit stock-recruitment curves, and check the best."""
-    from sbt_bayes.api.recruitment import recruitment
+    from sbt_bayes.api.fra.recruitment import recruitment
     from sbt_bayes.report.reference.recruitment import recruitment_findings
 
     result = recruitment(
@@ -97,7 +97,7 @@ def refpoints(
     seed: Seed = None,
 ) -> None:
     """Find MSY and other reference points by FRA's methods."""
-    from sbt_bayes.api.refpoints import refpoints
+    from sbt_bayes.api.fra.refpoints import refpoints
     from sbt_bayes.report.reference.refpoints import refpoints_findings
 
     result = refpoints(
@@ -138,7 +138,7 @@ def forecast(
     seed: Seed = None,
 ) -> None:
     """Forecast a stock under FRA's control rule, and give its ABC."""
-    from sbt_bayes.api.forecast import forecast
+    from sbt_bayes.api.fra.forecast import forecast
     from sbt_bayes.report.reference.forecast import forecast_findings
 
     result = forecast(

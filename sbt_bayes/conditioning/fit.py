@@ -10,6 +10,7 @@ import xarray as xr
 from scipy.linalg import solve_triangular
 from threadpoolctl import threadpool_limits
 
+from sbt_bayes.conditioning.extensions.source import Extensions
 from sbt_bayes.conditioning.model.density import compiled_model, parameters_at
 from sbt_bayes.conditioning.model.geometry import geometry_of
 from sbt_bayes.conditioning.model.problem import Problem
@@ -28,7 +29,6 @@ from sbt_bayes.conditioning.results.stored import (
     new_fit,
     parameter_dataset,
 )
-from sbt_bayes.conditioning.source import Extensions
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from sbt_bayes.conditioning.extensions.source import Extensions
 from sbt_bayes.conditioning.model.density import parameters_at
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.settings import overlaid
@@ -25,7 +26,6 @@ from sbt_bayes.conditioning.results.stored import (
     parameter_dataset,
 )
 from sbt_bayes.conditioning.settings import Axis, ConditionSettings, GridSettings
-from sbt_bayes.conditioning.source import Extensions
 from sbt_bayes.core.arrays import Bools, Floats, Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor

@@ -10,7 +10,6 @@ from typing import Any
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from sbt_bayes.conditioning.idle import idle_warnings
 from sbt_bayes.conditioning.model.catches import (
     catch_assumptions,
     late_catch_warnings,
@@ -20,6 +19,7 @@ from sbt_bayes.conditioning.model.problem import Problem, stock_problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.observations import built_in_kinds
 from sbt_bayes.conditioning.observations.kind import DataKind
+from sbt_bayes.conditioning.unused_settings import idle_warnings
 from sbt_bayes.conditioning.updating.last_blocks import (
     stopped_block_notices,
     unsampled_block_warnings,

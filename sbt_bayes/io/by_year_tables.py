@@ -9,7 +9,6 @@ import xarray as xr
 from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.limits import MAX_AGES
-from sbt_bayes.io.cells import header_key
 from sbt_bayes.io.checks import (
     account_for,
     blank_or_zero,
@@ -20,6 +19,7 @@ from sbt_bayes.io.checks import (
     years_of,
 )
 from sbt_bayes.io.options import ReadOptions
+from sbt_bayes.io.sheets.cells import header_key
 from sbt_bayes.io.tables import read_table
 
 _HEAVIEST_KG = 1000

@@ -11,7 +11,7 @@ from sbt_bayes.core.account import FileAccount, LeftOut, spans
 from sbt_bayes.core.arrays import Bools, Floats, Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.limits import MAX_YEARS
-from sbt_bayes.io.cells import header_key
+from sbt_bayes.io.sheets.cells import header_key
 from sbt_bayes.io.tables import Table
 
 if TYPE_CHECKING:

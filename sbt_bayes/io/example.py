@@ -9,7 +9,7 @@ from pathlib import Path
 from sbt_bayes.core.account import Account
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.resources import data_path
-from sbt_bayes.io.results import file_hash, record_path
+from sbt_bayes.io.stored.results import file_hash, record_path
 from sbt_bayes.io.tables import EXTENSIONS
 
 _LABEL = "SIMULATED.txt"

@@ -9,8 +9,8 @@ import numpy as np
 from sbt_bayes.core.account import spans
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.io.options import ReadOptions
-from sbt_bayes.io.protection import recorded_hash
-from sbt_bayes.io.results import file_hash
+from sbt_bayes.io.stored.protection import recorded_hash
+from sbt_bayes.io.stored.results import file_hash
 from sbt_bayes.io.tables import Table, read_table
 
 _MOST_EXTRAPOLATED = 0.5

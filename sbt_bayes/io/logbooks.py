@@ -12,9 +12,9 @@ from sbt_bayes.core.account import Account, spans
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.settings import Settings
 from sbt_bayes.io import positions, series
-from sbt_bayes.io.cells import count_numbers, header_key
 from sbt_bayes.io.checks import SHARE, account_for, blank_or_zero, leave_out, refuse, years_of
 from sbt_bayes.io.options import ReadOptions
+from sbt_bayes.io.sheets.cells import count_numbers, header_key
 from sbt_bayes.io.tables import MissingColumnError, Table, read_table
 
 # Where a file has several of a column's spellings, the first is used.

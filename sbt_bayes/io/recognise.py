@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import quietly
-from sbt_bayes.io.fra_files import tables_in
+from sbt_bayes.io.fra.files import tables_in
 from sbt_bayes.io.logbooks import SPELLINGS
 from sbt_bayes.io.options import ReadOptions
 from sbt_bayes.io.synthesis.folder import is_synthesis_folder

@@ -10,7 +10,6 @@ from sbt_bayes.core.account import Account, FileAccount, spans
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.tables import Column, TableSpec
 from sbt_bayes.io import series
-from sbt_bayes.io.cells import header_key
 from sbt_bayes.io.checks import (
     SHARE,
     account_for,
@@ -23,8 +22,9 @@ from sbt_bayes.io.checks import (
     years_of,
 )
 from sbt_bayes.io.index_warnings import index_warnings
-from sbt_bayes.io.matrix import read_matrix
 from sbt_bayes.io.options import ReadOptions
+from sbt_bayes.io.sheets.cells import header_key
+from sbt_bayes.io.sheets.matrix import read_matrix
 from sbt_bayes.io.tables import Table, read_table
 
 

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from sbt_bayes.core import limits
 from sbt_bayes.core.arrays import Bools, Floats, Ints
 from sbt_bayes.core.errors import InputError
-from sbt_bayes.io.cells import (
+from sbt_bayes.io.options import ReadOptions
+from sbt_bayes.io.sheets.cells import (
     STORED_NUMBER,
     CellError,
     Column,
@@ -24,13 +25,12 @@ from sbt_bayes.io.cells import (
     header_number,
     is_missing,
 )
-from sbt_bayes.io.dates import parse_dates
-from sbt_bayes.io.delimited import read_delimited
-from sbt_bayes.io.framing import frame
-from sbt_bayes.io.numerals import marks_shown, parse_numbers
-from sbt_bayes.io.options import ReadOptions
-from sbt_bayes.io.parquet import is_parquet, read_parquet
-from sbt_bayes.io.workbooks import is_workbook, read_workbook
+from sbt_bayes.io.sheets.dates import parse_dates
+from sbt_bayes.io.sheets.delimited import read_delimited
+from sbt_bayes.io.sheets.framing import frame
+from sbt_bayes.io.sheets.numerals import marks_shown, parse_numbers
+from sbt_bayes.io.sheets.parquet import is_parquet, read_parquet
+from sbt_bayes.io.sheets.workbooks import is_workbook, read_workbook
 
 EXTENSIONS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
 _LARGEST_INTEGER = 2**53

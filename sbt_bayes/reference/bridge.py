@@ -13,8 +13,14 @@ from sbt_bayes.reference.biology import AssessedStock, caught_share
 from sbt_bayes.reference.points import Points
 from sbt_bayes.reference.recruits import Recruitment
 from sbt_bayes.reference.result import Result, general
-from sbt_bayes.reference.series import FIT_KEYS, choices_of, fit_all, fits_table, prepare_series
 from sbt_bayes.reference.settings import RecruitmentSettings, RefpointsSettings
+from sbt_bayes.reference.stock_recruit.series import (
+    FIT_KEYS,
+    choices_of,
+    fit_all,
+    fits_table,
+    prepare_series,
+)
 
 RUNS_IN_A_DRAW = 200
 CONVERSION = (

@@ -16,8 +16,8 @@ from sbt_bayes.reference.points import NO_FMAX, Points, describe, recruitment_te
 from sbt_bayes.reference.population import check_recruits_follow_spawners
 from sbt_bayes.reference.recruits import Recruitment
 from sbt_bayes.reference.result import Result, headed
-from sbt_bayes.reference.series import Series
 from sbt_bayes.reference.settings import ForecastSettings, RefpointsSettings
+from sbt_bayes.reference.stock_recruit.series import Series
 from sbt_bayes.reference.summaries import chances_of, mean_of, spread_of
 
 _ERRORS = ("RE_rec", "RE_ABC_true", "RE_ABC_pseudo")

@@ -11,7 +11,6 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.reference.biology import AssessedStock
-from sbt_bayes.reference.curves import Curve
 from sbt_bayes.reference.search import falling_root, highest_point, ladder
 from sbt_bayes.reference.steady import (
     BIOMASS,
@@ -21,6 +20,7 @@ from sbt_bayes.reference.steady import (
     equilibrium,
     per_recruit_state,
 )
+from sbt_bayes.reference.stock_recruit.curves import Curve
 
 Estimate = tuple[float, float]
 _NONE = (np.nan, np.nan)

@@ -14,9 +14,9 @@ from sbt_bayes.reference.per_recruit import multiplier_at_slope, multiplier_at_s
 from sbt_bayes.reference.population import check_recruits_follow_spawners
 from sbt_bayes.reference.recruits import Recruitment
 from sbt_bayes.reference.result import Result
-from sbt_bayes.reference.series import label
 from sbt_bayes.reference.settings import RecruitSettings, RefpointsSettings
 from sbt_bayes.reference.steady import SSB, Simulated, equilibrium
+from sbt_bayes.reference.stock_recruit.series import label
 
 DEFAULT_RUNS = 10_000
 _GENERATIONS = 20

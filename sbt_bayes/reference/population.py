@@ -8,7 +8,7 @@ import numpy as np
 from sbt_bayes.core.arrays import Bools, Floats
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.reference.biology import AssessedStock, Biology
-from sbt_bayes.reference.curves import Curve
+from sbt_bayes.reference.stock_recruit.curves import Curve
 
 
 def total(per_fish: Floats, numbers: Floats) -> Floats:

@@ -7,11 +7,11 @@ import numpy as np
 
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError, suggestion
-from sbt_bayes.reference.curves import Curve
-from sbt_bayes.reference.fitting import Pairs, fit_curve, residual_spread
 from sbt_bayes.reference.result import headed
-from sbt_bayes.reference.series import Series, label
 from sbt_bayes.reference.settings import DEFAULT_GAMMA, RecruitSettings
+from sbt_bayes.reference.stock_recruit.curves import Curve
+from sbt_bayes.reference.stock_recruit.fitting import Pairs, fit_curve, residual_spread
+from sbt_bayes.reference.stock_recruit.series import Series, label
 
 MAX_RUN_YEARS = 60_000_000
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)

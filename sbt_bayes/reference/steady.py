@@ -7,9 +7,9 @@ import numpy as np
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.reference.biology import AssessedStock, Biology
-from sbt_bayes.reference.curves import CODES, Curve, expected_recruits
 from sbt_bayes.reference.per_recruit import numbers_per_recruit
 from sbt_bayes.reference.population import Population, total
+from sbt_bayes.reference.stock_recruit.curves import CODES, Curve, expected_recruits
 
 CATCH, SSB, BIOMASS = range(3)
 # Runs are taken in blocks that stay in the processor's cache.

@@ -9,8 +9,8 @@ from matplotlib.text import Text
 from pytest import approx
 
 import sbt_bayes
+from sbt_bayes.api.assessment.inputs import read_cpue
 from sbt_bayes.api.cpue import check_inputs, stored_section
-from sbt_bayes.api.inputs import read_cpue
 from sbt_bayes.report.parts import Chart
 
 QUICK = "[cpue]\nfigures = false\nmonitoring = false\n"

@@ -22,7 +22,7 @@ sbt_bayes.condition(sys.argv[2], config=json.loads(sys.argv[3]), out=sys.argv[4]
 """
 DENSITY = """
 import json, sys
-from sbt_bayes.api.inputs import read_inputs
+from sbt_bayes.api.assessment.inputs import read_inputs
 from sbt_bayes.conditioning.model.density import log_density
 from sbt_bayes.conditioning.model.starting_point import starting_vector
 from sbt_bayes.conditioning.prepare import prepare

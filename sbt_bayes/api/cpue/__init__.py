@@ -28,7 +28,6 @@ from sbt_bayes.core.executor import Executor
 from sbt_bayes.core.progress import notice
 from sbt_bayes.core.resources import data_path
 from sbt_bayes.io.example import is_labelled, label_warnings
-from sbt_bayes.io.formats import read_csv, read_json, write_csv, write_json
 from sbt_bayes.io.length_samples import read_length_samples, read_sample_sizes
 from sbt_bayes.io.logbooks import (
     read_historical_series,
@@ -36,7 +35,8 @@ from sbt_bayes.io.logbooks import (
     read_overcatch,
 )
 from sbt_bayes.io.options import ReadOptions
-from sbt_bayes.io.results import check_writable, open_result, write_result
+from sbt_bayes.io.stored.formats import read_csv, read_json, write_csv, write_json
+from sbt_bayes.io.stored.results import check_writable, open_result, write_result
 
 if TYPE_CHECKING:
     from sbt_bayes.report.parts import Section

@@ -22,6 +22,7 @@ from sbt_bayes.conditioning.diagnostics.verdicts import (
     convergence_verdicts,
     model_verdicts,
 )
+from sbt_bayes.conditioning.extensions.source import Extensions
 from sbt_bayes.conditioning.model.density import log_density
 from sbt_bayes.conditioning.model.priors import draw_from_prior
 from sbt_bayes.conditioning.model.problem import Problem
@@ -36,7 +37,6 @@ from sbt_bayes.conditioning.results.stored import (
 )
 from sbt_bayes.conditioning.results.summary import general_output_name
 from sbt_bayes.conditioning.settings import DiagnoseSettings
-from sbt_bayes.conditioning.source import Extensions
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.executor import Executor
 

@@ -12,7 +12,7 @@ import xarray as xr
 from sbt_bayes.conditioning.model.extended import Plot, Record
 from sbt_bayes.conditioning.model.problem import DataSet, Problem
 from sbt_bayes.conditioning.observations import built_in_kinds
-from sbt_bayes.conditioning.observations.distributions import Distribution
+from sbt_bayes.conditioning.observations.common.distributions import Distribution
 from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Totals
 from sbt_bayes.conditioning.results.history import count_draws
 from sbt_bayes.conditioning.results.stored import each_draw, flattened, record_of

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sbt_bayes.conditioning.diagnostics.predictive import fitted_data
 from sbt_bayes.conditioning.model.stock import Stock
-from sbt_bayes.conditioning.observations.distributions import normal_scores
+from sbt_bayes.conditioning.observations.common.distributions import normal_scores
 from sbt_bayes.conditioning.observations.kind import DataKind
 from sbt_bayes.conditioning.results.stored import each_draw, flattened, record_of
 

@@ -46,7 +46,7 @@ def parameters_at(problem: Problem, x: Floats) -> dict[str, Floats]:
 
 
 def _program(problem: Problem) -> Program | PymcProgram:
-    from sbt_bayes.conditioning.model.pymc_model import operating_model
+    from sbt_bayes.conditioning.model.in_pymc.pymc_model import operating_model
     from sbt_bayes.inference.graph import compile_model, shared, without_compiler
 
     with without_compiler():

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbt_bayes.conditioning.model.reproduction import OUTPUT, PHI
+from sbt_bayes.conditioning.model.kernels.reproduction import OUTPUT, PHI
+from sbt_bayes.conditioning.model.kernels.years_by_baranov import BY_BARANOV
+from sbt_bayes.conditioning.model.kernels.years_in_pulses import IN_PULSES
 from sbt_bayes.conditioning.model.stock_data import StockData
-from sbt_bayes.conditioning.model.years_by_baranov import BY_BARANOV
-from sbt_bayes.conditioning.model.years_in_pulses import IN_PULSES
 from sbt_bayes.conditioning.processes import deviation_priors, futures, recruitment, start
 from sbt_bayes.conditioning.processes.mortality import m4_of, mortality_by_year, varies_by_year
 from sbt_bayes.conditioning.processes.selectivity import selectivity_curves

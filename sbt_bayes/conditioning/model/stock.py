@@ -11,7 +11,7 @@ from sbt_bayes.conditioning.model.labelled import Labelled
 from sbt_bayes.conditioning.model.population import ALL_YEAR, Population
 from sbt_bayes.conditioning.model.problem import DataSet, Problem, Rows
 from sbt_bayes.conditioning.model.stock_data import StockData
-from sbt_bayes.conditioning.observations.distributions import Distribution
+from sbt_bayes.conditioning.observations.common.distributions import Distribution
 from sbt_bayes.conditioning.processes.mortality import varies_by_year
 from sbt_bayes.conditioning.processes.recruitment import log_shift
 from sbt_bayes.core.arrays import Ints, Tensor

@@ -9,7 +9,7 @@ import xarray as xr
 from sbt_bayes.conditioning.model.catches import sliced_numbers, total_catch
 from sbt_bayes.conditioning.model.declarations import Declarations
 from sbt_bayes.conditioning.model.fleet_settings import FECUNDITY, STOCK
-from sbt_bayes.conditioning.model.reproduction import phi_series
+from sbt_bayes.conditioning.model.kernels.reproduction import phi_series
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.processes.free_selectivity import Blocks
 from sbt_bayes.conditioning.processes.mortality import (

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sbt_bayes.conditioning.observations.rows import refuse
+from sbt_bayes.conditioning.observations.common.rows import refuse
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.tables import Column, Rule, TableSpec

@@ -12,18 +12,18 @@ from sbt_bayes.conditioning.model.priors import Prior, fixed
 from sbt_bayes.conditioning.model.problem import DataSet, Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
-from sbt_bayes.conditioning.observations.distributions import (
+from sbt_bayes.conditioning.observations.common.distributions import (
     Distribution,
     MultivariateLogNormal,
 )
-from sbt_bayes.conditioning.observations.indices import (
+from sbt_bayes.conditioning.observations.common.indices import (
     POSITIVE,
     SURVEY,
     log_q_prior,
     per_cent,
 )
+from sbt_bayes.conditioning.observations.common.rows import in_years, refuse
 from sbt_bayes.conditioning.observations.kind import DataKind, FutureIndex, Panel, Truth
-from sbt_bayes.conditioning.observations.rows import in_years, refuse
 from sbt_bayes.conditioning.processes.futures import Continuation
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.errors import InputError, MissingData

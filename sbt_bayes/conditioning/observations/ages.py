@@ -10,6 +10,7 @@ from pydantic import PositiveFloat
 from sbt_bayes.conditioning.model.catches import surface_share_moved
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
+from sbt_bayes.conditioning.observations.common.rows import refuse
 from sbt_bayes.conditioning.observations.compositions import (
     CompositionKind,
     CompositionSettings,
@@ -19,7 +20,6 @@ from sbt_bayes.conditioning.observations.compositions import (
     pooled,
 )
 from sbt_bayes.conditioning.observations.kind import Panel, Truth
-from sbt_bayes.conditioning.observations.rows import refuse
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.limits import MAX_AGES
 from sbt_bayes.core.tables import Column, Rule, TableSpec

@@ -6,20 +6,20 @@ import numpy as np
 import xarray as xr
 from pydantic import PositiveFloat, model_validator
 
-from sbt_bayes.conditioning.model.keys import THROUGH_KEYS
+from sbt_bayes.conditioning.model.kernels.keys import THROUGH_KEYS
 from sbt_bayes.conditioning.model.presets import THETA
 from sbt_bayes.conditioning.model.priors import Prior, fixed
 from sbt_bayes.conditioning.model.problem import DataSet, Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
-from sbt_bayes.conditioning.observations.distributions import Distribution
-from sbt_bayes.conditioning.observations.kind import DataKind, Totals, Truth, time_sampled
-from sbt_bayes.conditioning.observations.multinomials import (
+from sbt_bayes.conditioning.observations.common.distributions import Distribution
+from sbt_bayes.conditioning.observations.common.multinomials import (
     Dirichlet,
     DirichletMultinomial,
     Multinomial,
 )
-from sbt_bayes.conditioning.observations.rows import in_years, labels, set_aside
+from sbt_bayes.conditioning.observations.common.rows import in_years, labels, set_aside
+from sbt_bayes.conditioning.observations.kind import DataKind, Totals, Truth, time_sampled
 from sbt_bayes.conditioning.processes.selectivity_forms import at_each_x
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel

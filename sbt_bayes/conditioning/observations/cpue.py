@@ -12,20 +12,20 @@ from sbt_bayes.conditioning.model.fleet_settings import FleetSettings
 from sbt_bayes.conditioning.model.problem import DataSet, Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
-from sbt_bayes.conditioning.observations.distributions import (
+from sbt_bayes.conditioning.observations.common.distributions import (
     Distribution,
     LogNormal,
 )
-from sbt_bayes.conditioning.observations.fleet_indices import true_q_change
-from sbt_bayes.conditioning.observations.indices import (
+from sbt_bayes.conditioning.observations.common.indices import (
     POSITIVE,
     in_order,
     log_q_prior,
     per_cent,
     recent_sd,
 )
+from sbt_bayes.conditioning.observations.common.rows import in_years, refuse, set_aside
+from sbt_bayes.conditioning.observations.fleet_indices import true_q_change
 from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
-from sbt_bayes.conditioning.observations.rows import in_years, refuse, set_aside
 from sbt_bayes.conditioning.observations.users_index import users_index
 from sbt_bayes.conditioning.processes import futures
 from sbt_bayes.conditioning.processes.catchability import (

@@ -11,17 +11,17 @@ from pydantic import Field, PositiveFloat
 from sbt_bayes.conditioning.model.problem import DataSet, Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
-from sbt_bayes.conditioning.observations.distributions import (
+from sbt_bayes.conditioning.observations.common.distributions import (
     BetaBinomial,
     Binomial,
     Distribution,
 )
-from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
-from sbt_bayes.conditioning.observations.matches import (
+from sbt_bayes.conditioning.observations.common.matches import (
     BELOW_ONE,
     too_many_pairs,
 )
-from sbt_bayes.conditioning.observations.rows import in_years, labels, refuse, set_aside
+from sbt_bayes.conditioning.observations.common.rows import in_years, labels, refuse, set_aside
+from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.limits import MAX_AGES

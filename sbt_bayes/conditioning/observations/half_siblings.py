@@ -11,12 +11,11 @@ from pydantic import Field
 from sbt_bayes.conditioning.model.problem import DataSet, Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
-from sbt_bayes.conditioning.observations.distributions import (
+from sbt_bayes.conditioning.observations.common.distributions import (
     Binomial,
     Distribution,
 )
-from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
-from sbt_bayes.conditioning.observations.matches import (
+from sbt_bayes.conditioning.observations.common.matches import (
     BELOW_ONE,
     JUVENILE_AGE,
     SIMULATED_COHORTS_FROM,
@@ -24,7 +23,8 @@ from sbt_bayes.conditioning.observations.matches import (
     too_few_comparisons,
     too_many_pairs,
 )
-from sbt_bayes.conditioning.observations.rows import in_years, labels, set_aside
+from sbt_bayes.conditioning.observations.common.rows import in_years, labels, set_aside
+from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Truth
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.tables import Column, TableSpec

@@ -14,7 +14,7 @@ from sbt_bayes.conditioning.model.priors import Prior, draw_from_prior
 from sbt_bayes.conditioning.model.problem import DataSet, KindSettings, Problem, Rows
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
-from sbt_bayes.conditioning.observations.distributions import Distribution
+from sbt_bayes.conditioning.observations.common.distributions import Distribution
 from sbt_bayes.conditioning.processes.futures import Continuation
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.tables import TableSpec

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from sbt_bayes.conditioning.observations.rows import doubt, refuse
+from sbt_bayes.conditioning.observations.common.rows import doubt, refuse
 from sbt_bayes.core.account import Account, spans
 from sbt_bayes.core.arrays import Floats
 from sbt_bayes.core.errors import InputError

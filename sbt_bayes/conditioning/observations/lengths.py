@@ -10,6 +10,7 @@ from pydantic import PositiveFloat
 
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
+from sbt_bayes.conditioning.observations.common.rows import refuse
 from sbt_bayes.conditioning.observations.compositions import (
     CompositionKind,
     CompositionSettings,
@@ -25,7 +26,6 @@ from sbt_bayes.conditioning.observations.length_bins import (
     growth_doubts,
     refuse_other_units,
 )
-from sbt_bayes.conditioning.observations.rows import refuse
 from sbt_bayes.conditioning.processes.selectivity_forms import at_each_x, length_grid
 from sbt_bayes.core.arrays import Floats, Ints
 from sbt_bayes.core.tables import TableSpec

@@ -12,12 +12,11 @@ from sbt_bayes.conditioning.model.problem import DataSet, Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.observations.adult_ages import BIN_EDGES, KEY, spread_over_ages
-from sbt_bayes.conditioning.observations.distributions import (
+from sbt_bayes.conditioning.observations.common.distributions import (
     Binomial,
     Distribution,
 )
-from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Totals, Truth
-from sbt_bayes.conditioning.observations.matches import (
+from sbt_bayes.conditioning.observations.common.matches import (
     BELOW_ONE,
     JUVENILE_AGE,
     SIMULATED_COHORTS_FROM,
@@ -25,7 +24,8 @@ from sbt_bayes.conditioning.observations.matches import (
     too_few_comparisons,
     too_many_pairs,
 )
-from sbt_bayes.conditioning.observations.rows import in_years, labels, set_aside
+from sbt_bayes.conditioning.observations.common.rows import in_years, labels, set_aside
+from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Totals, Truth
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.limits import MAX_AGES

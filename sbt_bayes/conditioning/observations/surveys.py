@@ -12,11 +12,11 @@ from sbt_bayes.conditioning.model.priors import Prior, uniform
 from sbt_bayes.conditioning.model.problem import DataSet, Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
-from sbt_bayes.conditioning.observations.distributions import (
+from sbt_bayes.conditioning.observations.common.distributions import (
     Distribution,
     LogNormal,
 )
-from sbt_bayes.conditioning.observations.indices import (
+from sbt_bayes.conditioning.observations.common.indices import (
     POSITIVE,
     SURVEY,
     in_order,
@@ -24,8 +24,8 @@ from sbt_bayes.conditioning.observations.indices import (
     per_cent,
     recent_sd,
 )
+from sbt_bayes.conditioning.observations.common.rows import in_years, refuse
 from sbt_bayes.conditioning.observations.kind import DataKind, FutureIndex, Panel, Truth
-from sbt_bayes.conditioning.observations.rows import in_years, refuse
 from sbt_bayes.conditioning.processes.futures import Continuation
 from sbt_bayes.core.arrays import Floats, Ints, Tensor
 from sbt_bayes.core.errors import InputError, MissingData

@@ -16,14 +16,14 @@ from sbt_bayes.conditioning.model.problem import DataSet, Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.observations.brownie import RETURNS
-from sbt_bayes.conditioning.observations.distributions import (
+from sbt_bayes.conditioning.observations.common.distributions import (
     Distribution,
 )
-from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Totals, Truth
-from sbt_bayes.conditioning.observations.multinomials import (
+from sbt_bayes.conditioning.observations.common.multinomials import (
     DirichletMultinomial,
 )
-from sbt_bayes.conditioning.observations.rows import in_years, labels, refuse, set_aside
+from sbt_bayes.conditioning.observations.common.rows import in_years, labels, refuse, set_aside
+from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Totals, Truth
 from sbt_bayes.core.arrays import Floats, Tensor
 from sbt_bayes.core.errors import InputError, MissingData
 from sbt_bayes.core.limits import MAX_AGES

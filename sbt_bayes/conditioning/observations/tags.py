@@ -11,12 +11,12 @@ from pydantic import PositiveFloat
 from sbt_bayes.conditioning.model.problem import DataSet, Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
-from sbt_bayes.conditioning.observations.distributions import (
+from sbt_bayes.conditioning.observations.common.distributions import (
     Distribution,
     Normal,
 )
+from sbt_bayes.conditioning.observations.common.rows import in_years, labels, refuse, set_aside
 from sbt_bayes.conditioning.observations.kind import DataKind, Panel, Totals, Truth
-from sbt_bayes.conditioning.observations.rows import in_years, labels, refuse, set_aside
 from sbt_bayes.core.arrays import Bools, Floats, Ints, Tensor
 from sbt_bayes.core.compiled import kernel
 from sbt_bayes.core.errors import InputError

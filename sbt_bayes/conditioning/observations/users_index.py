@@ -15,10 +15,10 @@ from sbt_bayes.conditioning.model.problem import DataSet, Problem
 from sbt_bayes.conditioning.model.settings import ModelSettings
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.observations import surveys
-from sbt_bayes.conditioning.observations.distributions import Distribution, LogNormal
-from sbt_bayes.conditioning.observations.indices import log_q_prior, recent_sd
+from sbt_bayes.conditioning.observations.common.distributions import Distribution, LogNormal
+from sbt_bayes.conditioning.observations.common.indices import log_q_prior, recent_sd
+from sbt_bayes.conditioning.observations.common.rows import in_years, refuse
 from sbt_bayes.conditioning.observations.kind import DataKind, FutureIndex, Panel, Truth
-from sbt_bayes.conditioning.observations.rows import in_years, refuse
 from sbt_bayes.conditioning.processes import futures
 from sbt_bayes.core.arrays import Tensor
 from sbt_bayes.core.errors import InputError

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sbt_bayes.conditioning.model.declarations import Declarations
-from sbt_bayes.conditioning.model.keys import THROUGH_KEYS
+from sbt_bayes.conditioning.model.kernels.keys import THROUGH_KEYS
 from sbt_bayes.conditioning.model.priors import Prior
 from sbt_bayes.conditioning.model.process_settings import SelectivityForm
 from sbt_bayes.core.arrays import Floats, Ints, Tensor

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sbt_bayes.conditioning.model.stock import Stock
-from sbt_bayes.conditioning.observations.indices import recent_sd
+from sbt_bayes.conditioning.observations.common.indices import recent_sd
 from sbt_bayes.conditioning.observations.kind import FutureIndex, time_sampled
 from sbt_bayes.conditioning.observations.users_index import users_index
 from sbt_bayes.conditioning.processes import futures

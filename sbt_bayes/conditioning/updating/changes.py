@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sbt_bayes.conditioning.extensions.source import Extensions
 from sbt_bayes.conditioning.model.problem import Problem
 from sbt_bayes.conditioning.observations import built_in_kinds
 from sbt_bayes.conditioning.observations.kind import DataKind
 from sbt_bayes.conditioning.settings import ConditionSettings
-from sbt_bayes.conditioning.source import Extensions
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.settings import validate
 

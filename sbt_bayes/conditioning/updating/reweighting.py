@@ -15,10 +15,10 @@ from threadpoolctl import threadpool_limits
 from sbt_bayes.conditioning.diagnostics.predictive import composition_residuals, fitted_data
 from sbt_bayes.conditioning.diagnostics.sample_sizes import FEWEST_SAMPLES, effective_sample_sizes
 from sbt_bayes.conditioning.diagnostics.verdicts import Labels
+from sbt_bayes.conditioning.extensions.source import Extensions
 from sbt_bayes.conditioning.model.stock import Stock
 from sbt_bayes.conditioning.results.summary import general_output_name
 from sbt_bayes.conditioning.settings import ConditionSettings, ReweightSettings
-from sbt_bayes.conditioning.source import Extensions
 from sbt_bayes.conditioning.updating.refitting import FittedMode, fit_afresh, fit_from
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.progress import notice

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sbt_bayes.reference.curves import Curve
 from sbt_bayes.reference.result import Result
+from sbt_bayes.reference.stock_recruit.curves import Curve
 from sbt_bayes.report.parts import Chart, Listing, Section
 from sbt_bayes.report.reference.shared import amount, labelled, section
 from sbt_bayes.report.style import BLACK, COLOURS, GREY, literal, panels

@@ -9,8 +9,8 @@ from statsmodels.formula.api import ols
 
 import sbt_bayes
 from cpue import Method, standardise
+from sbt_bayes.api.assessment.inputs import read_cpue
 from sbt_bayes.api.cpue import logbook_account, stored_section
-from sbt_bayes.api.inputs import read_cpue
 from sbt_bayes.report.parts import Chart
 
 BASE = "C(month) * C(area) + C(year) * C(lat5) + C(year):C(area) + bigeye_cpue + yellowfin_cpue"

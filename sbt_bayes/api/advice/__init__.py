@@ -1,0 +1,1 @@
+"""The commands that test procedures, and that give and review the TAC."""

@@ -1,0 +1,1 @@
+"""Running a user's code inside the model, and storing what it changed."""

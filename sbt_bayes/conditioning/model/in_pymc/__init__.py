@@ -1,0 +1,1 @@
+"""The ``pm.Model``, and the calls by which an extension changes it."""

@@ -1,0 +1,1 @@
+"""The compiled steps of the population, each with its hand-written adjoint."""

@@ -1,0 +1,1 @@
+"""What the kinds of data share: distributions, and the handling of rows."""

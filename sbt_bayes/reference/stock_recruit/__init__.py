@@ -1,0 +1,1 @@
+"""Stock-recruit curves: their likelihood, their fits and their diagnostics."""
