@@ -71,10 +71,14 @@ def test_every_kind_opens_whole_and_reports(report):
 
 
 @pytest.mark.slow
-def test_every_kind_of_format_2_opens_whole_and_reports(monkeypatch):
+@pytest.mark.parametrize(
+    ("version", "added"), [(2, []), (3, ["designs", "review", "bridge", "reweight"])]
+)
+def test_every_kind_of_a_later_format_opens_whole_and_reports(monkeypatch, version, added):
     monkeypatch.setattr(module, "png", lambda figure: b"")
-    later = STORED.with_name("format-2")
-    kinds = [*STEPS, "fixed_case", "compare", "condition-extended"]
+    later = STORED.with_name(f"format-{version}")
+    steps = [step for step in STEPS if step not in ("designs", "review")]
+    kinds = [*steps, *added, "fixed_case", "compare", "condition-extended"]
     text = sbt_bayes.write_report([later / kind for kind in kinds])
     assert text.count('<section id="part-') == len(kinds)
     assert "extended by student_t" in text and "UAMbycatch" in text
@@ -212,7 +216,8 @@ def test_a_flag_and_not_its_words_keeps_a_warning_in_view():
         other = Section("B", warnings=["In other words"]).stamped(False, converged)
         record = open_result(STORED / "tac", "tac")
         entries = [
-            module.Entry(own.title, module.Drawn(own, []), record, {}) for own in (plain, other)
+            module.Entry(section.title, module.Drawn(section, []), record, {})
+            for section in (plain, other)
         ]
         text = module.render_page("", [], entries, [], str, lambda *_: [])
         return text.partition('<div class="warnings">')[2].partition("<details>")[0]

@@ -76,8 +76,11 @@ def test_hatchery_fish_are_left_out_of_the_curve_and_added_after_it(tmp_path, se
     shapes = released.to_frame(age).T, released.to_frame("released").rename_axis("year")
     save(tables | {"released": random.choice(shapes)}, tmp_path)
     if seed > 1:
-        own = {"ssb": ssb_of(tables).shift(age), "R": wild if seed > 3 else tables["naa"].loc[age]}
-        pd.DataFrame(own).to_csv(tmp_path / "sr.csv", index_label="year")
+        columns = {
+            "ssb": ssb_of(tables).shift(age),
+            "R": wild if seed > 3 else tables["naa"].loc[age],
+        }
+        pd.DataFrame(columns).to_csv(tmp_path / "sr.csv", index_label="year")
     config = {"recruitment": {"curve": "BH", "bootstrap": 0, "ar": "none", "method": "L2"}}
     fitted = sbt_bayes.recruitment(tmp_path, config=config)["series"].recruits
     assert fitted.to_numpy() == pytest.approx(wild.to_numpy()[age:])

@@ -49,8 +49,12 @@ def test_the_conversion_keeps_the_fits_stock_catch_and_msy(example_fit, equation
     fit = sbt_bayes.load_fit(example_fit)
     draw = stock_history(fit, [0], as_fitted=True).isel(draw=0)
     B0, R0, h = (float(draw[name]) for name in ("B0", "R0", "steepness"))
-    own = {"curve": "BH", "a": 4 * h * R0 / (B0 * (1 - h)), "b": (5 * h - 1) / (B0 * (1 - h))}
-    s = RefpointsSettings(catch_equation=equation, kind="equilibrium", **own)
+    curve_settings = {
+        "curve": "BH",
+        "a": 4 * h * R0 / (B0 * (1 - h)),
+        "b": (5 * h - 1) / (B0 * (1 - h)),
+    }
+    s = RefpointsSettings(catch_equation=equation, kind="equilibrium", **curve_settings)
     stock = AssessedStock(tables_of(draw, equation == "baranov", "fit"), None, s)
     assert stock.ssb == pytest.approx(draw["spawning"].values)
     assert stock.catch == pytest.approx(draw["total_catch"].values.sum(axis=1))
@@ -64,8 +68,8 @@ def test_the_conversion_keeps_the_fits_stock_catch_and_msy(example_fit, equation
     # One model gives both: the fit's MSY at fixed shares of catch, and FRA's at fixed shares of F.
     msy = next(node["MSY"] for node in fit.subtree if "MSY" in node.data_vars).values.flat[0]
     recent = draw["total_catch"].values[-draw.attrs["recent_years"] :].sum(axis=0)
-    by_catch = two_season_msy(draw, own["a"], own["b"], recent / recent.sum())
-    by_F = two_season_msy(draw, own["a"], own["b"])
+    by_catch = two_season_msy(draw, curve_settings["a"], curve_settings["b"], recent / recent.sum())
+    by_F = two_season_msy(draw, curve_settings["a"], curve_settings["b"])
     print(equation, np.array([default, found, by_F, by_catch]) / msy)
     assert by_catch == pytest.approx(msy, rel=1e-4)
     assert found == pytest.approx(by_F, rel=0.01)

@@ -44,7 +44,7 @@ def test_every_recruitment_fit(folder):
     firm = both[~ridge]
     pairs = {"a": "a_ours", "b": "b_frasyr", "sd": "sd_ours", "AICc": "AICc_ours"}
     pairs |= {"AIC": "AIC_ours", "BIC": "BIC_ours"}
-    worst = max((firm[own] / firm[name] - 1).abs().max() for name, own in pairs.items())
+    worst = max((firm[column] / firm[name] - 1).abs().max() for name, column in pairs.items())
     rho = max((firm[f"{name}_ours"] - firm[name]).abs().max() for name in ("rho", "rho_in_loglik"))
     print(f"loglik {(both.loglik_ours - both.loglik).min():.1e}, rest {worst:.1e}, rho {rho:.1e}")
     assert worst < 1e-3

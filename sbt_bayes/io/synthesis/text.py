@@ -80,7 +80,7 @@ class SynthesisText:
 
     def table(self, width: int, what: str) -> Rows:
         """Rows up to one that starts with -9999."""
-        values: list[NDArray[np.float64]] = []
+        values: list[Floats] = []
         lines: list[int] = []
         while True:
             self.line, words = self._next_line(f"the end of {what} (-9999)")

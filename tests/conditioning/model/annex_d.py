@@ -104,18 +104,22 @@ class Plain:
         for fleet, blocks in self.curves.items():
             if not blocks:
                 continue
-            own, x = self.settings.selectivity[fleet], pd.DataFrame(blocks).T.to_numpy()
+            selectivity, x = self.settings.selectivity[fleet], pd.DataFrame(blocks).T.to_numpy()
             if self.settings.selectivity_prior == "ar1":
                 year, age = (
                     rho ** abs(np.subtract.outer(range(n), range(n))) / (1 - rho**2)
-                    for rho, n in zip((own.rho_year, own.rho_age), x.shape, strict=True)
+                    for rho, n in zip(
+                        (selectivity.rho_year, selectivity.rho_age), x.shape, strict=True
+                    )
                 )
-                covariance = own.sigma**2 * np.kron(year, age)
+                covariance = selectivity.sigma**2 * np.kron(year, age)
                 total -= x.ravel() @ np.linalg.solve(covariance, x.ravel()) / 2
             else:
                 third = x[:, 3:] - 3 * x[:, 2:-1] + 3 * x[:, 1:-2] - x[:, :-3]
-                total -= (third**2).sum() / (2 * own.sigma_curvature**2) + (x[0] ** 2).sum() / 18
-                total -= ((x[1:] - x[:-1]) ** 2).sum() / (2 * own.sigma_change**2)
+                total -= (third**2).sum() / (2 * selectivity.sigma_curvature**2) + (
+                    x[0] ** 2
+                ).sum() / 18
+                total -= ((x[1:] - x[:-1]) ** 2).sum() / (2 * selectivity.sigma_change**2)
         return total
 
     def cpue(self):

@@ -10,8 +10,8 @@ from sbt_bayes.conditioning.prepare import prepare
 @pytest.fixture(scope="session")
 def config_with(example_settings):
     """Settings of the 2026 model with the example's few selectivity blocks."""
-    own = {name: example_settings["condition"][name] for name in ("selectivity", "sampler")}
-    return lambda **changes: {"condition": {"model": "2026", **own, **changes}}
+    quick = {name: example_settings["condition"][name] for name in ("selectivity", "sampler")}
+    return lambda **changes: {"condition": {"model": "2026", **quick, **changes}}
 
 
 @pytest.fixture(scope="session")

@@ -81,8 +81,11 @@ def test_residuals_hindcast_and_the_production_model(fitted):
 
 @pytest.mark.slow
 def test_sensitivities(data, config_with, fitted, tmp_path):
-    own = {"runs": {"wide": {"parameters": {"sigma_R": 0.9}}}, "draws": 40}
-    config, only = config_with() | {"sensitivities": own}, "Drop_5yrs,UAMbycatch,noUAM,wide"
+    sensitivities = {"runs": {"wide": {"parameters": {"sigma_R": 0.9}}}, "draws": 40}
+    config, only = (
+        config_with() | {"sensitivities": sensitivities},
+        "Drop_5yrs,UAMbycatch,noUAM,wide",
+    )
     tables = sbt_bayes.sensitivities(data, only=only, config=config, out=tmp_path, workers=1)
     runs = tables["runs"].set_index("run")
     assert runs.index[runs.ran].tolist() == ["base", "Drop_5yrs", "wide"]

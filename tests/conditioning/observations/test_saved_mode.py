@@ -53,9 +53,9 @@ def uncapped(population):
         fish[0] = 4 * h * R0 * ratio / (1 - h + (5 * h - 1) * ratio) * np.exp(tau - 0.18)
         numbers[y] = fish
         for season in (0, 1):
-            middle[y], own = fish, data.season == season
-            curves = population.selectivity[data.fishery_curve[y, own]]
-            rates = data.catch[y, own] / ((curves * data.weight[y, own]) @ fish)
+            middle[y], in_season = fish, data.season == season
+            curves = population.selectivity[data.fishery_curve[y, in_season]]
+            rates = data.catch[y, in_season] / ((curves * data.weight[y, in_season]) @ fish)
             fish = fish * (1 - rates @ curves) * np.exp(-population.mortality[0] / 2)
         survival[y] = fish / numbers[y]
         fish = np.concatenate([[0], fish[:-2], [fish[-2:].sum()]])
