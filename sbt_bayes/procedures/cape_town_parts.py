@@ -86,8 +86,9 @@ def cape_town_rule(data: Monitoring, **changes: object) -> Advice:
 
 
 def _adult_fits(data: Monitoring) -> tuple[AdultFits, int]:
-    if data._adult_fits is None:
+    fits, row = data._adult_fits
+    if not isinstance(fits, AdultFits):
         raise InputError(
             "close kin are not simulated. Add \"close_kin\" to the procedure's 'data'."
         )
-    return data._adult_fits
+    return fits, row

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,6 @@ from sbt_bayes.core.arrays import Bools, Floats
 from sbt_bayes.core.errors import InputError, suggestion
 from sbt_bayes.procedures.gene_tagging import petersen_cv, petersen_estimate
 from sbt_bayes.procedures.settings import Lags
-
-if TYPE_CHECKING:
-    from sbt_bayes.procedures.cape_town_parts import AdultFits
 
 # Data travel as plain arrays of rows, because a projection makes many thousands of decisions.
 COLUMNS = {
@@ -92,7 +89,8 @@ class Monitoring:
     _real_rows: Mapping[str, int] = field(repr=False, default_factory=dict)
     _lags: Lags = field(repr=False, default=Lags())
     _length_edges: Mapping[str, tuple[float, ...]] = field(repr=False, default_factory=dict)
-    _adult_fits: "tuple[AdultFits, int] | None" = field(repr=False, default=None)  # and its row
+    # The batch's fits of the close-kin model, which cape_town_parts reads, and this one's row.
+    _adult_fits: tuple[object, int] = field(repr=False, default=(None, 0))
     _assess: "Callable[[Monitoring], Assessment] | None" = field(repr=False, default=None)
 
     def assessment(self) -> Assessment:

@@ -45,6 +45,8 @@ def make(folder, fit_name=None):
             shutil.copytree(result, folder / step)
         extended = folder / "condition-extended"
         sbt_bayes.condition(data, config=study, out=extended, extend=[student_t], mode_only=True)
+        sbt_bayes.bridge(data, data, config=study, old_last_year=2022, out=folder / "bridge")
+        sbt_bayes.reweight(data, config=study, out=folder / "reweight")
     sbt_bayes.compare([folder / "condition", extended], out=folder / "compare")
     sbt_bayes.fixed_case(out=folder / "fixed_case")
 

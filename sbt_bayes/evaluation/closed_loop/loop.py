@@ -268,7 +268,7 @@ class _Run:
                 _real_rows=real_rows,
                 _lags=self.scenario_inputs.plan.sampling.lags,
                 _length_edges=edges,
-                _adult_fits=(self.adult_fits, row) if self.adult_fits else None,
+                _adult_fits=(self.adult_fits, row),
                 _assess=self.assessors[row],
             )
 
