@@ -14,7 +14,8 @@ from sbt_bayes.core.executor import Executor
 from sbt_bayes.evaluation.advice.metarule import against_range, gene_tag_estimates, review
 from sbt_bayes.evaluation.advice.tac_change import size_tac_change
 from sbt_bayes.evaluation.closed_loop.design import make_design
-from sbt_bayes.evaluation.settings import MetaruleSettings, ProjectSettings
+from sbt_bayes.evaluation.review_settings import MetaruleSettings
+from sbt_bayes.evaluation.settings import ProjectSettings
 from sbt_bayes.procedures import simple
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.report.projection.metarule import metarule_findings

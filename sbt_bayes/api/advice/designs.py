@@ -32,7 +32,7 @@ from sbt_bayes.evaluation.performance.candidates import candidates
 from sbt_bayes.evaluation.performance.goals import goal_text
 from sbt_bayes.evaluation.performance.monitoring_worth import FULL, DesignsSummary, Variant
 from sbt_bayes.evaluation.performance.warnings import design_warnings
-from sbt_bayes.evaluation.settings import DesignsSettings, TuneSettings
+from sbt_bayes.evaluation.review_settings import DesignsSettings, TuneSettings
 from sbt_bayes.io.stored.formats import read_csv, read_json, write_csv, write_json
 from sbt_bayes.io.stored.results import open_result, write_result
 from sbt_bayes.procedures.catalogue import Procedure

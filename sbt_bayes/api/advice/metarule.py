@@ -24,7 +24,7 @@ from sbt_bayes.evaluation.advice.metarule import Review, review
 from sbt_bayes.evaluation.advice.tac_change import Sizing, size_tac_change
 from sbt_bayes.evaluation.closed_loop.design import make_design
 from sbt_bayes.evaluation.performance.tuning import until_the_goal
-from sbt_bayes.evaluation.settings import MetaruleSettings
+from sbt_bayes.evaluation.review_settings import MetaruleSettings
 from sbt_bayes.io.stored.formats import read_csv, read_json, write_csv, write_json
 from sbt_bayes.io.stored.results import open_result, write_result
 from sbt_bayes.report.parts import Section

@@ -23,7 +23,8 @@ from sbt_bayes.evaluation.advice.performance_review import (
 )
 from sbt_bayes.evaluation.performance import tables
 from sbt_bayes.evaluation.performance.summary import evaluate
-from sbt_bayes.evaluation.settings import MetaruleSettings, ProjectSettings, SetTac
+from sbt_bayes.evaluation.review_settings import MetaruleSettings
+from sbt_bayes.evaluation.settings import ProjectSettings, SetTac
 from sbt_bayes.io.stored.formats import read_csv, read_json, write_csv, write_json
 from sbt_bayes.io.stored.results import open_result, write_result
 from sbt_bayes.report.parts import Section

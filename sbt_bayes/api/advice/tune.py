@@ -29,7 +29,8 @@ from sbt_bayes.evaluation.performance.summary import check_kept, evaluate
 from sbt_bayes.evaluation.performance.tuned import Tuned, tune_candidate
 from sbt_bayes.evaluation.performance.tuning import until_the_goal
 from sbt_bayes.evaluation.performance.two_goals import tune_second
-from sbt_bayes.evaluation.settings import ProjectSettings, TuneSettings
+from sbt_bayes.evaluation.review_settings import TuneSettings
+from sbt_bayes.evaluation.settings import ProjectSettings
 from sbt_bayes.io.stored.formats import (
     read_csv,
     read_json,

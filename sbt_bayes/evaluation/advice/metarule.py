@@ -15,7 +15,8 @@ from sbt_bayes.core.limits import MAX_YEARS
 from sbt_bayes.evaluation.advice.tac_change import SizedChange
 from sbt_bayes.evaluation.monitoring.observed import gene_tag_notes, real_tables
 from sbt_bayes.evaluation.performance.tables import array, set_tacs
-from sbt_bayes.evaluation.settings import TONNES_ROUNDING, MetaruleSettings
+from sbt_bayes.evaluation.review_settings import MetaruleSettings
+from sbt_bayes.evaluation.settings import TONNES_ROUNDING
 from sbt_bayes.procedures.gene_tagging import petersen_estimate
 from sbt_bayes.procedures.monitoring import TABLES_OF_KIND, known_in
 from sbt_bayes.procedures.settings import Lags

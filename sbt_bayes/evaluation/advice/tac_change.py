@@ -18,7 +18,7 @@ from sbt_bayes.evaluation.closed_loop.schedule import TacChange
 from sbt_bayes.evaluation.performance import tuning
 from sbt_bayes.evaluation.performance.calendar import calendar_notes
 from sbt_bayes.evaluation.performance.warnings import design_warnings
-from sbt_bayes.evaluation.settings import TuneSettings
+from sbt_bayes.evaluation.review_settings import TuneSettings
 from sbt_bayes.procedures.catalogue import Procedure
 
 _LARGEST_CUT, _LARGEST_RISE = -1.0, 1.0

@@ -29,7 +29,8 @@ from sbt_bayes.evaluation.operating_model.starts import (
     load_initial_states,
 )
 from sbt_bayes.evaluation.performance.user_statistics import UserStatistic
-from sbt_bayes.evaluation.settings import Case, Goal, ProjectSettings, Scenario
+from sbt_bayes.evaluation.review_settings import Goal
+from sbt_bayes.evaluation.settings import Case, ProjectSettings, Scenario
 from sbt_bayes.evaluation.trials import CCSBT_TRIALS, TRIALS
 from sbt_bayes.procedures.catalogue import Procedure
 from sbt_bayes.stock.fleets import Fleets

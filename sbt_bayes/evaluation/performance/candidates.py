@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from sbt_bayes.core.errors import InputError
 from sbt_bayes.core.settings import merged
 from sbt_bayes.core.user_code import UserFunction
-from sbt_bayes.evaluation.settings import SearchRange, TuneSettings
+from sbt_bayes.evaluation.review_settings import SearchRange, TuneSettings
 from sbt_bayes.procedures.cape_town import CapeTown
 from sbt_bayes.procedures.catalogue import Catalogue, Procedure
 from sbt_bayes.procedures.settings import MonitoringDesign

@@ -14,7 +14,8 @@ from sbt_bayes.evaluation.performance.user_statistics import (
     with_kobe_green,
     year_columns,
 )
-from sbt_bayes.evaluation.settings import Goal, Goals
+from sbt_bayes.evaluation.review_settings import Goal
+from sbt_bayes.evaluation.settings import Goals
 
 _USUAL_LEVELS = {KOBE_GREEN: 1.0, "spawning_over_msy": 1.0}
 

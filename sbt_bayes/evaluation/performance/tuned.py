@@ -13,7 +13,7 @@ from sbt_bayes.evaluation.performance.candidates import Candidate
 from sbt_bayes.evaluation.performance.goals import goal_text
 from sbt_bayes.evaluation.performance.reach import why_missed
 from sbt_bayes.evaluation.performance.warnings import design_warnings
-from sbt_bayes.evaluation.settings import TuneSettings
+from sbt_bayes.evaluation.review_settings import TuneSettings
 
 
 class SecondTuned(BaseModel, frozen=True):

@@ -19,7 +19,8 @@ from sbt_bayes.evaluation.closed_loop.loop import DECISION
 from sbt_bayes.evaluation.performance.candidates import Candidate
 from sbt_bayes.evaluation.performance.goals import goal_met, is_usual, is_yearly
 from sbt_bayes.evaluation.performance.statistics import probability
-from sbt_bayes.evaluation.settings import Goal, ProjectSettings, TuneSettings
+from sbt_bayes.evaluation.review_settings import Goal, TuneSettings
+from sbt_bayes.evaluation.settings import ProjectSettings
 from sbt_bayes.procedures.catalogue import Procedure
 
 # Values tried across the range, in case the probability does not rise or fall all the way.

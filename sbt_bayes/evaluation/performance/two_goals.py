@@ -16,7 +16,7 @@ from sbt_bayes.evaluation.performance import tuning
 from sbt_bayes.evaluation.performance.candidates import Candidate, candidate
 from sbt_bayes.evaluation.performance.goals import goal_text
 from sbt_bayes.evaluation.performance.tuned import SecondTuned
-from sbt_bayes.evaluation.settings import SearchRange, SecondSetting, TuneSettings
+from sbt_bayes.evaluation.review_settings import SearchRange, SecondSetting, TuneSettings
 
 
 def second_candidate(first: Candidate, second: SecondSetting) -> Candidate:
