@@ -16,7 +16,7 @@ _TABLES = {
     "condition": _FIT,
     "cpue": """index.csv fit.json account.txt summary.txt cells.csv coefficients.csv deviance.csv
         distribution.csv effort.csv empty_strata.csv extrapolation.csv filters.csv influence.csv
-        qq.csv residuals.csv rtmp.csv steps.csv strata.csv vessels.csv""",
+        parameters.csv qq.csv residuals.csv rtmp.csv steps.csv strata.csv vessels.csv""",
     "designs": "assessment_errors.csv designs.csv designs.json folders.csv refits.csv retuned.csv",
     "diagnose": """composition_residuals.csv fits.csv hindcast.csv hindcast_skill.csv jitters.csv
         loo.csv mohns_rho.csv predictive_checks.csv priors.csv production_model.csv
