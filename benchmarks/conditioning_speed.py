@@ -20,8 +20,9 @@ from sbt_bayes.core.resources import data_path
 
 DATA = real_stock() or data_path("example", "data")
 GUIDE = Path(__file__).resolve().parents[1] / "docs" / "guides" / "extend.md"
+HAKE_SETTINGS = Path(__file__).resolve().parent / "outside" / "hake-2025.toml"
 MODELS = ("2026", "current", "2002")
-PARTS = (*MODELS, "mode", "extensions", "grid", "sensitivities", "demo")
+PARTS = (*MODELS, "mode", "ricker", "hake", "extensions", "grid", "sensitivities", "demo")
 EXTENSIONS = ("survey:add", "robust:student_t", "steepness:beta")
 SHOWN = "max_rhat min_ess_bulk min_ess_tail divergences draws sampled_draws failed_cells"
 SHORTEST = "[condition.sampler]\nchains = 2\ndraws = 10\ntune = 20\npilot = 20\n"
@@ -77,6 +78,14 @@ def main() -> None:
         for model in MODELS[:2]:
             prepare(*fit, "--model", model, "--mode-only")
             run(*fit, "--model", model, "--mode-only", out="mode")
+    if "ricker" in parts:
+        Path("ricker.toml").write_text('[condition.recruitment]\ncurve = "ricker"', "ascii")
+        measured(*PROGRAM, *fit, *latest, "--config", "ricker.toml", "--out", "warm-ricker")
+        run(*fit, *latest, "--config", "ricker.toml", out="ricker")
+    if "hake" in parts and real_stock():
+        hake = "condition", DATA.with_name("pacific-hake") / "2025", "--config", HAKE_SETTINGS
+        measured(*PROGRAM, *hake, "--out", "warm-hake")
+        run(*hake, out="hake")
     if "extensions" in parts:
         write_extensions()
         for name in EXTENSIONS:

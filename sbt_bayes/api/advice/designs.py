@@ -77,8 +77,8 @@ def designs(
         scheduler: The address of a Dask scheduler to run on.
 
     Returns:
-        The tables, by the stems of their files: ``designs``; with ``retune``, ``retuned``; and
-        with ``refits``, ``assessment_errors`` and ``refits``.
+        The tables, by the stems of their files. They are ``designs``; with ``retune``,
+        ``retuned``; and with ``refits``, ``assessment_errors`` and ``refits``.
 
     Raises:
         InputError: If a setting is at fault, or a design stops data that a procedure needs.

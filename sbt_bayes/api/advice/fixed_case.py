@@ -28,7 +28,7 @@ def fixed_case(*, out: PathLike | None = None) -> pd.DataFrame:
         out: Folder to write the result to. By default nothing is written.
 
     Returns:
-        A row for each TAC, depletion and CPUE: ``here``, ``shipped`` and ``agrees``.
+        A row for each TAC, depletion and CPUE, with ``here``, ``shipped`` and ``agrees``.
 
     Raises:
         InputError: If ``out`` cannot be written.
